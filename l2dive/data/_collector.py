@@ -1,0 +1,136 @@
+"""Solving one instance for its labels, unless the cache already answers the request."""
+
+import hashlib
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+import numpy as np
+from filelock import Timeout
+from pyscipopt import Model
+
+from l2dive._errors import InstanceError
+from l2dive.data._enumeration import enumerate_optima
+from l2dive.data._solution_store import PROVEN, Solutions, SolutionStore
+from l2dive.problems._instance import Instance
+from l2dive.scip._reader import DEFAULT_LIMITS, Limits, read_model
+from l2dive.scip._settings import Settings, apply_settings, prepare_batch_solve, scip_version
+from l2dive.scip._solutions import original_variables, read_sol, solution_from, values_of
+
+
+@dataclass(frozen=True)
+class Collected:
+    best: float | None
+    status: str
+    solved_now: bool
+    warning: str | None = None
+
+
+@dataclass(frozen=True)
+class Collector:
+    store: SolutionStore
+    time_limit: float
+    settings: Settings = field(default_factory=dict)
+    pool_size: int = 30
+    enumeration: dict[str, float] | None = None
+    """`max_count` and `time_limit`, if optima are to be enumerated."""
+    use_sol_files: bool = True
+    limits: Limits = DEFAULT_LIMITS
+
+    def collect(self, instance: Instance, *, wait: bool = True) -> Collected | None:
+        """None if another job is at this instance and `wait` is off."""
+        try:
+            with self.store.lock(instance.content_hash).acquire(blocking=wait):
+                return self._collect(instance)
+        except Timeout:
+            return None
+
+    def _collect(self, instance: Instance) -> Collected:
+        solutions = self.store.load(instance.content_hash)
+        warning, has_sol_file = None, False
+        if self.use_sol_files and (sol_file := find_sol_file(instance.path)):
+            try:
+                solutions, has_sol_file = self._import(instance, solutions, sol_file), True
+            except InstanceError as error:
+                warning = f"{error}; it is ignored"
+        must_solve = not has_sol_file and (
+            solutions is None or (solutions.status not in PROVEN and solutions.time_limit < self.time_limit)
+        )
+        if solutions is None or must_solve:
+            solutions = self._solve(instance, solutions)
+        if self.enumeration and not _covers(solutions.enumeration, self.enumeration):
+            solutions = self._enumerate(instance, solutions, self.enumeration)
+        return Collected(solutions.best, solutions.status, must_solve, warning)
+
+    def _import(self, instance: Instance, known: Solutions | None, sol_file: Path) -> Solutions:
+        try:
+            sol_hash = hashlib.sha256(sol_file.read_bytes()).hexdigest()
+        except OSError as error:
+            raise InstanceError(f"{sol_file}: {error.strerror}") from None
+        if known and known.imported == sol_hash:
+            return known
+        model = self._read(instance)
+        values, objective = read_sol(sol_file, model, self.limits.max_bytes)
+        solutions = (known or _none_yet(model)).joined_with(values, [objective])
+        return self._save(instance, model, replace(solutions, imported=sol_hash))
+
+    def _solve(self, instance: Instance, known: Solutions | None) -> Solutions:
+        model = self._read(instance)
+        variables = original_variables(model)
+        known = known or _none_yet(model)
+        prepare_batch_solve(model, self.time_limit)
+        model.setParam("limits/maxsol", self.pool_size)
+        model.setParam("timing/clocktype", 1)  # CPU time: a busy machine must not make the labels worse.
+        apply_settings(model, self.settings)
+        if known.best is not None:
+            model.addSol(solution_from(model, variables, known.values[0]))
+        model.optimizeNogil()
+        if model.getStatus() == "userinterrupt":
+            raise InstanceError(f"{instance.path}: the solve was interrupted")
+        pool = [] if model.getStatus() in ("unbounded", "inforunbd") else model.getSols()
+        solutions = replace(
+            known.joined_with(np.array([values_of(s, variables) for s in pool]), [model.getSolObjVal(s) for s in pool]),
+            status=model.getStatus(),
+            dual_bound=None if model.isInfinity(abs(model.getDualbound())) else model.getDualbound(),
+            time_limit=self.time_limit,
+            seconds=model.getSolvingTime(),
+            settings=dict(self.settings),
+            enumeration=None,
+            scip_version=scip_version(),
+        )
+        return self._save(instance, model, solutions)
+
+    def _enumerate(self, instance: Instance, known: Solutions, limits: dict[str, float]) -> Solutions:
+        if known.best is None:
+            return known
+        model = self._read(instance)
+        values, objectives = enumerate_optima(model, known.best, int(limits["max_count"]), limits["time_limit"])
+        solutions = replace(known.joined_with(values, objectives, enumerated=True), enumeration=limits)
+        return self._save(instance, model, solutions)
+
+    def _read(self, instance: Instance) -> Model:
+        return read_model(instance.path, self.limits, instance.content_hash)
+
+    def _save(self, instance: Instance, model: Model, solutions: Solutions) -> Solutions:
+        self.store.save(instance.content_hash, solutions, [variable.name for variable in original_variables(model)])
+        model.free()
+        return solutions
+
+
+def find_sol_file(instance_path: Path) -> Path | None:
+    """For a.mps.gz: a.mps.gz.sol, a.mps.sol or a.sol, plain or compressed."""
+    stem = instance_path
+    while True:
+        for ending in (".sol", ".SOL", ".sol.gz", ".sol.bz2", ".sol.xz"):
+            if (candidate := stem.with_name(stem.name + ending)).is_file():
+                return candidate
+        if stem.suffix.lower() not in (".gz", ".bz2", ".xz", ".lp", ".mps"):
+            return None
+        stem = stem.with_suffix("")
+
+
+def _none_yet(model: Model) -> Solutions:
+    return Solutions.none_yet(model.getNVars(transformed=False), model.getObjectiveSense())
+
+
+def _covers(done: dict[str, float] | None, wanted: dict[str, float]) -> bool:
+    return done is not None and all(done[key] >= limit for key, limit in wanted.items())

@@ -1,0 +1,94 @@
+"""Root graphs on disk. They cost milliseconds, so a stale or damaged one is simply built again."""
+
+import functools
+import json
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import safetensors.numpy
+from pyscipopt import Model
+from safetensors import SafetensorError, safe_open
+from scipy import sparse
+
+from l2dive._storage import write_atomically
+from l2dive.graph._bipartite import FeatureTable, Graph, build_graph
+from l2dive.graph._features import FEATURE_VERSION
+from l2dive.problems._instance import Instance
+from l2dive.scip._lp import LpHandle
+from l2dive.scip._origins import Origins, find_origins
+from l2dive.scip._reader import DEFAULT_LIMITS, Limits, read_model
+from l2dive.scip._root import at_root
+from l2dive.scip._settings import prepare_batch_solve, scip_version
+
+FORMAT_VERSION = 1
+
+
+@dataclass(frozen=True)
+class GraphSize:
+    variables: int
+    rows: int
+    edges: int
+
+
+@dataclass(frozen=True)
+class GraphStore:
+    data_dir: Path
+    limits: Limits = DEFAULT_LIMITS
+    root_time_limit: float = 3600.0
+
+    def path(self, content_hash: str) -> Path:
+        return self.data_dir / "graphs" / _version_folder() / f"{content_hash}.safetensors"
+
+    def ensure(self, instance: Instance) -> GraphSize | None:
+        """None if SCIP never reaches a fractional root LP, so that there is nothing to dive on."""
+        found = self.load(instance.content_hash)
+        if found is None:
+            model = read_model(instance.path, self.limits, instance.content_hash)
+            prepare_batch_solve(model, self.root_time_limit)
+            found = at_root(model, root_graph)
+            model.free()
+            if found is None:
+                return None
+            self._save(instance.content_hash, *found)
+        rows, variables = found[0].edges.shape
+        return GraphSize(variables, rows, found[0].edges.nnz)
+
+    def load(self, content_hash: str) -> tuple[Graph, Origins] | None:
+        try:
+            with safe_open(self.path(content_hash), framework="numpy") as file:
+                variable_names, row_names = json.loads(file.metadata()["feature_names"])
+                get = file.get_tensor
+                variables = FeatureTable(tuple(variable_names), get("variables"))
+                rows = FeatureTable(tuple(row_names), get("rows"))
+                shape = rows.values.shape[1], variables.values.shape[1]
+                edges = sparse.csr_array((get("data"), get("indices"), get("indptr")), shape=shape)
+                graph = Graph(variables, rows, edges, get("integers"), get("anchor"), get("lower"), get("upper"))
+                return graph, Origins(get("origin_index"), get("origin_scale"), get("origin_shift"))
+        except (FileNotFoundError, SafetensorError, KeyError, TypeError, ValueError):
+            return None
+
+    def _save(self, content_hash: str, graph: Graph, origins: Origins) -> None:
+        arrays = {
+            "variables": graph.variables.values,
+            "rows": graph.rows.values,
+            **{name: getattr(graph.edges, name) for name in ("data", "indices", "indptr")},
+            **{name: getattr(graph, name) for name in ("integers", "anchor", "lower", "upper")},
+            **{f"origin_{name}": getattr(origins, name) for name in ("index", "scale", "shift")},
+        }
+        metadata = {
+            "format_version": str(FORMAT_VERSION),
+            "feature_names": json.dumps([graph.variables.names, graph.rows.names]),
+        }
+        contiguous = {name: np.ascontiguousarray(array) for name, array in arrays.items()}
+        write_atomically(self.path(content_hash), safetensors.numpy.save(contiguous, metadata))
+
+
+def root_graph(model: Model) -> tuple[Graph, Origins]:
+    handle = LpHandle(model)
+    return build_graph(handle.read()), find_origins(model, handle)
+
+
+@functools.cache
+def _version_folder() -> str:
+    return f"format{FORMAT_VERSION}-features{FEATURE_VERSION}-scip{scip_version()}"

@@ -1,0 +1,21 @@
+"""What a problem class consists of."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from pyscipopt import Model
+
+
+@dataclass(frozen=True)
+class Generator:
+    build: Callable[..., Model]
+    """Called as `build(rng, **parameters)`; all randomness comes from `rng`."""
+    sizes: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    mix: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+    """Ranges that the parameters of varied training instances are drawn from."""
+
+
+def require(condition: bool, message: str) -> None:
+    if not condition:
+        raise ValueError(message)

@@ -1,0 +1,149 @@
+"""SCIP's C interface, for what PySCIPOpt lacks or does one variable at a time.
+
+This is the only module that declares C functions. The signatures are those of the SCIP 10 headers.
+Every return code is checked: going on after a failed call ends in a segfault.
+"""
+
+import contextlib
+import ctypes
+import functools
+from collections.abc import Iterator
+from ctypes import byref, c_char_p, c_double, c_int, c_longlong, c_uint, c_void_p
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+import pyscipopt
+from numpy.typing import NDArray
+
+from l2dive.scip._errors import ScipError
+
+__all__ = ["Bool", "Int", "Pointer", "Real", "address_of", "byref", "captured_errors", "functions", "pointers_at"]
+
+SUPPORTED_MAJOR_VERSION = 10
+
+Pointer, Real, Int, Bool = c_void_p, c_double, c_int, c_uint
+
+# Result and arguments: ! return code, - void, p pointer, s string, d SCIP_Real, i int, u unsigned, l long long.
+_TYPES = {"!": c_int, "-": None, "p": c_void_p, "s": c_char_p, "d": c_double, "i": c_int, "u": c_uint, "l": c_longlong}
+_SIGNATURES = {
+    "SCIPallColsInLP": "u p",
+    "SCIPbacktrackProbing": "! pi",
+    "SCIPchgVarLbProbing": "! ppd",
+    "SCIPchgVarUbProbing": "! ppd",
+    "SCIPcolGetLPPos": "i p",
+    "SCIPcreateLPSol": "! ppp",
+    "SCIPenableVarHistory": "- p",
+    "SCIPendProbing": "! p",
+    "SCIPfindConshdlr": "p ps",
+    "SCIPfindHeur": "p ps",
+    "SCIPfreeSol": "! pp",
+    "SCIPgetCutoffbound": "d p",
+    "SCIPgetDivesetScore": "! ppupddpp",
+    "SCIPgetLPI": "! pp",
+    "SCIPgetLPObjval": "d p",
+    "SCIPgetLPSolstat": "i p",
+    "SCIPgetNBinVars": "i p",
+    "SCIPgetNIntVars": "i p",
+    "SCIPgetNLPIterations": "l p",
+    "SCIPgetProbingDepth": "i p",
+    "SCIPgetProbvarSum": "! pppp",
+    "SCIPgetSolTransObj": "d pp",
+    "SCIPgetUpperbound": "d p",
+    "SCIPgetVars": "p p",
+    "SCIPhasCurrentNodeLP": "u p",
+    "SCIPheurGetDivesets": "p p",
+    "SCIPheurSetTimingmask": "- pu",
+    "SCIPisStopped": "u p",
+    "SCIPlpiGetBase": "! ppp",
+    "SCIPlpiGetBounds": "! piipp",
+    "SCIPlpiGetNCols": "! pp",
+    "SCIPlpiGetNNonz": "! pp",
+    "SCIPlpiGetNRows": "! pp",
+    "SCIPlpiGetObj": "! piip",
+    "SCIPlpiGetRows": "! piipppppp",
+    "SCIPlpiGetSol": "! pppppp",
+    "SCIPlpiIsOptimal": "u p",
+    "SCIPlpiWasSolved": "u p",
+    "SCIPmakeIndicatorsFeasible": "! pppp",
+    "SCIPmessageSetErrorPrinting": "- pp",
+    "SCIPmessageSetErrorPrintingDefault": "- ",
+    "SCIPnewProbingNode": "! p",
+    "SCIPpropagateProbing": "! pipp",
+    "SCIProundSol": "! ppp",
+    "SCIPsolveProbingLP": "! pipp",
+    "SCIPstartProbing": "! p",
+    "SCIPtrySolFree": "! ppuuuuup",
+    "SCIPupdateVarPseudocost": "! ppddd",
+    "SCIPvarGetCol": "p p",
+    "SCIPvarGetLbLocal": "d p",
+    "SCIPvarGetTransVar": "p p",
+    "SCIPvarGetUbLocal": "d p",
+    "SCIPvarIsInLP": "u p",
+}
+_OKAY = 1
+_ERROR_PRINTER = ctypes.CFUNCTYPE(None, c_void_p, c_void_p, c_char_p)
+_capsule_pointer = ctypes.PYFUNCTYPE(c_void_p, ctypes.py_object, c_char_p)(("PyCapsule_GetPointer", ctypes.pythonapi))
+
+
+@functools.cache
+def functions() -> Any:
+    """The declared functions, as attributes under their C names."""
+    # PyDLL keeps the GIL, which the user's own Python plug-ins need when SCIP calls them back.
+    library = ctypes.PyDLL(pyscipopt.scip.__file__)
+    try:
+        require_supported(library.SCIPmajorVersion())
+        return SimpleNamespace(**{name: _declare(library[name], text) for name, text in _SIGNATURES.items()})
+    except AttributeError as error:
+        raise ScipError(f"this build of PySCIPOpt does not export SCIP's C interface ({error})") from None
+
+
+def require_supported(major_version: int) -> None:
+    if major_version != SUPPORTED_MAJOR_VERSION:
+        raise ScipError(
+            f"SCIP {major_version} is not supported; L2Dive needs SCIP {SUPPORTED_MAJOR_VERSION}, "
+            "which comes with PySCIPOpt 6"
+        )
+
+
+def address_of(model: pyscipopt.Model) -> int:
+    return int(_capsule_pointer(model.to_ptr(False), b"scip"))
+
+
+def pointers_at(address: int | None, count: int) -> NDArray[np.uintp]:
+    """A copy of a C array of pointers."""
+    if not address or not count:
+        return np.zeros(0, dtype=np.uintp)
+    return np.frombuffer((c_void_p * count).from_address(address), dtype=np.uintp).copy()
+
+
+@contextlib.contextmanager
+def captured_errors() -> Iterator[list[str]]:
+    """Collects what SCIP would print to standard error, less the source locations."""
+    messages: list[str] = []
+
+    def keep(_data: int, _file: int, message: bytes | None) -> None:
+        text = (message or b"").decode(errors="replace").strip()
+        if text and not text.endswith("ERROR:") and "in function call" not in text:
+            messages.append(text.rstrip("."))
+
+    printer = _ERROR_PRINTER(keep)
+    functions().SCIPmessageSetErrorPrinting(printer, None)
+    try:
+        yield messages
+    finally:
+        functions().SCIPmessageSetErrorPrintingDefault()
+
+
+def _declare(function: Any, signature: str) -> Any:
+    result, arguments = signature.split(" ")
+    function.restype = _TYPES[result]
+    function.argtypes = [_TYPES[code] for code in arguments]
+    if result == "!":
+        function.errcheck = _check
+    return function
+
+
+def _check(code: int, function: Any, _arguments: Any) -> None:
+    if code != _OKAY:
+        raise ScipError(f"{function.__name__} failed with SCIP return code {code}")

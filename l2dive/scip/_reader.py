@@ -1,0 +1,128 @@
+"""The one reader of instance files. It refuses what SCIP would misread in silence."""
+
+import hashlib
+import re
+import tempfile
+from dataclasses import dataclass
+from pathlib import Path
+
+from pyscipopt import Model
+
+from l2dive.scip import _capi
+from l2dive.scip._errors import InstanceError
+from l2dive.scip._text import decode, read_decompressed
+
+_FLAGS = re.IGNORECASE | re.MULTILINE
+_MPS_ROWS = re.compile(r"^[ \t]*ROWS[ \t]*$", _FLAGS)
+_MPS_END = re.compile(r"^[ \t]*ENDATA\b", _FLAGS)
+_MPS_SECTION = re.compile(r"^(?:name|rows|columns|rhs|ranges|bounds|objsense|endata)\b", _FLAGS)
+_LP_SENSE = re.compile(r"^[ \t]*(min|max)(?:imi[sz]e|imum)?(?=[\s:\\])", _FLAGS)
+_LP_ROWS = re.compile(r"^[ \t]*(?:subject\s+to|such\s+that|s\.t\.|st\.?)(?=\s)", _FLAGS)
+_LP_END = re.compile(r"(?:^|\s)end\s*(?:\\.*)?$", _FLAGS)
+_LP_COMMENT = re.compile(r"\\.*")
+_LP_DECIMAL_COMMA = re.compile(r"(?<![^\s=<>:+-])\d+,\d")
+_LP_RELATION = re.compile(r"[<>=]")
+
+
+@dataclass(frozen=True)
+class Limits:
+    max_bytes: int = 2_000_000_000
+    max_nonzeros: int = 50_000_000
+
+
+DEFAULT_LIMITS = Limits()
+
+
+@dataclass(frozen=True)
+class Fingerprint:
+    content_hash: str
+    lacks_end: bool
+
+
+def fingerprint(path: Path, limits: Limits = DEFAULT_LIMITS) -> Fingerprint:
+    """Identify a file without building its model."""
+    data = read_decompressed(path, limits.max_bytes)
+    text, file_format = _prepare(decode(data, path), path)
+    return Fingerprint(_hash(data), file_format == "lp" and not _LP_END.search(text))
+
+
+def read_model(path: Path, limits: Limits = DEFAULT_LIMITS, content_hash: str | None = None) -> Model:
+    """A quiet SCIP model of the file. With `content_hash`, a file that has changed since is refused."""
+    data = read_decompressed(path, limits.max_bytes)
+    if content_hash not in (None, _hash(data)):
+        raise InstanceError(f"{path}: the file changed during this run")
+    text, file_format = _prepare(decode(data, path), path)
+    model = _parse(text, file_format, path)
+    if model.getNVars() == 0:
+        raise InstanceError(f"{path}: no model in this file; it has no variables")
+    if file_format == "lp" and model.getNBinVars() + model.getNIntVars() == 0 and not _LP_END.search(text):
+        raise InstanceError(f"{path}: no 'End' and no integer variable, so the file looks cut short")
+    if len(text) > limits.max_nonzeros:  # Shorter texts cannot hold that many.
+        nonzeros = sum(model.getConsNVars(row) for row in model.getConss())
+        if nonzeros > limits.max_nonzeros:
+            raise InstanceError(f"{path}: {nonzeros:,} nonzeros; raise limits.max_nonzeros ({limits.max_nonzeros:,})")
+    return model
+
+
+def _hash(data: bytes) -> str:
+    # This keys users' stored solutions, so it must never change.
+    return hashlib.sha256(data).hexdigest()
+
+
+def _prepare(text: str, path: Path) -> tuple[str, str]:
+    if _MPS_ROWS.search(text):
+        return _prepare_mps(text, path), "mps"
+    if _LP_SENSE.search(text) or _LP_ROWS.search(text):
+        return _prepare_lp(text, path), "lp"
+    raise InstanceError(f"{path}: no model in this file; MPS or CPLEX LP format is expected")
+
+
+def _prepare_mps(text: str, path: Path) -> str:
+    if not _MPS_END.search(text):
+        raise InstanceError(f"{path}: no ENDATA line, so the file looks cut short")
+    return _MPS_SECTION.sub(lambda match: match[0].upper(), text)
+
+
+def _prepare_lp(text: str, path: Path) -> str:
+    text = _LP_COMMENT.sub("", text)
+    sense, rows = _LP_SENSE.search(text), _LP_ROWS.search(text)
+    if sense and text[sense.end() :].lstrip(" \t").startswith(":"):
+        raise InstanceError(
+            f"{path}: line {_line_at(text, sense.start())}: '{sense[0].strip()}:' looks like lp_solve's format; "
+            "CPLEX LP format is expected"
+        )
+    if "," in text and (comma := _LP_DECIMAL_COMMA.search(text)):
+        raise InstanceError(
+            f"{path}: line {_line_at(text, comma.start())}: a comma inside a number; "
+            "write a decimal point and no thousands separator"
+        )
+    if sense is None:
+        # SCIP skips all that stands before the first keyword it knows, a misspelt objective too.
+        if rows and (skipped := text[: rows.start()].strip()):
+            raise InstanceError(f"{path}: 'Minimize' or 'Maximize' is expected, not '{skipped.splitlines()[0][:40]}'")
+        return text
+    if rows is None and not _LP_RELATION.search(text) and not _LP_END.search(text):
+        raise InstanceError(f"{path}: no constraints and no 'End', so the file looks cut short")
+    # The title goes, as it may hold a keyword; its lines stay, so that line numbers hold.
+    title_lines = "\n" * text.count("\n", 0, sense.start())
+    return f"{title_lines}{sense[1]}imize{text[sense.end() :]}"
+
+
+def _parse(text: str, file_format: str, path: Path) -> Model:
+    model = Model()
+    model.hideOutput()
+    with tempfile.TemporaryDirectory(prefix="l2dive-") as folder, _capi.captured_errors() as messages:
+        clean_copy = Path(folder) / f"model.{file_format}"
+        clean_copy.write_text(text, encoding="utf-8")
+        try:
+            model.readProblem(str(clean_copy))
+        except Exception as error:  # PySCIPOpt raises plain Exception for some return codes.
+            cause = next((m for m in messages if "line" in m.lower()), messages[0] if messages else str(error))
+            expected = "CPLEX LP" if file_format == "lp" else "MPS"
+            raise InstanceError(f"{path}: {cause}; {expected} format is expected") from None
+    model.setProbName(path.name.encode(errors="replace").decode())
+    return model
+
+
+def _line_at(text: str, position: int) -> int:
+    return text.count("\n", 0, position) + 1

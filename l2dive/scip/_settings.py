@@ -1,0 +1,67 @@
+"""Solver settings that several parts share."""
+
+import functools
+from collections.abc import Mapping
+
+from pyscipopt import SCIP_PARAMSETTING, Model
+
+from l2dive.scip import _capi
+from l2dive.scip._errors import L2DiveError
+
+Settings = Mapping[str, bool | int | float | str]
+
+SCIP_DIVERS = (
+    "actconsdiving",
+    "adaptivediving",
+    "coefdiving",
+    "conflictdiving",
+    "distributiondiving",
+    "farkasdiving",
+    "fracdiving",
+    "guideddiving",
+    "indicatordiving",
+    "intdiving",
+    "linesearchdiving",
+    "nlpdiving",
+    "objpscostdiving",
+    "pscostdiving",
+    "rootsoldiving",
+    "veclendiving",
+)
+
+
+def apply_settings(model: Model, settings: Settings) -> None:
+    for name, value in settings.items():
+        with _capi.captured_errors():
+            try:
+                model.setParam(name, value)
+            except KeyError:
+                raise L2DiveError(f"{name}: SCIP has no such parameter") from None
+            except (ValueError, TypeError, LookupError, OverflowError):
+                raise L2DiveError(f"{name}: SCIP does not accept the value {value!r}") from None
+
+
+def switch_off_scip_divers(model: Model) -> None:
+    for name in SCIP_DIVERS:
+        model.setParam(f"heuristics/{name}/freq", -1)
+
+
+def prepare_batch_solve(model: Model, time_limit: float, seed: int = 0) -> None:
+    # If SCIP caught Ctrl-C, a solve that was cut short would look finished.
+    model.setParam("misc/catchctrlc", False)
+    model.setParam("limits/time", time_limit)
+    model.setParam("randomization/randomseedshift", seed)
+
+
+def stop_at_root_lp(model: Model) -> None:
+    """The paper's dive setting: presolve on; cuts, branching and SCIP's heuristics off."""
+    model.setHeuristics(SCIP_PARAMSETTING.OFF)
+    model.setSeparating(SCIP_PARAMSETTING.OFF)
+    model.setParam("presolving/maxrestarts", 0)
+    model.setParam("limits/nodes", 1)
+
+
+@functools.cache
+def scip_version() -> str:
+    model = Model(createscip=True, defaultPlugins=False)
+    return f"{model.getMajorVersion()}.{model.getMinorVersion()}.{model.getTechVersion()}"
