@@ -1,0 +1,183 @@
+"""The SCIP heuristic, and the one line that adds it to a model."""
+
+import logging
+import os
+import time
+import weakref
+from dataclasses import dataclass
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+from pyscipopt import SCIP_HEURTIMING, SCIP_RESULT, SCIP_STAGE, Heur, Model
+
+from l2dive._errors import ConfigError, L2DiveError
+from l2dive.diving._diver import Diver
+from l2dive.diving._loop import Dives
+from l2dive.diving._prediction import Prediction
+from l2dive.diving._rules import find_rule
+from l2dive.diving._settings import DiveSettings, Schedule
+from l2dive.graph._bipartite import build_graph
+from l2dive.scip._capi import address_of, functions
+from l2dive.scip._lp import LpHandle, lp_is_readable
+from l2dive.scip._probing import Probing
+from l2dive.scip._root import FIRST
+from l2dive.scip._settings import switch_off_scip_divers
+
+log = logging.getLogger("l2dive")
+
+NAME = "l2dive"
+_TIMING = SCIP_HEURTIMING.DURINGLPLOOP | SCIP_HEURTIMING.AFTERLPLOOP
+_attached: "weakref.WeakValueDictionary[int, Heuristic]" = weakref.WeakValueDictionary()
+
+
+@dataclass
+class Stats:
+    """Totals since `attach`."""
+
+    calls: int = 0
+    dives: int = 0
+    solutions: int = 0
+    """New incumbents."""
+    lp_iterations: int = 0
+    seconds: float = 0.0
+    seconds_lp: float = 0.0
+    """Inside SCIP's propagation and LP solves."""
+    seconds_features: float = 0.0
+    seconds_predict: float = 0.0
+
+
+class Heuristic(Heur):  # type: ignore[misc]
+    """What `attach` returns. `stats` and `raise_if_failed` are public; the `heur...` methods are for SCIP."""
+
+    def __init__(self) -> None:
+        self.stats = Stats()
+
+    def raise_if_failed(self) -> None:
+        """Raises the error that disabled the heuristic, if there was one."""
+        if self._error is not None:
+            raise self._error
+
+    def _configure(self, diver: Diver, settings: DiveSettings, schedule: Schedule, seed: int, strict: bool) -> None:
+        self._rule = find_rule(settings.rule)
+        self._diver, self._settings, self._schedule, self._seed, self._strict = diver, settings, schedule, seed, strict
+        self._error: BaseException | None = None
+
+    def heurinit(self) -> None:
+        self._rng = np.random.default_rng(self._seed)
+        self._has_dived = False
+        self._iterations_before = self.stats.lp_iterations
+
+    def heurinitsol(self) -> None:
+        """Runs again after each restart."""
+        # setHeuristics(OFF) after `attach` switches this heuristic off along with SCIP's own.
+        self.model.setParam(f"heuristics/{NAME}/freq", self._schedule.tree_frequency)
+        self._first_lp_is_due = self._schedule.after_restart or not self._has_dived
+        self._after_cuts_is_due = self._schedule.after_cuts and self._first_lp_is_due
+        self._predicted: tuple[list[int], Prediction] | None = None
+
+    def heurexec(self, heurtiming: int, nodeinfeasible: bool) -> dict[str, Any]:
+        start, solutions = time.perf_counter(), self.stats.solutions
+        try:
+            if self._error or nodeinfeasible or not self._is_due(heurtiming):
+                return {"result": SCIP_RESULT.DIDNOTRUN}
+            self._dive()
+        except BaseException as error:  # PySCIPOpt would print it and drop it.
+            self._fail(error)
+        self.stats.seconds += time.perf_counter() - start
+        return {"result": SCIP_RESULT.FOUNDSOL if self.stats.solutions > solutions else SCIP_RESULT.DIDNOTFIND}
+
+    def _is_due(self, timing: int) -> bool:
+        model, cuts_are_done = self.model, timing != SCIP_HEURTIMING.DURINGLPLOOP
+        if model.getDepth() == 0:
+            due = self._first_lp_is_due or (cuts_are_done and self._after_cuts_is_due)
+        else:
+            own = self.stats.lp_iterations - self._iterations_before
+            due = cuts_are_done and own <= self._schedule.max_lp_share * model.getNLPIterations()
+        if not (due and lp_is_readable(model) and model.getNLPBranchCands() > 0):
+            return False
+        self._first_lp_is_due = False
+        self._after_cuts_is_due &= not cuts_are_done
+        return True
+
+    def _dive(self) -> None:
+        stats, handle = self.stats, LpHandle(self.model)
+        stats.calls += 1
+        self._has_dived = True
+        prediction = self._predict(handle) if self._rule.needs_prediction else None
+        probing = Probing(handle, NAME)
+        dives = Dives(probing, self._settings)
+        try:
+            dives.run(self._rule, prediction, self._rng)
+        finally:
+            stats.dives += dives.count
+            stats.solutions += probing.solutions
+            stats.lp_iterations += probing.lp_iterations
+            stats.seconds_lp += probing.seconds_lp
+
+    def _predict(self, handle: LpHandle) -> Prediction:
+        """The model was trained on first root LPs, so later dives keep that prediction while the columns last."""
+        if self._predicted is None or self._predicted[0] != handle.variables:
+            start = time.perf_counter()
+            graph = build_graph(handle.read())
+            built = time.perf_counter()
+            self._predicted = handle.variables, self._diver._predict(graph)
+            self.stats.seconds_features += built - start
+            self.stats.seconds_predict += time.perf_counter() - built
+        return self._predicted[1]
+
+    def _fail(self, error: BaseException) -> None:
+        self._error = error
+        if self._strict or not isinstance(error, Exception):
+            self.model.interruptSolve()
+        else:
+            log.warning(
+                "L2Dive failed and is now off; the solve goes on without it. %s: %s", type(error).__name__, error
+            )
+
+
+def attach(
+    model: Model,
+    diver: "str | os.PathLike[str] | Diver",
+    *,
+    rule: str | None = None,
+    dives: int | None = None,
+    max_depth: int | None = None,
+    seed: int = 0,
+    replace_scip_divers: bool = True,
+    strict: bool = False,
+    schedule: dict[str, Any] | None = None,
+) -> Heuristic:
+    """Adds L2Dive to a model, before `optimize`. Attaching again replaces the earlier diver and settings.
+
+    Args:
+        diver: the name of a pretrained diver, the path of a diver file, or a loaded `Diver`.
+        rule: `auto`, `guided`, `unguided`, `dual`, `confidence`, `random`, or the dotted name of a `Rule`.
+        dives: how many dives share one prediction.
+        max_depth: LP re-solves in one dive.
+        seed: for the random choices of the dives.
+        replace_scip_divers: switch SCIP's own diving heuristics off. No other parameter is changed.
+        strict: interrupt the solve when the heuristic fails, rather than go on without it.
+        schedule: when to dive again: `after_cuts`, `after_restart`, `tree_frequency`, `max_lp_share`.
+
+    What is left out comes from the diver file.
+    """
+    if not isinstance(model, Model):
+        raise TypeError(f"model: a pyscipopt.Model is expected, not {type(model).__name__}")
+    if not isinstance(seed, Integral) or seed < 0:
+        raise ConfigError(f"seed: must be a whole number of at least 0, not {seed!r}")
+    if model.getStage() > SCIP_STAGE.PROBLEM:
+        raise L2DiveError("model: solving has begun; attach before optimize(), or call freeTransform() first")
+    loaded = diver if isinstance(diver, Diver) else Diver.load(diver)
+    settings = loaded._settings.updated(rule=None if rule == "auto" else rule, dives=dives, max_depth=max_depth)
+
+    address = address_of(model)
+    earlier = _attached.get(address) if functions().SCIPfindHeur(address, NAME.encode()) else None
+    heuristic = earlier or Heuristic()
+    heuristic._configure(loaded, settings, loaded._schedule.updated(**schedule or {}), seed, strict)
+    if earlier is None:
+        model.includeHeur(heuristic, NAME, "learned diving", "L", priority=FIRST, freq=0, timingmask=_TIMING)
+        _attached[address] = heuristic
+    if replace_scip_divers:
+        switch_off_scip_divers(model)
+    return heuristic

@@ -1,0 +1,69 @@
+"""Checkpoints: written atomically, and read without running code."""
+
+import io
+import math
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import pytorch_lightning as pl
+import torch
+from pytorch_lightning.plugins.io import TorchCheckpointIO
+
+from l2dive._errors import L2DiveError
+from l2dive._storage import write_atomically
+from l2dive.learning._module import CHECKPOINT_VERSION, DiverModule
+
+BEST, LAST = "best.ckpt", "last.ckpt"
+
+
+class DamagedCheckpointError(L2DiveError):
+    pass
+
+
+def read_checkpoint(path: Path) -> dict[str, Any]:
+    if not path.is_file():
+        raise DamagedCheckpointError(f"{path}: no such checkpoint")
+    try:
+        checkpoint: dict[str, Any] = torch.load(path, map_location="cpu", weights_only=True)
+        is_newer = checkpoint["l2dive_format_version"] > CHECKPOINT_VERSION
+    except Exception:  # torch.load has no error type of its own.
+        raise DamagedCheckpointError(f"{path}: not an L2Dive checkpoint, or a damaged one") from None
+    if is_newer:
+        raise L2DiveError(f"{path}: this checkpoint comes from a newer L2Dive; upgrade to use it")
+    return checkpoint
+
+
+def load_module(checkpoint: dict[str, Any]) -> DiverModule:
+    module = DiverModule(**checkpoint["hyper_parameters"])
+    module.load_state_dict(checkpoint["state_dict"])
+    return module
+
+
+class SafeCheckpointIO(TorchCheckpointIO):
+    def save_checkpoint(self, checkpoint: dict[str, Any], path: Any, storage_options: Any = None) -> None:
+        torch.save(checkpoint, buffer := io.BytesIO())
+        write_atomically(Path(path), buffer.getvalue())
+
+    def load_checkpoint(
+        self, path: Any, map_location: Callable[..., Any] | None = None, weights_only: bool | None = None
+    ) -> dict[str, Any]:
+        return torch.load(path, map_location="cpu", weights_only=True)  # type: ignore[no-any-return]
+
+
+class KeepBestAndLast(pl.Callback):
+    """Lightning's ModelCheckpoint forgets its best when a run resumes in another folder; this reads the file."""
+
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
+        try:
+            self._best_loss = read_checkpoint(folder / BEST)["l2dive_valid_loss"]
+        except DamagedCheckpointError:
+            self._best_loss = math.inf
+
+    def on_train_epoch_end(self, trainer: pl.Trainer, pl_module: pl.LightningModule) -> None:
+        loss = float(trainer.callback_metrics.get("valid/loss", math.inf))
+        if loss < self._best_loss:
+            self._best_loss = loss
+            trainer.save_checkpoint(self._folder / BEST, weights_only=False)
+        trainer.save_checkpoint(self._folder / LAST, weights_only=False)

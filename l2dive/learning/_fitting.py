@@ -1,0 +1,145 @@
+"""Running Lightning's Trainer."""
+
+import contextlib
+import logging
+import math
+import shutil
+import warnings
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import pytorch_lightning as pl
+import torch
+from lightning_fabric.utilities.exceptions import MisconfigurationException
+from lightning_utilities.core.rank_zero import rank_zero_only
+from pytorch_lightning.loggers import CSVLogger, Logger, WandbLogger
+from pytorch_lightning.plugins.environments import SLURMEnvironment, TorchElasticEnvironment
+
+from l2dive._errors import ConfigError, L2DiveError
+from l2dive._storage import write_atomically
+from l2dive.learning._checkpoints import (
+    BEST,
+    LAST,
+    DamagedCheckpointError,
+    KeepBestAndLast,
+    SafeCheckpointIO,
+    read_checkpoint,
+)
+from l2dive.learning._datamodule import DiverDataModule
+from l2dive.learning._module import DiverModule
+from l2dive.learning._progress import EpochProgress
+
+log = logging.getLogger("l2dive")
+
+_ADVICE_THAT_DOES_NOT_APPLY = (
+    ".*does not have many workers",
+    ".*smaller than the logging interval",
+    ".*GPU available but not used",
+    ".*Experiment logs directory .* exists and is not empty",
+    ".*LeafSpec",
+)
+
+
+def is_first_rank() -> bool:
+    return getattr(rank_zero_only, "rank", 0) == 0
+
+
+@dataclass(frozen=True)
+class Fitting:
+    hyperparameters: dict[str, Any]
+    trainer_arguments: dict[str, Any]
+    seed: int
+    resume: Path | None
+
+    def check(self) -> None:
+        """Raises now what would otherwise be raised after hours of collecting."""
+        with _quiet():
+            self._trainer(logger=False)
+        if (
+            self.resume
+            and read_checkpoint(self.resume)["hyper_parameters"]["architecture"] != self.hyperparameters["architecture"]
+        ):
+            raise ConfigError(f"resume: {self.resume} holds another architecture; give the model keys of its run")
+
+    def run(self, data: DiverDataModule, folder: Path, callbacks: Sequence[pl.Callback], wandb_run: Any = None) -> None:
+        """Leaves best.ckpt and last.ckpt in the folder, and goes on from the latter if it is there."""
+        start = self._starting_point(folder)
+        loggers: list[Logger] = [CSVLogger(folder, name="metrics", flush_logs_every_n_steps=1)]
+        if wandb_run:
+            loggers.append(WandbLogger(experiment=wandb_run))
+        shows_progress = self.trainer_arguments.get("enable_progress_bar", True)
+        own = [KeepBestAndLast(folder), *([EpochProgress()] if shows_progress else [])]
+        with _quiet(), torch.random.fork_rng(devices=[]):
+            torch.manual_seed(self.seed)
+            trainer = self._trainer(logger=loggers, callbacks=[*callbacks, *own], default_root_dir=folder)
+            try:
+                trainer.fit(DiverModule(**self.hyperparameters), datamodule=data, ckpt_path=start, weights_only=True)
+            except SystemExit:
+                if trainer.interrupted:  # Lightning turns Ctrl-C into an exit.
+                    raise KeyboardInterrupt from None
+                raise
+        if is_first_rank():
+            _complete_checkpoints(folder)
+
+    @staticmethod
+    def gather_metrics(folder: Path, target: Path) -> None:
+        """One row for each epoch, over all attempts at this run."""
+        files = sorted(folder.glob("metrics/version_*/metrics.csv"), key=lambda path: int(path.parent.name[8:]))
+        tables = [pd.read_csv(file, on_bad_lines="skip") for file in files if file.stat().st_size]
+        table = pd.concat(tables).groupby("epoch").last().reset_index() if tables else pd.DataFrame(columns=["epoch"])
+        write_atomically(target, table.to_csv(index=False))
+
+    def _starting_point(self, folder: Path) -> Path | None:
+        try:
+            read_checkpoint(folder / LAST)
+        except DamagedCheckpointError:
+            if self.resume and is_first_rank():
+                beside = self.resume.with_name(BEST)
+                shutil.copyfile(beside if beside.exists() else self.resume, folder / BEST)
+                shutil.copyfile(self.resume, folder / LAST)
+            return self.resume
+        return folder / LAST
+
+    def _trainer(self, **own: Any) -> pl.Trainer:
+        arguments = {"enable_model_summary": False, "num_sanity_val_steps": 0, **self.trainer_arguments, **own}
+        arguments |= {"enable_checkpointing": False, "enable_progress_bar": False, "use_distributed_sampler": False}
+        arguments["plugins"] = [SafeCheckpointIO()]
+        try:
+            trainer = pl.Trainer(**arguments)
+            # Plain DDP starts the script again for each device, which would start a whole sweep again.
+            started_by_cluster = trainer.world_size > 1 and (
+                SLURMEnvironment.detect() or TorchElasticEnvironment.detect()
+            )
+            launcher = trainer.strategy.launcher
+            if launcher and type(launcher).__name__ == "_SubprocessScriptLauncher" and not started_by_cluster:
+                trainer = pl.Trainer(**{**arguments, "strategy": "ddp_spawn"})
+        except (MisconfigurationException, TypeError, ValueError) as error:
+            raise ConfigError(f"trainer: {' '.join(str(error).split())}") from None
+        return trainer
+
+
+def _complete_checkpoints(folder: Path) -> None:
+    if not (folder / LAST).exists():
+        raise ConfigError("trainer: its limits ended training before the first epoch was done")
+    if not (folder / BEST).exists():
+        shutil.copyfile(folder / LAST, folder / BEST)
+    if not math.isfinite(read_checkpoint(folder / BEST)["l2dive_valid_loss"]):
+        raise L2DiveError("model.lr: no epoch had a finite validation loss; lower it, and leave validation switched on")
+
+
+@contextlib.contextmanager
+def _quiet() -> Iterator[None]:
+    loggers = {logger: logger.level for logger in map(logging.getLogger, ("pytorch_lightning", "lightning_fabric"))}
+    try:
+        for logger in loggers:
+            logger.setLevel(logging.WARNING)
+        with warnings.catch_warnings():
+            for advice in _ADVICE_THAT_DOES_NOT_APPLY:
+                warnings.filterwarnings("ignore", advice)
+            yield
+    finally:
+        for logger, level in loggers.items():
+            logger.setLevel(level)

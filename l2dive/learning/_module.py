@@ -1,0 +1,69 @@
+"""The LightningModule: a network and the KL loss at its temperature."""
+
+import math
+from typing import Any
+
+import numpy as np
+import pytorch_lightning as pl
+import torch
+from numpy.typing import NDArray
+from torch import Tensor
+
+from l2dive.graph._architecture import Architecture
+from l2dive.learning._loss import kl_divergence
+from l2dive.learning._paper_network import PaperNetwork
+from l2dive.learning._residual_network import ResidualNetwork
+from l2dive.learning._sample import BipartiteSample
+
+CHECKPOINT_VERSION = 1
+
+
+class DiverModule(pl.LightningModule):
+    """The arguments are plain types, so that checkpoints load with `weights_only=True`."""
+
+    def __init__(
+        self,
+        architecture: dict[str, Any],
+        lr: float,
+        temperature: float,
+        weight_decay: float = 0.0,
+        lr_schedule: str = "constant",
+    ) -> None:
+        super().__init__()
+        self.save_hyperparameters(logger=False)
+        self.architecture = Architecture(**architecture)
+        self.network = (PaperNetwork if self.architecture.kind == "paper" else ResidualNetwork)(self.architecture)
+
+    def training_step(self, batch: BipartiteSample, batch_index: int) -> Tensor:
+        return self._loss(batch, "train/loss")
+
+    def validation_step(self, batch: BipartiteSample, batch_index: int) -> Tensor:
+        return self._loss(batch, "valid/loss")
+
+    def configure_optimizers(self) -> torch.optim.Optimizer:
+        """Without weight decay this is the paper's Adam."""
+        return torch.optim.AdamW(self.parameters(), self.hparams["lr"], weight_decay=self.hparams["weight_decay"])
+
+    def on_train_batch_start(self, batch: BipartiteSample, batch_index: int) -> None:
+        # A function of progress alone, as size-limited batches make the number of steps vary between epochs.
+        trainer, factor = self.trainer, 1.0
+        if self.hparams["lr_schedule"] == "linear" and (trainer.max_epochs or 0) > 0:
+            epochs = self.current_epoch + (batch_index + 0.5) / trainer.num_training_batches
+            progress = min(epochs / (trainer.max_epochs or 1), 1.0)
+            factor = min(progress / 0.05, (1 - progress) / 0.95)
+        for group in trainer.optimizers[0].param_groups:
+            group["lr"] = self.hparams["lr"] * factor
+
+    def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
+        checkpoint["l2dive_format_version"] = CHECKPOINT_VERSION
+        checkpoint["l2dive_valid_loss"] = float(self.trainer.callback_metrics.get("valid/loss", math.inf))
+
+    def weights(self) -> dict[str, NDArray[np.float32]]:
+        tensors = self.network.state_dict().items()
+        return {name: tensor.cpu().float().numpy().copy() for name, tensor in tensors if tensor.is_floating_point()}
+
+    def _loss(self, batch: BipartiteSample, name: str) -> Tensor:
+        losses = kl_divergence(self.network(batch).float(), batch, self.hparams["temperature"])
+        loss = losses.mean()
+        self.log(name, loss, batch_size=len(losses), on_step=False, on_epoch=True, sync_dist=True)
+        return loss

@@ -1,0 +1,65 @@
+"""The paper's network (appendix B.2), with the convolution of Gasse et al. 2019."""
+
+import torch
+from torch import Tensor, nn
+from torch_geometric.nn import MessagePassing
+
+from l2dive.graph._architecture import NORM_EPSILON, Architecture
+from l2dive.learning._sample import BipartiteSample
+
+
+def mlp(inputs: int, hidden: int, outputs: int) -> nn.Sequential:
+    return nn.Sequential(nn.Linear(inputs, hidden), nn.ReLU(), nn.Linear(hidden, outputs))
+
+
+class EdgeConvolution(MessagePassing):  # type: ignore[misc]
+    """An MLP of both ends and the coefficient on each edge, summed, then an MLP update."""
+
+    def __init__(self, width: int) -> None:
+        super().__init__(aggr="sum")
+        self.source = nn.Linear(width, width, bias=False)
+        self.target = nn.Linear(width, width)
+        self.edge = nn.Linear(1, width, bias=False)
+        self.output = nn.Linear(width, width)
+        self.norm = nn.LayerNorm(width, eps=NORM_EPSILON)
+        self.combine = mlp(2 * width, width, width)
+
+    def forward(self, sources: Tensor, targets: Tensor, edge_index: Tensor, coefficient: Tensor) -> Tensor:
+        summed = self.propagate(edge_index, x=(self.source(sources), self.target(targets)), coefficient=coefficient)
+        updated: Tensor = self.combine(torch.cat([targets, self.norm(summed)], dim=1))
+        return updated
+
+    def message(self, x_j: Tensor, x_i: Tensor, coefficient: Tensor) -> Tensor:
+        message: Tensor = self.output(torch.relu(x_j + x_i + self.edge(coefficient[:, None])))
+        return message
+
+
+class PaperNetwork(nn.Module):
+    def __init__(self, architecture: Architecture) -> None:
+        super().__init__()
+        width = architecture.width
+        variable_inputs, row_inputs = len(architecture.variable_features), len(architecture.row_features)
+        self.variable_norm = nn.BatchNorm1d(variable_inputs, eps=NORM_EPSILON)
+        self.row_norm = nn.BatchNorm1d(row_inputs, eps=NORM_EPSILON)
+        self.variable_embedding = mlp(variable_inputs, width, width)
+        self.row_embedding = mlp(row_inputs, width, width)
+        self.to_rows = nn.ModuleList(EdgeConvolution(width) for _ in range(architecture.rounds))
+        self.to_variables = nn.ModuleList(EdgeConvolution(width) for _ in range(architecture.rounds))
+        self.head = mlp(width, width, architecture.bits + 1)
+
+    def forward(self, graph: BipartiteSample) -> Tensor:
+        variables = self.variable_embedding(_batch_norm(self.variable_norm, graph.variable_features))
+        rows = self.row_embedding(_batch_norm(self.row_norm, graph.row_features))
+        for to_rows, to_variables in zip(self.to_rows, self.to_variables, strict=True):
+            rows = to_rows(variables, rows, graph.edge_index.flip(0), graph.edge_attr)
+            variables = to_variables(rows, variables, graph.edge_index, graph.edge_attr)
+        logits: Tensor = self.head(variables)
+        return logits
+
+
+def _batch_norm(norm: nn.BatchNorm1d, features: Tensor) -> Tensor:
+    """A lone node has no batch statistics, so it gets the running ones."""
+    training = norm.training and len(features) > 1
+    return nn.functional.batch_norm(
+        features, norm.running_mean, norm.running_var, norm.weight, norm.bias, training, eps=norm.eps
+    )
