@@ -1,0 +1,6 @@
+"""The same as `l2dive evaluate`."""
+
+from l2dive.cli import main
+
+if __name__ == "__main__":
+    main("evaluate")

@@ -1,0 +1,54 @@
+"""What happens before the first job of a command and after the last job of a sweep."""
+
+from pathlib import Path
+from typing import Any
+
+import hydra
+from hydra.core.override_parser.overrides_parser import OverridesParser
+from hydra.errors import HydraException
+from hydra.experimental.callback import Callback
+from omegaconf import DictConfig, OmegaConf
+
+from l2dive._errors import L2DiveError
+from l2dive.cli._hydra import checked, describe
+from l2dive.cli._main import fail
+
+
+class Checks(Callback):
+    """Hydra turns a callback's exceptions into warnings, so a failed check exits by itself."""
+
+    def on_run_start(self, config: DictConfig, **kwargs: Any) -> None:
+        try:
+            checked(config, config.hydra.job.name)
+        except L2DiveError as error:
+            fail(str(error))
+
+    def on_multirun_start(self, config: DictConfig, **kwargs: Any) -> None:
+        """Tries each swept value once, so that the last job's typo does not wait for the first job's hours."""
+        choices = []
+        for override in OverridesParser.create().parse_overrides(list(config.hydra.overrides.task)):
+            if override.is_discrete_sweep():
+                choices.append([f"{override.get_key_element()}={value}" for value in override.sweep_string_iterator()])
+            elif not override.is_sweep_override():
+                choices.append([str(override.input_line)])
+        for turn in range(max(map(len, choices), default=1)):
+            try:
+                overrides = [values[turn % len(values)] for values in choices]
+                checked(hydra.compose("config", overrides), config.hydra.job.name)
+            except L2DiveError as error:
+                fail(str(error))
+            except HydraException as error:
+                fail(describe(error))
+
+    def on_multirun_end(self, config: DictConfig, **kwargs: Any) -> None:
+        from l2dive.jobs._sweep import summarise_sweep
+
+        sweep_dir = Path(config.hydra.sweep.dir).absolute()
+        files = sorted(sweep_dir.glob("*/.hydra/overrides.yaml"), key=lambda path: (len(str(path)), path))
+        overrides = {file.parent.parent: [str(entry) for entry in OmegaConf.load(file)] for file in files}
+        shared = set.intersection(*map(set, overrides.values())) if overrides else set()
+        labels = {
+            folder: " ".join([f"#{folder.name}", *(entry.lstrip("+") for entry in entries if entry not in shared)])
+            for folder, entries in overrides.items()
+        }
+        summarise_sweep(sweep_dir, labels)

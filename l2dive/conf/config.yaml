@@ -1,0 +1,112 @@
+# Every key and its default. Groups and presets, in the order below, are laid over it.
+defaults:
+  - _self_
+  - problem: setcover
+  - model: default
+  - harness: dive
+  - logger: wandb
+  - parallel: local
+  - lr_grid: null
+  - experiment: default
+  - optional preset: ${experiment}_${problem}
+
+seed: 0
+data_dir: outputs/data  # the cache of instances, solutions and graphs
+
+problem:
+  name: setcover
+  size: small           # tiny, small, medium, large
+  params: {}            # generator arguments that replace those of the size
+  generator: null       # dotted name of your own generator
+  mix: 0.0              # share of training instances with varied size and density
+  path: null            # the folder, for problem=files
+  valid_share: 0.1      # how a folder without train/ valid/ test/ is split
+  test_share: 0.2
+  train: 200            # instances in each split; for a folder, the most that are used (null: all)
+  valid: 30
+  test: 50
+
+collect:
+  time_limit: 20.0      # CPU seconds for a training or validation instance
+  test_time_limit: 60.0 # CPU seconds for the reference of a test instance
+  emphasis: default     # default, lean, lean_reliable or lean_cuts; the lean ones get labels sooner
+  settings: {}          # SCIP parameters, laid over the emphasis
+  pool_size: 30
+  max_optima: 100       # limits of the enumeration, for labels.solutions=optima
+  optima_time_limit: 10.0
+  use_sol_files: true   # take a feasible .sol file beside an instance in place of a solve
+
+labels:
+  solutions: pool       # best, pool or optima
+  temperature: 0.005    # as a share of the best objective's magnitude
+
+data:
+  batch_size: 4         # graphs
+  max_batch_size: 400000  # nodes and edges
+  memory_mb: 1000       # graphs beyond this stream from disk
+  loader_workers: 0
+
+trainer:                # any argument of Lightning's Trainer
+  max_epochs: 20
+  accelerator: cpu
+  devices: 1
+  gradient_clip_val: 1.0
+resume: null            # a checkpoint to go on from
+
+selection:              # dives on validation instances
+  instances: 30         # for choosing the dive settings; 0 skips the choice
+  max_dives: 8
+  monitor_every: 5      # epochs between dives during training; 0 is never
+  monitor_instances: 8
+
+diver: null             # a path or a pretrained name; null is the problem's pretrained diver
+rule: auto
+dives: null             # null, here and below: what the diver file recommends
+max_depth: null
+dive:
+  direction: null       # up, down or both
+  model_weight: null
+  noise: null
+  max_lp_iterations: null
+schedule:
+  after_cuts: null
+  after_restart: null
+  tree_frequency: null
+  max_lp_share: null
+replace_scip_divers: true
+
+tune:
+  budget: 120           # solver calls in all
+  instances: 10         # validation instances for each candidate
+
+instance: null          # for `l2dive solve`
+solution: null
+time_limit: null        # seconds for `l2dive solve`; for a harness, it replaces harness.time_limit
+
+limits:
+  max_bytes: 2000000000 # of one file, decompressed
+  max_nonzeros: 50000000
+
+hydra:
+  run:
+    dir: outputs/${hydra.job.name}/${now:%Y-%m-%d_%H-%M-%S_%f}
+  sweep:
+    dir: outputs/${hydra.job.name}/sweep_${now:%Y-%m-%d_%H-%M-%S_%f}
+  job:
+    chdir: false
+  callbacks:
+    l2dive:
+      _target_: l2dive.cli._callback.Checks
+  job_logging:
+    formatters:
+      plain:
+        format: "%(message)s"
+    handlers:
+      console:
+        formatter: plain
+        stream: ext://sys.stderr
+    root:
+      level: WARNING
+    loggers:
+      l2dive:
+        level: INFO

@@ -1,0 +1,6 @@
+# @package _global_
+# A few minutes on two cores.
+problem: {train: 60, valid: 12, test: 20}
+collect: {time_limit: 2.0, test_time_limit: 10.0, emphasis: lean}
+trainer: {max_epochs: 15}
+selection: {instances: 12}

@@ -1,0 +1,5 @@
+name: wandb
+mode: offline
+project: l2dive
+entity: null
+group: null           # null is the name of the sweep

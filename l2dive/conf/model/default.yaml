@@ -1,0 +1,8 @@
+kind: residual
+width: 32
+rounds: 3
+bits: 6               # for a general integer, beside the overflow bit
+lr: 0.004
+lr_schedule: linear   # a short warm-up, then down to 0
+weight_decay: 0.05
+rule: auto            # chosen on validation instances

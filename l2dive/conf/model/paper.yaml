@@ -1,0 +1,8 @@
+kind: paper
+width: 64
+rounds: 1
+bits: 6
+lr: 0.001
+lr_schedule: constant
+weight_decay: 0.0
+rule: dual            # with one dive, as published

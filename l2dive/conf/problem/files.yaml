@@ -1,0 +1,4 @@
+name: files
+train: null
+valid: null
+test: null

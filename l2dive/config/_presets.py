@@ -1,0 +1,51 @@
+"""The files of conf/, put together without Hydra. A test holds the result equal to Hydra's."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from l2dive._errors import ConfigError
+
+CONF = Path(__file__).parent.parent / "conf"
+GROUPS = ("problem", "model", "harness", "logger", "parallel", "experiment")
+
+
+def compose(overrides: Mapping[str, Any]) -> dict[str, Any]:
+    """A group takes a name, or a dict of keys that may hold the name: `model={"name": "paper", "lr": 0.01}`."""
+    overrides = dict(overrides)
+    config = yaml.safe_load((CONF / "config.yaml").read_text())
+    choices = {group: name for entry in config.pop("defaults")[1:] for group, name in entry.items()}
+    del config["hydra"]
+    for group in GROUPS:
+        given = overrides.pop(group, {})
+        if not isinstance(given, str | Mapping):
+            raise ConfigError(f"{group}: a name or a dict is expected (given {given!r})")
+        keys = {"name": given} if isinstance(given, str) else dict(given)
+        choices[group] = keys.pop("name", choices[group])
+        if keys:
+            overrides[group] = keys
+        if group == "problem" and "generator" in keys:
+            config["problem"]["name"] = choices[group]
+        else:
+            content = _load(group, choices[group])
+            config = _merged(config, content if group == "experiment" else {group: content})
+    if (preset := CONF / "preset" / f"{choices['experiment']}_{choices['problem']}.yaml").exists():
+        config = _merged(config, yaml.safe_load(preset.read_text()))
+    return _merged(config, overrides)
+
+
+def _load(group: str, name: str) -> Any:
+    options = {path.stem: path for path in sorted((CONF / group).glob("*.yaml"))}
+    if name not in options:
+        raise ConfigError(f"{group}: '{name}' is not one of {', '.join(options)}")
+    return yaml.safe_load(options[name].read_text())
+
+
+def _merged(base: Mapping[str, Any], over: Mapping[str, Any]) -> dict[str, Any]:
+    merged = dict(base)
+    for key, value in over.items():
+        both_nested = isinstance(value, Mapping) and isinstance(base.get(key), Mapping)
+        merged[key] = _merged(base[key], value) if both_nested else value
+    return merged

@@ -1,0 +1,229 @@
+"""Types and ranges of all keys. The defaults are in conf/. Nothing slow is imported, so errors come at once."""
+
+import difflib
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, field_validator
+
+from l2dive._errors import ConfigError
+from l2dive.config._trainer_keys import check_trainer
+
+RULE_NAMES = ("auto", "guided", "unguided", "dual", "confidence", "random")
+
+
+def _no_bool(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise ValueError("a number is expected")
+    return value
+
+
+def _known_rule(name: str) -> str:
+    if name not in RULE_NAMES and "." not in name:
+        raise ValueError(f"must be one of {', '.join(RULE_NAMES)}, or the dotted name of a class")
+    return name
+
+
+Whole = Annotated[int, BeforeValidator(_no_bool), Field(ge=0)]
+Count = Annotated[int, BeforeValidator(_no_bool), Field(ge=1)]
+Positive = Annotated[float, BeforeValidator(_no_bool), Field(gt=0, le=1e20)]
+Share = Annotated[float, BeforeValidator(_no_bool), Field(ge=0, le=1)]
+Depth = Annotated[Count, Field(le=30_000)]
+RuleName = Annotated[str, AfterValidator(_known_rule)]
+UserPath = Annotated[Path, AfterValidator(lambda path: path.expanduser().absolute())]
+DiverName = Annotated[str, BeforeValidator(lambda name: str(name) if isinstance(name, Path) else name)]
+
+
+class Group(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, protected_namespaces=())
+
+
+class Problem(Group):
+    name: Annotated[str, Field(pattern=r"^[\w-]+$")]
+    size: Literal["tiny", "small", "medium", "large"]
+    params: dict[str, Any]
+    generator: str | None
+    mix: Share
+    path: UserPath | None
+    valid_share: Share
+    test_share: Share
+    train: Whole | None
+    valid: Whole | None
+    test: Whole | None
+
+
+class Model(Group):
+    kind: Literal["paper", "residual"]
+    width: Annotated[Count, Field(ge=2)]
+    rounds: Count
+    bits: Annotated[Count, Field(le=12)]
+    lr: Positive
+    lr_schedule: Literal["constant", "linear"]
+    weight_decay: Share
+    rule: Literal["auto", "guided", "dual", "confidence", "random"]
+
+
+class Collect(Group):
+    time_limit: Positive
+    test_time_limit: Positive
+    emphasis: Literal["default", "lean", "lean_reliable", "lean_cuts"]
+    settings: dict[str, bool | int | float | str]
+    pool_size: Count
+    max_optima: Count
+    optima_time_limit: Positive
+    use_sol_files: bool
+
+
+class Labels(Group):
+    solutions: Literal["best", "pool", "optima"]
+    temperature: Positive
+
+
+class Data(Group):
+    batch_size: Count
+    max_batch_size: Count
+    memory_mb: Whole
+    loader_workers: Whole
+
+
+class Selection(Group):
+    instances: Whole
+    max_dives: Count
+    monitor_every: Whole
+    monitor_instances: Count
+
+
+class Dive(Group):
+    direction: Literal["up", "down", "both"] | None
+    model_weight: Share | None
+    noise: Annotated[float, Field(ge=0, le=10)] | None
+    max_lp_iterations: Whole | None
+
+
+class Schedule(Group):
+    after_cuts: bool | None
+    after_restart: bool | None
+    tree_frequency: Annotated[Whole, Field(le=30_000)] | None
+    max_lp_share: Share | None
+
+
+class ExtraDiver(Group):
+    diver: DiverName | None = None
+    rule: RuleName = "auto"
+
+
+class Harness(Group):
+    name: Literal["dive", "solve"]
+    time_limit: Positive
+    seeds: Count
+    split: Literal["test", "valid"]
+    baselines: bool = True
+    extra: dict[str, ExtraDiver] = {}
+    arms: Annotated[
+        list[Literal["default", "no-diving", "tuned", "l2dive", "control", "oracle"]], Field(min_length=1)
+    ] = ["default"]
+    tuned: UserPath | None = None
+    measure: Literal["primal_dual_integral", "seconds", "primal_integral"] = "primal_dual_integral"
+
+
+class Tune(Group):
+    budget: Count
+    instances: Count
+
+
+class Logger(Group):
+    name: Literal["wandb", "none"]
+    mode: Literal["offline", "online"] = "offline"
+    project: str = "l2dive"
+    entity: str | None = None
+    group: str | None = None
+
+
+class Parallel(Group):
+    name: Literal["local", "ray"]
+    workers: Count | None
+    address: str | None = None
+
+
+class Limits(Group):
+    max_bytes: Count
+    max_nonzeros: Count
+
+
+class Config(Group):
+    seed: Annotated[Whole, Field(lt=2**30)]
+    data_dir: UserPath
+    problem: Problem
+    model: Model
+    collect: Collect
+    labels: Labels
+    data: Data
+    trainer: dict[str, Any]
+    resume: UserPath | None
+    selection: Selection
+    diver: DiverName | None
+    rule: RuleName
+    dives: Count | None
+    max_depth: Depth | None
+    dive: Dive
+    schedule: Schedule
+    replace_scip_divers: bool
+    harness: Harness
+    tune: Tune
+    instance: UserPath | None
+    solution: UserPath | None
+    time_limit: Positive | None
+    logger: Logger
+    parallel: Parallel
+    limits: Limits
+
+    _check_trainer = field_validator("trainer")(check_trainer)
+
+
+def validate(values: Mapping[str, Any], command: str) -> Config:
+    try:
+        config = Config.model_validate(values)
+    except ValidationError as error:
+        raise ConfigError(_describe(error.errors()[0])) from None
+    problem = config.problem
+    if command == "solve":
+        if config.instance is None:
+            raise ConfigError("instance: name the file to solve, as in instance=model.lp")
+    elif problem.name == "files" and problem.path is None:
+        raise ConfigError("problem.path: problem=files needs a folder, as in problem.path=my_instances")
+    elif problem.name != "files" and problem.path is not None:
+        raise ConfigError(f"problem.path: is for problem=files, but the problem is {problem.name}")
+    if problem.valid_share + problem.test_share > 1:
+        raise ConfigError("problem.valid_share and problem.test_share: add up to more than 1")
+    if config.diver is None and (command == "solve" or (command == "evaluate" and problem.name == "files")):
+        raise ConfigError("diver: name a diver file or a pretrained diver, as in diver=diver.safetensors")
+    if command == "tune" and config.tune.budget < config.tune.instances:
+        raise ConfigError("tune.budget: must be at least tune.instances")
+    return config
+
+
+def unknown_key(key: str, known: Iterable[str]) -> str:
+    close = difflib.get_close_matches(key, list(known), n=1, cutoff=0.7)
+    return f"{key}: no such key" + (f"; did you mean {close[0]}?" if close else "")
+
+
+def all_keys(group: type[BaseModel] = Config, prefix: str = "") -> list[str]:
+    keys = []
+    for name, field in group.model_fields.items():
+        keys.append(prefix + name)
+        if isinstance(field.annotation, type) and issubclass(field.annotation, BaseModel):
+            keys += all_keys(field.annotation, f"{prefix}{name}.")
+    return keys
+
+
+def _describe(error: Any) -> str:
+    key = ".".join(map(str, error["loc"]))
+    if isinstance(cause := error.get("ctx", {}).get("error"), ConfigError):
+        return str(cause)
+    if error["type"] == "extra_forbidden":
+        return unknown_key(key, all_keys())
+    if error["type"] == "missing":
+        return f"{key}: needs a value"
+    message = error["msg"].removeprefix("Value error, ").replace("Input should", "must")
+    return f"{key}: {message} (given {error['input']!r})"

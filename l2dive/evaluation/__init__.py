@@ -1,0 +1,1 @@
+"""Harnesses, metrics and the report. Private: the public names are in `l2dive`."""

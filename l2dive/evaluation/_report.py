@@ -1,0 +1,53 @@
+"""report.html: one file, with nothing to fetch."""
+
+import base64
+import io
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import jinja2
+import pandas as pd
+
+from l2dive._storage import write_atomically
+from l2dive.evaluation._plots import dive_figures, solve_figures
+from l2dive.evaluation._tables import readable
+
+_LEGENDS = {
+    "dive": (
+        "Gaps are relative to the best solution known, as mean ± standard error over the instances where the method "
+        "found one. Wins are among methods with as many dives, and ties count for each. SCIP's divers ran both in our "
+        "loop and in SCIP's own; the better is shown. 'control' is our rule without the network, 'oracle' is our rule "
+        "when told the best solution, and 'mode-only' is the prediction without a dive."
+    ),
+    "solve": (
+        "Mean ± standard error over instances, of the runs that all arms finished. Wins, ratios and p-values (Wilcoxon "
+        "signed-rank, paired by instance) are for the measure in the heading. 'control' is our rule without the "
+        "network; 'oracle' is given the reference solution at the start and competes for no wins."
+    ),
+}
+
+
+@dataclass(frozen=True)
+class Section:
+    title: str
+    harness: str
+    summary: pd.DataFrame
+    notes: Sequence[str]
+    pictures: Mapping[str, bytes]
+
+
+def draw_pictures(harness: str, results: pd.DataFrame, summary: pd.DataFrame) -> dict[str, bytes]:
+    """PNG files by title."""
+    pictures = {}
+    for title, figure in (dive_figures(results, summary) if harness == "dive" else solve_figures(results)).items():
+        figure.savefig(buffer := io.BytesIO(), format="png", dpi=130)
+        pictures[title] = buffer.getvalue()
+    return pictures
+
+
+def write_report(path: Path, sections: Sequence[Section], overview: pd.DataFrame | None = None) -> None:
+    environment = jinja2.Environment(loader=jinja2.FileSystemLoader(Path(__file__).parent), autoescape=True)
+    environment.filters |= {"base64": lambda data: base64.b64encode(data).decode(), "readable": readable}
+    page = environment.get_template("report.html.jinja").render(sections=sections, overview=overview, legends=_LEGENDS)
+    write_atomically(path, page.encode(errors="replace"))

@@ -1,0 +1,109 @@
+"""Whole branch-and-bound solves (paper, section 5.2)."""
+
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+from pyscipopt import SCIP_EVENTTYPE, Eventhdlr, Model
+
+from l2dive.data._solution_store import SolutionStore
+from l2dive.diving._diver import Diver
+from l2dive.diving._heuristic import attach
+from l2dive.evaluation._journal import Journal
+from l2dive.evaluation._metrics import Point
+from l2dive.problems._instance import Instance
+from l2dive.scip._reader import DEFAULT_LIMITS, Limits, read_model
+from l2dive.scip._settings import Settings, apply_settings, prepare_batch_solve, switch_off_scip_divers
+from l2dive.scip._solutions import original_variables, solution_from
+
+
+@dataclass(frozen=True)
+class Arm:
+    name: str
+    scip_divers: bool = True
+    settings: Settings = field(default_factory=dict)
+    diver: Diver | None = None
+    gets_reference: bool = False
+
+
+@dataclass(frozen=True)
+class Run:
+    instance: Instance
+    arm: Arm
+    seed: int
+
+
+@dataclass(frozen=True)
+class SolveHarness:
+    store: SolutionStore
+    time_limit: float
+    limits: Limits = DEFAULT_LIMITS
+    journal: Journal = field(default_factory=Journal)
+
+    def run(self, run: Run) -> dict[str, Any]:
+        key = f"{run.instance.name} {run.instance.content_hash} {run.arm.name} {run.seed}"
+        row: dict[str, Any] = self.journal.once(key, lambda: self._run(run))
+        return row
+
+    def _run(self, run: Run) -> dict[str, Any]:
+        arm, instance = run.arm, run.instance
+        model = read_model(instance.path, self.limits, instance.content_hash)
+        apply_settings(model, arm.settings)
+        prepare_batch_solve(model, self.time_limit, run.seed)
+        if not arm.scip_divers:
+            switch_off_scip_divers(model)
+        heuristic = arm.diver and attach(model, arm.diver, seed=run.seed, replace_scip_divers=False, strict=True)
+        if arm.gets_reference and (known := self.store.load(instance.content_hash)) and known.best is not None:
+            model.addSol(solution_from(model, original_variables(model), known.values[0]))
+        bounds = BoundRecorder.on(model)
+        model.optimizeNogil()
+        bounds.record()
+
+        seconds, objective, dual_bound = bounds.trace[-1]
+        row = {
+            "instance": instance.name,
+            "method": arm.name,
+            "seed": run.seed,
+            "sense": model.getObjectiveSense(),
+            "status": model.getStatus(),
+            "objective": objective,
+            "dual_bound": dual_bound,
+            "seconds": seconds,
+            "nodes": model.getNTotalNodes(),
+            "trace": bounds.trace,
+        }
+        if heuristic:
+            row |= {f"l2dive_{key}": value for key, value in asdict(heuristic.stats).items()}
+            try:
+                heuristic.raise_if_failed()
+            except Exception as error:
+                row |= {"status": "error", "error": f"{type(error).__name__}: {error}"}
+        model.free()
+        return row
+
+
+class BoundRecorder(Eventhdlr):  # type: ignore[misc]
+    """Both bounds over SCIP's own clock."""
+
+    _EVENTS = SCIP_EVENTTYPE.BESTSOLFOUND | SCIP_EVENTTYPE.DUALBOUNDIMPROVED
+
+    def __init__(self) -> None:
+        self.trace: list[Point] = []
+
+    @classmethod
+    def on(cls, model: Model) -> "BoundRecorder":
+        recorder = cls()
+        model.includeEventhdlr(recorder, "bounds", "records the bounds over time")
+        return recorder
+
+    def eventinit(self) -> None:
+        self.model.catchEvent(self._EVENTS, self)
+
+    def eventexec(self, event: Any) -> None:
+        self.record()
+
+    def record(self) -> None:
+        model = self.model
+        # During the event, SCIP's primal bound is still that of the solution before.
+        primal = model.getSolObjVal(model.getBestSol()) if model.getNSols() else None
+        dual = model.getDualbound()
+        self.trace.append((model.getSolvingTime(), primal, None if model.isInfinity(abs(dual)) else dual))

@@ -1,0 +1,103 @@
+"""From results.csv to summary.csv: one row for each method."""
+
+import numpy as np
+import pandas as pd
+
+from l2dive.evaluation._methods import ORACLE, SCIP_LOOP
+from l2dive.evaluation._metrics import shifted_geometric_mean
+
+NOT_DIVED = ("skipped", "solved_before_dive", "root_time_limit")
+SOLVE_MEASURES = ("seconds", "primal_dual_integral", "primal_integral")
+_TIE = 1e-9
+
+
+def penalised_gaps(results: pd.DataFrame) -> "pd.Series[float]":
+    """Each method's mean gap, for ranking. A miss counts as 100%, or as the worst gap on that instance if larger."""
+    dived = results[~results.status.isin(NOT_DIVED)]
+    worst = dived.groupby("instance").relative_gap.transform("max").fillna(1).clip(lower=1)
+    return dived.relative_gap.fillna(worst).groupby(dived.method, sort=False).mean()
+
+
+def with_better_loop(results: pd.DataFrame) -> pd.DataFrame:
+    """For each of SCIP's divers, keeps the rows of the loop that it did better in, under its plain name."""
+    score = penalised_gaps(results)
+    methods = list(results.method.unique())
+    native = {name.removesuffix(SCIP_LOOP): name for name in methods if name.endswith(SCIP_LOOP)}
+    worse = [plain if score.get(own, np.inf) < score.get(plain, np.inf) else own for plain, own in native.items()]
+    kept = results[~results.method.isin(worse)]
+    loop = np.where(kept.method.str.endswith(SCIP_LOOP), "scip", "ours")
+    return kept.assign(loop=loop, method=kept.method.str.removesuffix(SCIP_LOOP))
+
+
+def summarise_dives(results: pd.DataFrame) -> pd.DataFrame:
+    """Gaps are means over the instances with a solution. Wins are among methods with as many dives; ties count."""
+    results = with_better_loop(results)
+    rivals = results.relative_gap.where(results.method != ORACLE)
+    best = rivals.groupby([results.instance, results.dives]).transform("min")
+    results = results.assign(win=rivals <= best + _TIE)
+    rows = [
+        {
+            "method": method,
+            "dives": int(runs.dives.iloc[0]),
+            "gap_percent": 100 * runs.relative_gap.mean(),
+            "gap_standard_error": 100 * runs.relative_gap.sem(),
+            "wins": int(runs.win.sum()),
+            "seconds": runs.seconds.mean(),
+            "instances": len(runs),
+            "no_solution": int((runs.status == "no_solution").sum()),
+            "errors": int((runs.status == "error").sum()),
+            "not_dived": int(runs.status.isin(NOT_DIVED).sum()),
+            "loop": runs.loop.iloc[0],
+        }
+        for method, runs in results.groupby("method", sort=False)
+    ]
+    summary = pd.DataFrame(rows)
+    ranked = summary.assign(rank=summary.method.map(penalised_gaps(results))).sort_values("rank", kind="stable")
+    return ranked.drop(columns="rank").reset_index(drop=True)
+
+
+def summarise_solves(results: pd.DataFrame, measure: str) -> pd.DataFrame:
+    """Means are over the (instance, seed) pairs that every arm finished. Wins and the test use `measure`."""
+    failed = results.status.isin(["error", "skipped"])
+    paired = results[~failed.groupby([results.instance, results.seed]).transform("any")]
+    paired = paired.reindex(columns=list(dict.fromkeys([*paired.columns, *SOLVE_MEASURES, "final_gap", "nodes"])))
+    rivals = paired[measure].where(paired.method != ORACLE)
+    paired = paired.assign(win=rivals <= rivals.groupby([paired.instance, paired.seed]).transform("min") + _TIE)
+    # The seeds of one instance are not independent, so errors and the test treat the instance as the unit.
+    by_instance = {
+        method: runs.groupby("instance")[list(SOLVE_MEASURES)].mean() for method, runs in paired.groupby("method")
+    }
+    rows = []
+    for method, all_runs in results.groupby("method", sort=False):
+        runs = paired[paired.method == method]
+        row = {
+            "method": method,
+            "runs": len(all_runs),
+            "solved": int((all_runs.status == "optimal").sum()),
+            "no_solution": int((all_runs.objective.isna() & ~failed[all_runs.index]).sum()),
+            "errors": int((all_runs.status == "error").sum()),
+            "skipped": int((all_runs.status == "skipped").sum()),
+            "wins": int(runs.win.sum()),
+        }
+        if len(runs):
+            own = by_instance[method]
+            for name in SOLVE_MEASURES:
+                row |= {name: own[name].mean(), f"{name}_standard_error": own[name].sem()}
+            row |= {
+                "seconds_shifted_geomean": shifted_geometric_mean(runs.seconds),
+                "final_gap_percent": 100 * runs.final_gap.mean(),
+                "nodes": runs.nodes.mean(),
+            }
+            for rival in ("default", "tuned"):
+                if rival in by_instance and rival != method:
+                    row[f"ratio_to_{rival}"] = own[measure].mean() / by_instance[rival][measure].mean()
+                    row[f"p_against_{rival}"] = _paired_p_value(own[measure] - by_instance[rival][measure])
+        rows.append(row)
+    return pd.DataFrame(rows)
+
+
+def _paired_p_value(differences: "pd.Series[float]") -> float:
+    """Wilcoxon's signed-rank test, two-sided."""
+    from scipy.stats import wilcoxon  # Slow to import, and only this harness needs it.
+
+    return float(wilcoxon(differences).pvalue) if len(differences) > 1 and differences.any() else 1.0

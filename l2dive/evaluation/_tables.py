@@ -1,0 +1,52 @@
+"""Summaries as people read them, for the terminal and the report alike."""
+
+import sys
+from typing import Any
+
+import pandas as pd
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+_HEADINGS = {
+    "gap_percent": "gap %",
+    "seconds_shifted_geomean": "shifted geomean",
+    "primal_dual_integral": "primal-dual integral",
+    "final_gap_percent": "final gap %",
+    "validation_gap_percent": "validation gap %",
+}
+_ERRORS = {"gap_percent": "gap_standard_error"}
+_ONLY_IF_ANY = ("errors", "skipped", "not_dived")
+
+
+def readable(summary: pd.DataFrame) -> pd.DataFrame:
+    """All cells as text, with each standard error beside its mean."""
+    columns = {}
+    for name in summary.columns:
+        if name.endswith("_standard_error") or (name in _ONLY_IF_ANY and not summary[name].any()):
+            continue
+        cells = summary[name].map(_format)
+        if (error := _ERRORS.get(name, f"{name}_standard_error")) in summary:
+            cells += summary[error].map(lambda value: "" if pd.isna(value) else f" ± {_format(value, 2)}")
+        columns[_HEADINGS.get(name, name.replace("_", " "))] = cells
+    return pd.DataFrame(columns)
+
+
+def print_table(summary: pd.DataFrame, title: str) -> None:
+    cells = readable(summary)
+    table = Table(title=Text(title), box=box.SIMPLE_HEAD, title_justify="left", pad_edge=False, collapse_padding=True)
+    for position, heading in enumerate(cells.columns):
+        width = max(*map(len, heading.split()), *map(len, cells[heading]))
+        table.add_column(heading, justify="right" if position else "left", width=width + 1)
+    for row in cells.itertuples(index=False):
+        table.add_row(*map(Text, row))
+    Console(file=sys.stdout, width=400).print(table)  # A long line is better than a number cut off.
+
+
+def _format(value: Any, digits: int = 3) -> str:
+    if isinstance(value, float):
+        if pd.isna(value):
+            return "-"
+        return f"{value:,.0f}" if abs(value) >= 10 ** (digits - 1) else f"{value:.{digits}g}"
+    return str(value)

@@ -1,0 +1,54 @@
+"""Who is compared with whom in each harness."""
+
+import logging
+from dataclasses import replace
+
+from l2dive.config._schema import Config
+from l2dive.diving._diver import Diver
+from l2dive.evaluation import _methods as methods
+from l2dive.evaluation._solve_harness import Arm
+from l2dive.evaluation._tuning import read_set_file
+from l2dive.jobs._configured import with_overrides
+
+log = logging.getLogger("l2dive")
+
+
+def dive_methods(config: Config, diver: Diver) -> list[methods.Method]:
+    """L2Dive and its control run with one dive, as the baselines do, and with as many as are set."""
+    name = "l2dive" if config.rule == "auto" else f"l2dive-{config.rule.rpartition('.')[2]}"
+    one_dive = replace(diver._settings, dives=1)
+    lineup: list[methods.Method] = []
+    for settings in dict.fromkeys([one_dive, diver._settings]):
+        suffix = f"-x{settings.dives}" if settings.dives > 1 else ""
+        lineup.append(methods.Learned(name + suffix, settings, diver))
+        lineup.append(methods.Method("control" + suffix, methods.control_for(diver, settings)))
+    for label, extra in config.harness.extra.items():
+        other = with_overrides(Diver.load(extra.diver) if extra.diver else diver, config, extra.rule)
+        budget = {"dives": 1, "max_depth": one_dive.max_depth, "max_lp_iterations": one_dive.max_lp_iterations}
+        lineup.append(methods.Learned(f"l2dive-{label}", other._settings.updated(**budget), other))
+    if config.harness.baselines:
+        lineup += [
+            methods.BeliefsOnly("control-beliefs", replace(one_dive, rule="guided")),
+            methods.ModeOnly("mode-only", one_dive, diver),
+            methods.Oracle(methods.ORACLE, one_dive),
+            *methods.scip_divers(one_dive),
+            *methods.trivial_divers(one_dive),
+        ]
+    return list({method.name: method for method in lineup}.values())
+
+
+def solve_arms(config: Config, diver: Diver) -> list[Arm]:
+    scip_divers = not config.replace_scip_divers
+    control = replace(diver, _settings=methods.control_for(diver, diver._settings))
+    arms = [
+        Arm("default"),
+        Arm("no-diving", scip_divers=False),
+        Arm("l2dive", scip_divers, diver=diver),
+        Arm("control", scip_divers, diver=control),
+        Arm(methods.ORACLE, scip_divers=False, gets_reference=True),
+    ]
+    if config.harness.tuned:
+        arms.insert(2, Arm("tuned", settings=read_set_file(config.harness.tuned)))
+    elif "tuned" in config.harness.arms:
+        log.info("The tuned arm is left out: run `l2dive tune`, and pass its file as harness.tuned.")
+    return [arm for arm in arms if arm.name in config.harness.arms]

@@ -1,0 +1,98 @@
+"""The end of training: try a few dive settings on validation instances, and keep the winner."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from l2dive.data._collector import Collected
+from l2dive.diving._diver import Diver
+from l2dive.diving._settings import DIRECTIONS
+from l2dive.evaluation._dive_harness import DiveHarness
+from l2dive.evaluation._journal import Journal
+from l2dive.evaluation._methods import SCIP_LOOP, Learned, Method, scip_divers
+from l2dive.evaluation._results import results_table
+from l2dive.evaluation._summary import NOT_DIVED, penalised_gaps, summarise_dives
+from l2dive.jobs._harnesses import run_dives
+from l2dive.jobs._workspace import Workspace
+from l2dive.problems._instance import Instance
+
+# In simplex iterations times LP size, about a second. Unlike a clock, it gives the same choice on every run.
+_WORK_FOR_ALL_DIVES = 5e7
+_OTHER_WEIGHTS = (0.35, 0.9)
+
+
+@dataclass(frozen=True)
+class Choice:
+    diver: Diver
+    figures: dict[str, Any]
+    summary: pd.DataFrame
+
+    def verdict(self) -> str:
+        figures = self.figures
+        ours, theirs = figures["gap_percent"], figures["best_scip_gap_percent"]
+        outcome = "beats" if ours < theirs else "ties with" if ours == theirs else "LOSES to"
+        misses = ", a miss counting as 100%" if figures["misses"] else ""
+        return (
+            f"On {figures['instances']} validation instances, one L2Dive dive {outcome} SCIP's best diver: mean gap "
+            f"{ours:.2f}% against {theirs:.2f}% ({figures['best_scip_diver']}); "
+            f"{figures['control_gap_percent']:.2f}% without the model{misses}."
+        )
+
+
+def choose_settings(
+    workspace: Workspace, diver: Diver, instances: Sequence[Instance], known: dict[str, Collected], journal: Journal
+) -> Choice | None:
+    """None if no instance was dived on."""
+    config, base = workspace.config, replace(diver._settings, dives=1)
+    rows: list[dict[str, Any]] = []
+
+    def scores_after(methods: Sequence[Method], stage: str) -> "pd.Series[float]":
+        time_limit = config.time_limit or config.harness.time_limit
+        harness = DiveHarness(
+            methods, workspace.solutions, time_limit, config.seed, workspace.limits, journal.part(stage)
+        )
+        rows.extend(run_dives(workspace.pool, harness, instances, f"Choosing the {stage}"))
+        return penalised_gaps(results_table(rows, known))
+
+    def learned(**changes: Any) -> Method:
+        name = "-".join(["l2dive", *map(str, changes.values())])
+        return Learned(name, base.updated(**changes), diver)
+
+    rules = ["guided", "dual"] if config.model.rule == "auto" else [config.model.rule]
+    directions = [config.dive.direction] if config.dive.direction else DIRECTIONS
+    ours = [learned(rule="guided", direction=direction) for direction in directions if "guided" in rules]
+    ours += [learned(rule=rule) for rule in rules if rule != "guided"]
+    controls = [Method(f"control-{d}", replace(base, rule="unguided", direction=d)) for d in DIRECTIONS]
+    theirs = scip_divers(base)
+    scores = scores_after([*ours, *controls, *theirs], "rule")
+    if scores.empty:
+        return None
+
+    def best_of(methods: Sequence[Method]) -> Method:
+        return min(methods, key=lambda method: scores[method.name])
+
+    leader = best_of(ours).settings
+    if leader.rule == "guided" and config.dive.model_weight is None:
+        weighted = [learned(rule="guided", direction=leader.direction, model_weight=w) for w in _OTHER_WEIGHTS]
+        ours, scores = [*ours, *weighted], scores_after(weighted, "weight")
+
+    winner, control, rival = best_of(ours), best_of(controls), best_of(theirs)
+    results = results_table(rows, known)
+    dived = results[~results.status.isin(NOT_DIVED)]
+    own = dived[dived.method == winner.name]
+    work = own.lp_work.fillna(0).mean() if "lp_work" in own else 0
+    affordable = int(np.clip(_WORK_FOR_ALL_DIVES / max(work, 1), 1, config.selection.max_dives))
+    dives = config.dives or (affordable if config.model.rule in ("auto", "guided") else 1)
+    figures = {
+        "instances": len(own),
+        "gap_percent": 100 * float(scores[winner.name]),
+        "control_gap_percent": 100 * float(scores[control.name]),
+        "best_scip_diver": rival.name.removesuffix(SCIP_LOOP),
+        "best_scip_gap_percent": 100 * float(scores[rival.name]),
+        "misses": int(dived[dived.method.isin([winner.name, control.name, rival.name])].objective.isna().sum()),
+    }
+    chosen = replace(diver, _settings=replace(winner.settings, dives=dives), _control=control.settings)
+    return Choice(chosen, figures, summarise_dives(results))

@@ -1,0 +1,40 @@
+"""`l2dive solve`: one file, solved by SCIP with a diver attached."""
+
+import os
+
+from l2dive._errors import ConfigError
+from l2dive._storage import write_atomically
+from l2dive.config._schema import Config
+from l2dive.diving._heuristic import attach
+from l2dive.jobs._configured import configured_diver
+from l2dive.jobs._outcomes import Solved
+from l2dive.scip._reader import Limits, read_model
+from l2dive.scip._solutions import format_sol
+
+
+def solve(config: Config) -> Solved:
+    assert config.instance is not None
+    target, diver = config.solution, configured_diver(config)
+    if target:  # Found out now, not after an hour of solving.
+        if target.is_dir() or target.resolve() == config.instance.resolve():
+            raise ConfigError(f"solution: {target} is {'a folder' if target.is_dir() else 'the instance itself'}")
+        folder = next(parent for parent in target.parents if parent.exists())
+        if not folder.is_dir() or not os.access(folder, os.W_OK):
+            raise ConfigError(f"solution: cannot write into {folder}")
+    model = read_model(config.instance, Limits(**config.limits.model_dump()))
+    model.hideOutput(False)
+    model.setParam("randomization/randomseedshift", config.seed)
+    if config.time_limit:
+        model.setParam("limits/time", config.time_limit)
+    stats = attach(model, diver, seed=config.seed, replace_scip_divers=config.replace_scip_divers).stats
+    model.optimize()  # SCIP takes Ctrl-C here, so the best solution so far is still written.
+
+    status = model.getStatus()
+    objective = model.getObjVal() if model.getNSols() and status not in ("unbounded", "inforunbd") else None
+    print(f"L2Dive: {stats.dives} dives found {stats.solutions} improving solutions in {stats.seconds:.3f} s.")
+    print(f"Status: {status}. " + ("No solution." if objective is None else f"Objective: {objective:.12g}"))
+    if target and objective is not None:
+        write_atomically(target, f"solution status: {status}\n{format_sol(model)}")
+        print(f"Solution: {target}")
+    model.free()
+    return Solved(status, objective, target if objective is not None else None)

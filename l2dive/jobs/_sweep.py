@@ -1,0 +1,68 @@
+"""The one table that a sweep ends with."""
+
+import logging
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from l2dive.evaluation._report import Section, write_report
+from l2dive.evaluation._results import write_csv
+from l2dive.evaluation._tables import print_table
+from l2dive.jobs._records import read_record
+
+log = logging.getLogger("l2dive")
+
+
+def summarise_sweep(sweep_dir: Path, labels: Mapping[Path, str]) -> None:
+    """`labels` names each job's folder by the overrides that set it apart."""
+    records = {folder: record for folder in labels if (record := read_record(folder))}
+    for folder in labels.keys() - records.keys() if records else ():
+        log.warning("The job '%s' did not finish; see %s.", labels[folder], folder)
+    kinds = {record["job"] for record in records.values()}
+    if kinds == {"train"}:
+        _summarise_training(sweep_dir, labels, records)
+    elif kinds == {"evaluate"}:
+        _summarise_evaluation(sweep_dir, labels, records)
+
+
+def _summarise_training(sweep_dir: Path, labels: Mapping[Path, str], records: Mapping[Path, dict[str, Any]]) -> None:
+    rows = [
+        {**records.get(folder, {}), "job": label, "status": "done" if folder in records else "failed"}
+        | ({"diver": str(folder / "diver.safetensors")} if folder in records else {})
+        for folder, label in labels.items()
+    ]
+    figures = ["validation_gap_percent", "validation_loss"]
+    table = pd.DataFrame(rows)[["job", "problem", "status", *figures, "diver"]].astype(dict.fromkeys(figures, float))
+    winners = table[table.status == "done"].sort_values(figures, kind="stable").groupby("problem").head(1)
+    table["best"] = table.index.isin(winners.index)
+    write_csv(table, sweep_dir / "summary.csv")
+    print_table(table[["job", "status", *figures]], "All jobs")
+    for winner in winners.sort_index().itertuples():
+        print(f"Best diver for {winner.problem} by validation ({winner.job}): {winner.diver}")
+
+
+def _summarise_evaluation(sweep_dir: Path, labels: Mapping[Path, str], records: Mapping[Path, dict[str, Any]]) -> None:
+    sections, summaries, results = [], {}, {}
+    for folder, record in records.items():
+        label = labels[folder]
+        summaries[label] = pd.DataFrame(record["summary"])
+        results[label] = pd.read_csv(folder / "results.csv", dtype=str, keep_default_na=False)
+        pictures = {title: (folder / name).read_bytes() for title, name in record["pictures"].items()}
+        sections.append(
+            Section(f"{label}: {record['title']}", record["harness"], summaries[label], record["notes"], pictures)
+        )
+    merged = _stacked(summaries)
+    write_csv(merged, sweep_dir / "summary.csv")
+    write_csv(_stacked(results), sweep_dir / "results.csv")
+    # Of the many baselines, the overview keeps each job's best; summaries are sorted by gap.
+    is_diver = ~merged.method.str.startswith(("l2dive", "control", "oracle", "mode")) & ("gap_percent" in merged)
+    overview = merged[~is_diver | (is_diver.groupby(merged.job).cumsum() == 1)]
+    write_report(sweep_dir / "report.html", sections, overview)
+    print_table(overview, "All jobs")
+    print(f"Report: {sweep_dir / 'report.html'}")
+
+
+def _stacked(tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
+    return pd.concat(tables, names=["job"]).reset_index(level="job").reset_index(drop=True)
