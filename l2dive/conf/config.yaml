@@ -66,6 +66,7 @@ max_depth: null
 dive:
   direction: null       # up, down or both
   model_weight: null
+  belief_weight: null
   noise: null
   max_lp_iterations: null
 schedule:

@@ -97,6 +97,7 @@ class Selection(Group):
 class Dive(Group):
     direction: Literal["up", "down", "both"] | None
     model_weight: Share | None
+    belief_weight: Share | None
     noise: Annotated[float, Field(ge=0, le=10)] | None
     max_lp_iterations: Whole | None
 

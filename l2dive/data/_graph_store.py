@@ -13,7 +13,7 @@ from scipy import sparse
 
 from l2dive._storage import write_atomically
 from l2dive.graph._bipartite import FeatureTable, Graph, build_graph
-from l2dive.graph._features import FEATURE_VERSION
+from l2dive.graph._features import FEATURE_VERSION, Features
 from l2dive.problems._instance import Instance
 from l2dive.scip._lp import LpHandle
 from l2dive.scip._origins import Origins, find_origins
@@ -86,7 +86,7 @@ class GraphStore:
 
 def root_graph(model: Model) -> tuple[Graph, Origins]:
     handle = LpHandle(model)
-    return build_graph(handle.read()), find_origins(model, handle)
+    return build_graph(Features(handle.read())), find_origins(model, handle)
 
 
 @functools.cache

@@ -3,30 +3,57 @@
 import math
 
 import numpy as np
+from scipy.special import expit, logit
 
 from l2dive.diving._rule import DiveContext, Node, Rule, Step, rounding
+from l2dive.scip._lp import Floats
+
+SWEEPS = 6
 
 
 class Guided(Rule):
+    """The prediction is for the root. Belief propagation says how the fixings since then have moved the odds."""
+
+    _uses_beliefs = True
+
     def __init__(self, context: DiveContext) -> None:
         super().__init__(context)
         count = len(context.root.x)
         self._noise = context.rng.lognormal(0, context.settings.noise, count) if context.number else np.ones(count)
+        self._beliefs = context._beliefs.fork() if context._beliefs else None
 
     def step(self, node: Node) -> Step:
-        settings, prediction, columns = self.context.settings, self.context.prediction, node.fractional
+        settings, columns = self.context.settings, node.fractional
         x = node.x[columns]
-        belief = x % 1
-        if prediction is not None:
-            belief += settings.model_weight * (prediction.above(columns, x) - belief)
-        up = belief >= 0.5 if settings.direction == "both" else np.full(len(x), settings.direction == "up")
-        scores = np.where(up, belief, 1 - belief) * self._noise[columns]
+        chance = x % 1
+        chance += settings.model_weight * (self._chance_of_up(node, x) - chance)
+        up = chance >= 0.5 if settings.direction == "both" else np.full(len(x), settings.direction == "up")
+        scores = np.where(up, chance, 1 - chance) * self._noise[columns]
+        # With more fractional variables than the depth can settle one by one, round several at a time.
         count = math.ceil(len(columns) / max(node.solves_left, 1) / 2)
         best = [scores.argmax()] if count == 1 else np.argsort(-scores)[:count]
         return Step([rounding(node, columns[k], up[k]) for k in best])
 
+    def _chance_of_up(self, node: Node, x: Floats) -> Floats:
+        assert self.context.prediction is not None
+        predicted = self.context.prediction.above(node.fractional, x)
+        if self._beliefs is None or node is self.context.root:
+            return predicted
+        shift = self._beliefs.now(node.lower, node.upper, SWEEPS) - self._beliefs.at_root
+        moved: Floats = expit(logit(predicted) + self.context.settings.belief_weight * shift[node.fractional])
+        return moved
+
 
 class Unguided(Guided):
-    """The no-model control: the same search, from the LP values alone."""
+    """The no-model control: the same search, with the beliefs alone in the network's place."""
 
     needs_prediction = False
+
+    def _chance_of_up(self, node: Node, x: Floats) -> Floats:
+        if self._beliefs is None:
+            return x % 1
+        log_odds = (
+            self._beliefs.at_root if node is self.context.root else self._beliefs.now(node.lower, node.upper, SWEEPS)
+        )
+        believed = expit(self.context.settings.belief_weight * log_odds[node.fractional])
+        return np.where(self._beliefs.covers[node.fractional], believed, x % 1)

@@ -13,11 +13,11 @@ from pyscipopt import SCIP_HEURTIMING, SCIP_RESULT, SCIP_STAGE, Heur, Model
 
 from l2dive._errors import ConfigError, L2DiveError
 from l2dive.diving._diver import Diver
+from l2dive.diving._guidance import Guidance
 from l2dive.diving._loop import Dives
-from l2dive.diving._prediction import Prediction
+from l2dive.diving._rule import guidance_for
 from l2dive.diving._rules import find_rule
 from l2dive.diving._settings import DiveSettings, Schedule
-from l2dive.graph._bipartite import build_graph
 from l2dive.scip._capi import address_of, functions
 from l2dive.scip._lp import LpHandle, lp_is_readable
 from l2dive.scip._probing import Probing
@@ -74,7 +74,7 @@ class Heuristic(Heur):  # type: ignore[misc]
         self.model.setParam(f"heuristics/{NAME}/freq", self._schedule.tree_frequency)
         self._first_lp_is_due = self._schedule.after_restart or not self._has_dived
         self._after_cuts_is_due = self._schedule.after_cuts and self._first_lp_is_due
-        self._predicted: tuple[list[int], Prediction] | None = None
+        self._guided: tuple[list[int], Guidance] | None = None
 
     def heurexec(self, heurtiming: int, nodeinfeasible: bool) -> dict[str, Any]:
         start, solutions = time.perf_counter(), self.stats.solutions
@@ -104,27 +104,25 @@ class Heuristic(Heur):  # type: ignore[misc]
         stats, handle = self.stats, LpHandle(self.model)
         stats.calls += 1
         self._has_dived = True
-        prediction = self._predict(handle) if self._rule.needs_prediction else None
+        guidance = self._guidance(handle)
         probing = Probing(handle, NAME)
         dives = Dives(probing, self._settings)
         try:
-            dives.run(self._rule, prediction, self._rng)
+            dives.run(self._rule, guidance, self._rng)
         finally:
             stats.dives += dives.count
             stats.solutions += probing.solutions
             stats.lp_iterations += probing.lp_iterations
             stats.seconds_lp += probing.seconds_lp
 
-    def _predict(self, handle: LpHandle) -> Prediction:
+    def _guidance(self, handle: LpHandle) -> Guidance:
         """The model was trained on first root LPs, so later dives keep that prediction while the columns last."""
-        if self._predicted is None or self._predicted[0] != handle.variables:
-            start = time.perf_counter()
-            graph = build_graph(handle.read())
-            built = time.perf_counter()
-            self._predicted = handle.variables, self._diver._predict(graph)
-            self.stats.seconds_features += built - start
-            self.stats.seconds_predict += time.perf_counter() - built
-        return self._predicted[1]
+        if self._guided is None or self._guided[0] != handle.variables:
+            guidance = guidance_for(self._rule, self._settings, handle, self._diver._predict)
+            self._guided = handle.variables, guidance
+            self.stats.seconds_features += guidance.seconds_features
+            self.stats.seconds_predict += guidance.seconds_predict
+        return self._guided[1]
 
     def _fail(self, error: BaseException) -> None:
         self._error = error

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
-from l2dive.diving._prediction import Prediction
+from l2dive.diving._guidance import Guidance
 from l2dive.diving._rule import DiveContext, Node, Rule, Step
 from l2dive.diving._settings import DiveSettings
 from l2dive.scip._lp import is_fractional
@@ -19,9 +19,7 @@ class Dives:
         self._last_solve, self._last_iteration = settings.max_depth, 0
         self.count = 0
 
-    def run(
-        self, make_rule: Callable[[DiveContext], Rule], prediction: Prediction | None, rng: np.random.Generator
-    ) -> None:
+    def run(self, make_rule: Callable[[DiveContext], Rule], guidance: Guidance, rng: np.random.Generator) -> None:
         probing, settings = self._probing, self._settings
         root = self._node()
         probing.submit_rounded()  # Once probing has started, there is no LP solution to round.
@@ -32,7 +30,9 @@ class Dives:
                 self.count += 1
                 self._last_solve = probing.lp_solves + settings.max_depth
                 self._last_iteration = probing.lp_iterations + settings.max_lp_iterations
-                self._dive(root, make_rule(DiveContext(prediction, settings, rng, number, root)))
+                self._dive(
+                    root, make_rule(DiveContext(guidance.prediction, settings, rng, number, root, guidance.beliefs))
+                )
                 probing.backtrack(0)
 
     def _dive(self, node: Node, rule: Rule) -> None:

@@ -1,14 +1,16 @@
 """What a rule sees and what it answers. A rule is a class with one method, `step`."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
 
 import numpy as np
 
+from l2dive.diving._guidance import DiveBeliefs, Guidance
 from l2dive.diving._prediction import Prediction
 from l2dive.diving._settings import DiveSettings
-from l2dive.scip._lp import Floats, Indices
+from l2dive.graph._bipartite import Graph
+from l2dive.scip._lp import Floats, Indices, LpHandle
 from l2dive.scip._probing import Bound
 
 
@@ -39,12 +41,14 @@ class DiveContext:
     number: int
     """Counts the dives that share this prediction, from 0."""
     root: Node
+    _beliefs: DiveBeliefs | None = None
 
 
 class Rule:
     """One object steers one dive."""
 
     needs_prediction: ClassVar[bool] = True
+    _uses_beliefs: ClassVar[bool] = False
 
     def __init__(self, context: DiveContext) -> None:
         self.context = context
@@ -55,6 +59,15 @@ class Rule:
 
     def observe(self, before: Node, bound: Bound, after: Node) -> None:
         """Called after each step that led to a new LP solution."""
+
+
+def guidance_for(
+    rule: type[Rule], settings: DiveSettings, handle: LpHandle, predict: Callable[[Graph], Prediction] | None
+) -> Guidance:
+    """Computes only what this rule will read."""
+    return Guidance.at(
+        handle, predict if rule.needs_prediction else None, rule._uses_beliefs and settings.belief_weight > 0
+    )
 
 
 def rounding(node: Node, column: int, up: bool) -> Bound:

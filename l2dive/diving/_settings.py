@@ -35,9 +35,9 @@ class DiveSettings(_Settings):
     max_lp_iterations: int = 0
     """Simplex iterations in one dive; 0 is no limit."""
     direction: str = "up"
-    model_weight: float = 0.7
+    model_weight: float = 0.85
     noise: float = 0.4
-    keep: float = 0.5
+    belief_weight: float = 0.6
 
     def __post_init__(self) -> None:
         self._check("dives", Integral, 1)
@@ -45,7 +45,7 @@ class DiveSettings(_Settings):
         self._check("max_lp_iterations", Integral, 0)
         self._check("model_weight", Real, 0, 1)
         self._check("noise", Real, 0, 10)
-        self._check("keep", Real, 0, 1)
+        self._check("belief_weight", Real, 0, 1)
         if self.direction not in DIRECTIONS:
             raise ConfigError(f"direction: must be one of {', '.join(DIRECTIONS)}, not {self.direction!r}")
         if not isinstance(self.rule, str):

@@ -1,5 +1,6 @@
 """The divers that the dive harness compares. Each runs at a root LP and leaves its solutions with SCIP."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,11 +9,14 @@ from pyscipopt import Model
 from l2dive.data._solution_store import Solutions
 from l2dive.diving._baselines import PAPER_DIVERS, TRIVIAL_DIVERS, baseline
 from l2dive.diving._diver import Diver
+from l2dive.diving._guidance import Guidance
 from l2dive.diving._loop import Dives
 from l2dive.diving._prediction import Prediction
+from l2dive.diving._rule import guidance_for
 from l2dive.diving._rules import find_rule
 from l2dive.diving._settings import DiveSettings
-from l2dive.graph._bipartite import build_graph
+from l2dive.graph._bipartite import Graph, build_graph
+from l2dive.graph._features import Features
 from l2dive.scip._lp import Floats, LpHandle
 from l2dive.scip._origins import find_origins
 from l2dive.scip._probing import Bound, Probing
@@ -43,10 +47,10 @@ class Method:
 
     def dive(self, root: Root, probing: Probing) -> None:
         rule = find_rule(self.settings.rule)
-        prediction = self.predict(root) if rule.needs_prediction else None
-        Dives(probing, self.settings).run(rule, prediction, np.random.default_rng(root.seed))
+        guidance = guidance_for(rule, self.settings, root.handle, self.predictor(root))
+        Dives(probing, self.settings).run(rule, guidance, np.random.default_rng(root.seed))
 
-    def predict(self, root: Root) -> Prediction | None:
+    def predictor(self, root: Root) -> Callable[[Graph], Prediction] | None:
         return None
 
 
@@ -54,15 +58,15 @@ class Method:
 class Learned(Method):
     diver: Diver
 
-    def predict(self, root: Root) -> Prediction:
-        return self.diver._predict(build_graph(root.handle.read()))
+    def predictor(self, root: Root) -> Callable[[Graph], Prediction]:
+        return self.diver._predict
 
 
 class ModeOnly(Learned):
     """No dive: fix every integer variable to the mode, and let one LP settle the continuous ones."""
 
     def dive(self, root: Root, probing: Probing) -> None:
-        mode = self.predict(root).assignment()[0]
+        mode = self.diver._predict(build_graph(Features(root.handle.read()))).assignment()[0]
         bounds = [Bound(j, up, mode[j]) for j in np.flatnonzero(~np.isnan(mode)).tolist() for up in (True, False)]
         with probing:
             if probing.descend(bounds) and probing.solve(None):
@@ -72,26 +76,17 @@ class ModeOnly(Learned):
 class Oracle(Method):
     """Predicts the best known solution: the ceiling for better models under one rule."""
 
-    def predict(self, root: Root) -> Prediction:
+    def predictor(self, root: Root) -> Callable[[Graph], Prediction]:
         values: Floats = np.full(len(root.handle.integers), np.nan)
         if root.known and root.known.best is not None:
             values = find_origins(root.model, root.handle).column_values(root.known.values[0])
-        return Prediction.certain_of(build_graph(root.handle.read()), values)
-
-
-class BeliefsOnly(Method):
-    """Predicts by belief propagation: what the features give before any learning."""
-
-    def predict(self, root: Root) -> Prediction:
-        graph = build_graph(root.handle.read())
-        log_odds = 4 * graph.variables["belief_log_odds_cool"][graph.integers]
-        return Prediction(graph, np.column_stack([log_odds, np.zeros(len(log_odds))]))
+        return lambda graph: Prediction.certain_of(graph, values)
 
 
 class Baseline(Method):
     def dive(self, root: Root, probing: Probing) -> None:
         rule = baseline(self.name, probing, root.handle.read)
-        Dives(probing, self.settings).run(rule, None, np.random.default_rng(root.seed))
+        Dives(probing, self.settings).run(rule, Guidance(), np.random.default_rng(root.seed))
 
 
 class ScipLoop(Method):

@@ -1,11 +1,12 @@
 """Belief propagation over the packing, partitioning and covering rows of an LP.
 
 It estimates the marginals of p(x) ~ exp(-beta c'x) on the binary variables. The LP cannot tell a half that is
-contested from a half that is spare; these estimates can, and a network that is given them predicts far better.
-Rows of other kinds are left out, which only makes the estimates vaguer.
+contested from a half that is spare; these estimates can. They are features of the graph, and during a dive they
+follow the fixings. Rows of other kinds are left out, which only makes the estimates vaguer.
 """
 
-from dataclasses import dataclass
+import copy
+from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,61 +14,110 @@ from scipy import sparse
 
 from l2dive.scip._lp import Floats
 
-# Each stage starts from the one before. Costs are in units of the typical cost.
+# Inverse temperature and sweeps. Each stage starts from the one before. Costs are in units of the typical cost.
 STAGES = ((3.0, 10), (5.5, 12), (9.0, 14))
-DAMPING = 0.6
 MAX_LOG_ODDS = 12.0
+_DAMPING = np.float32(0.6)
+_FIXED = np.float32(1000)
 _TOLERANCE = 1e-6
+_HIGH, _LOW, _TINY = np.float32(MAX_LOG_ODDS), np.float32(-MAX_LOG_ODDS), np.float32(_TOLERANCE)
 
 Singles = NDArray[np.float32]
 
 
-@dataclass
 class _Rows:
-    """Rows of one kind over literals: x for a coefficient of 1, and 1 - x for -1."""
+    """Rows of one kind over literals: x for a coefficient of 1, and 1 - x for -1. Messages run to the literals."""
 
-    matrix: sparse.csr_array
-    kind: str
-    duals: Floats
-
-    def __post_init__(self) -> None:
-        self._sizes, self._starts = np.diff(self.matrix.indptr), self.matrix.indptr[:-1].astype(np.intp)
-        self._columns, self._signs = self.matrix.indices.astype(np.intp), self.matrix.data.astype(np.float32)
-        edges = np.arange(self.matrix.nnz + 1)
-        self._to_columns = sparse.csc_array((self._signs, self._columns, edges), (self.matrix.shape[1], len(edges) - 1))
+    def __init__(self, matrix: sparse.csr_array, kind: str, duals: Floats) -> None:
+        self._kind = kind
+        self._sizes, self._starts = np.diff(matrix.indptr).astype(np.intp), matrix.indptr[:-1].astype(np.intp)
+        self.columns, signs = matrix.indices.astype(np.intp), matrix.data.astype(np.float32)
+        self._signs = None if (signs > 0).all() else signs
+        edges = np.arange(matrix.nnz + 1)
+        self._to_columns = sparse.csc_array((signs, self.columns, edges), (matrix.shape[1], matrix.nnz)).tocsr()
         # At low temperature the messages resemble the LP's duals, which makes those a good start.
-        self.messages: Singles = np.repeat(self.duals.astype(np.float32), self._sizes)
+        self.messages: Singles = np.repeat(duals.astype(np.float32), self._sizes)
 
     def field(self) -> Singles:
         total: Singles = self._to_columns @ self.messages
         return total
 
     def update(self, log_odds: Singles) -> None:
-        cavity = log_odds.take(self._columns)
-        cavity *= self._signs
+        cavity = log_odds.take(self.columns, mode="wrap")
+        if self._signs is not None:
+            cavity *= self._signs
         cavity -= self.messages
-        np.maximum(np.minimum(cavity, MAX_LOG_ODDS, out=cavity), -MAX_LOG_ODDS, out=cavity)
-        if self.kind == "not all":
-            new = np.log(-np.expm1(-self._others(np.log1p(np.exp(-cavity)))))
-        elif self.kind == "at most one":
-            new = -np.log1p(self._others(np.exp(cavity)))
+        odds = np.exp(cavity.clip(_LOW, _HIGH, out=cavity), out=cavity)
+        if self._kind == "not all":
+            surprise = -np.log(-np.expm1(-self._others(np.log1p(1 / odds))))
+        elif self._kind == "at most one":
+            surprise = np.log(1 + self._others(odds))
         else:
-            new = -np.log(self._others(np.exp(cavity)))
-        self.messages *= DAMPING
-        self.messages += (1 - DAMPING) * new
+            surprise = np.log(self._others(odds))
+        self.messages = _DAMPING * self.messages - (1 - _DAMPING) * surprise
 
     def _others(self, terms: Singles) -> Singles:
-        others: Singles = np.add.reduceat(terms, self._starts).repeat(self._sizes) - terms
-        return np.maximum(others, _TOLERANCE, out=others)
+        others: Singles = np.add.reduceat(terms, self._starts).repeat(self._sizes)
+        others -= terms
+        return np.maximum(others, _TINY, out=others)
 
 
-def propagate_beliefs(
-    matrix: sparse.csr_array, lhs: Floats, rhs: Floats, cost: Floats, duals: Floats, free: NDArray[np.bool_], x: Floats
-) -> Singles:
-    """Log-odds of the `free` binary variables after each stage. Rows must have a largest coefficient of 1.
+class Beliefs:
+    """Log-odds of the `free` binary variables. Rows must have a largest coefficient of 1.
 
     `x` holds the values of the other variables, or NaN where a variable is neither free nor settled.
     """
+
+    def __init__(
+        self,
+        matrix: sparse.csr_array,
+        lhs: Floats,
+        rhs: Floats,
+        cost: Floats,
+        duals: Floats,
+        free: NDArray[np.bool_],
+        x: Floats,
+    ) -> None:
+        self.columns = np.flatnonzero(free)
+        self._groups = _group_rows(matrix, lhs, rhs, duals, free, x)
+        self.in_some_row = np.zeros(len(self.columns), dtype=bool)
+        for group in self._groups:
+            self.in_some_row[group.columns] = True
+        self.by_stage: list[Singles] = []
+        earlier_beta = 1.0
+        for beta, sweeps in STAGES:
+            self._prior = (-beta * np.clip(cost[free], -1e6, 1e6)).astype(np.float32)
+            for group in self._groups:
+                group.messages *= beta / earlier_beta
+            self.by_stage.append(self._sweep(self._prior, sweeps))
+            earlier_beta = beta
+
+    def fork(self) -> Self:
+        """A copy for one dive."""
+        twin = copy.copy(self)
+        twin._groups = [copy.copy(group) for group in self._groups]
+        return twin
+
+    def given(self, lower: Floats, upper: Floats, sweeps: int) -> Singles:
+        """The log-odds at the last temperature, a few sweeps after the free variables got these bounds."""
+        return self._sweep(self._prior + _FIXED * (lower + upper - 1).astype(np.float32), sweeps)
+
+    def _sweep(self, prior: Singles, sweeps: int) -> Singles:
+        for _ in range(sweeps if self._groups else 0):
+            log_odds = self._log_odds(prior)
+            for group in self._groups:
+                group.update(log_odds)
+        return self._log_odds(prior).clip(_LOW, _HIGH)
+
+    def _log_odds(self, prior: Singles) -> Singles:
+        for group in self._groups:
+            prior = prior + group.field()
+        return prior
+
+
+def _group_rows(
+    matrix: sparse.csr_array, lhs: Floats, rhs: Floats, duals: Floats, free: NDArray[np.bool_], x: Floats
+) -> list[_Rows]:
     settled = matrix @ np.where(free, 0, x)
     usable = np.flatnonzero(np.isfinite(settled))
     part = (matrix if len(usable) == len(settled) else matrix[usable])[:, free]
@@ -83,18 +133,4 @@ def propagate_beliefs(
         "at most one": at_most_one & (fewest <= _TOLERANCE),
         "not all": is_unit & (most == sizes - 1) & ~at_most_one,
     }
-    first_beta = STAGES[0][0]
-    groups = [_Rows(part[rows], kind, first_beta * duals[usable][rows]) for kind, rows in kinds.items() if rows.any()]
-
-    stages = []
-    for beta, iterations in STAGES:
-        prior = (-beta * np.clip(cost[free], -1e6, 1e6)).astype(np.float32)
-        for group in groups:
-            group.messages *= beta / first_beta
-        first_beta = beta
-        for _ in range(iterations if groups else 0):
-            log_odds = sum((group.field() for group in groups), prior)
-            for group in groups:
-                group.update(log_odds)
-        stages.append(sum((group.field() for group in groups), prior))
-    return np.clip(np.array(stages), -MAX_LOG_ODDS, MAX_LOG_ODDS)
+    return [_Rows(part[rows], kind, duals[usable][rows]) for kind, rows in kinds.items() if rows.any()]

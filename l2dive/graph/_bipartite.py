@@ -47,8 +47,8 @@ class Graph:
     """The anchor of the bit encoding and the domain, for each of the integer variables."""
 
 
-def build_graph(lp: Lp) -> Graph:
-    features = Features(lp)
+def build_graph(features: Features) -> Graph:
+    lp = features.lp
     lower, upper = np.rint(lp.lower[lp.integers]), np.rint(lp.upper[lp.integers])
     with np.errstate(invalid="ignore"):  # Infinite bounds meet in branches that np.where discards.
         variables, rows = FeatureTable.of(features.of_variables()), FeatureTable.of(features.of_rows())
@@ -61,7 +61,7 @@ def smallest_graph() -> Graph:
     """One variable in one row: enough to learn the feature names and to try a network's weights."""
     one, yes = np.ones(1), np.ones(1, dtype=bool)
     matrix, first = sparse.csr_array([[1.0]]), np.zeros(1, dtype=np.intp)
-    return build_graph(Lp(matrix, one, one, one, one, one, one, one, one, yes, yes, first))
+    return build_graph(Features(Lp(matrix, one, one, one, one, one, one, one, one, yes, yes, first)))
 
 
 def feature_names() -> tuple[tuple[str, ...], tuple[str, ...]]:

@@ -4,11 +4,13 @@ All are finite, and unchanged when a row or the objective is multiplied by a pos
 features by name, so a name keeps its meaning for ever: add a new name rather than change a formula.
 """
 
+import functools
+
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from l2dive.graph._beliefs import MAX_LOG_ODDS, STAGES, propagate_beliefs
+from l2dive.graph._beliefs import MAX_LOG_ODDS, STAGES, Beliefs
 from l2dive.scip._lp import INTEGRALITY_TOLERANCE as TOLERANCE
 from l2dive.scip._lp import Floats, Lp
 
@@ -22,7 +24,7 @@ class Features:
     """Rows are scaled to a largest coefficient of 1, and turned so that they have a right-hand side."""
 
     def __init__(self, lp: Lp) -> None:
-        self._lp = lp
+        self.lp = lp
         matrix = lp.matrix
         self._row_size = np.diff(matrix.indptr)
         largest = np.ones(len(lp.lhs))
@@ -41,12 +43,13 @@ class Features:
 
         self._is_integer = np.zeros(len(lp.x), dtype=bool)
         self._is_integer[lp.integers] = True
+        self._zero_one = self._is_integer & (lp.lower == 0) & (lp.upper == 1)
         self._fraction = np.where(self._is_integer, np.maximum(lp.x - np.floor(lp.x + TOLERANCE), 0), 0)
         unit = self._typical_cost()
         self._cost, self._reduced_cost, self._dual = lp.cost / unit, lp.reduced_costs / unit, lp.duals / factor / unit
 
     def of_variables(self) -> Named:
-        lp, cost, reduced_cost = self._lp, self._cost, self._reduced_cost
+        lp, cost, reduced_cost = self.lp, self._cost, self._reduced_cost
         width = lp.upper - lp.lower
         bounded = np.isfinite(width) & (width > 0)
         is_binary = self._is_integer & (width == 1)
@@ -80,11 +83,11 @@ class Features:
             "tight_row_share": tight / some_rows,
             "mean_coefficient": self._magnitude.T @ np.ones(len(self.rhs)) / some_rows,
             "dual_weight": _squash(self._magnitude.T @ np.abs(self._dual)),
-            **self._beliefs(),
+            **self._named_beliefs(),
         }
 
     def of_rows(self) -> Named:
-        lp = self._lp
+        lp = self.lp
         some_columns = np.maximum(self._row_size, 1)
         of_columns = np.column_stack([self._is_integer, self._fraction > TOLERANCE, self._fraction**2])
         integers, fractionals, concentration = (self._pattern @ of_columns).T
@@ -106,14 +109,17 @@ class Features:
             "objective_parallelism": self.matrix @ self._cost / np.maximum(norms, 1e-12),
         }
 
-    def _beliefs(self) -> Named:
-        lp = self._lp
-        zero_one = self._is_integer & (lp.lower == 0) & (lp.upper == 1)
+    @functools.cached_property
+    def beliefs(self) -> Beliefs:
+        lp = self.lp
         # Columns that the LP prices far out hardly change the estimates, and on wide problems they are most.
-        free = zero_one & (np.abs(self._reduced_cost) < _SETTLED_REDUCED_COST)
-        x = np.where(zero_one | (lp.lower == lp.upper), lp.x, np.nan)
-        log_odds = np.tile(np.where(zero_one, MAX_LOG_ODDS * (2 * lp.x - 1), 0), (len(STAGES), 1))
-        log_odds[:, free] = propagate_beliefs(self.matrix, self.lhs, self.rhs, self._cost, self._dual, free, x)
+        free = self._zero_one & (np.abs(self._reduced_cost) < _SETTLED_REDUCED_COST)
+        x = np.where(self._zero_one | (lp.lower == lp.upper), lp.x, np.nan)
+        return Beliefs(self.matrix, self.lhs, self.rhs, self._cost, self._dual, free, x)
+
+    def _named_beliefs(self) -> Named:
+        log_odds = np.tile(np.where(self._zero_one, MAX_LOG_ODDS * (2 * self.lp.x - 1), 0), (len(STAGES), 1))
+        log_odds[:, self.beliefs.columns] = self.beliefs.by_stage
         named: Named = {}
         for stage, values in zip(("warm", "cool", "cold"), log_odds, strict=True):
             named |= {f"belief_{stage}": 1 / (1 + np.exp(-values)), f"belief_log_odds_{stage}": values / 4}
@@ -121,7 +127,7 @@ class Features:
 
     def _typical_cost(self) -> float:
         """The mean cost of what the LP uses. Unlike the norm of c, it ignores columns that nobody would pick."""
-        magnitude, used = np.abs(self._lp.cost), np.minimum(np.abs(self._lp.x), 1)
+        magnitude, used = np.abs(self.lp.cost), np.minimum(np.abs(self.lp.x), 1)
         for weights in (used * self._is_integer, used, np.ones(len(used))):
             total = weights[magnitude > 0].sum()
             if total > TOLERANCE:
@@ -129,7 +135,7 @@ class Features:
         return 1.0
 
     def _with_data(self, data: Floats) -> sparse.csr_array:
-        matrix = self._lp.matrix
+        matrix = self.lp.matrix
         return sparse.csr_array((data, matrix.indices, matrix.indptr), shape=matrix.shape)
 
 

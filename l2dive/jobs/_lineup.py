@@ -21,14 +21,16 @@ def dive_methods(config: Config, diver: Diver) -> list[methods.Method]:
     for settings in dict.fromkeys([one_dive, diver._settings]):
         suffix = f"-x{settings.dives}" if settings.dives > 1 else ""
         lineup.append(methods.Learned(name + suffix, settings, diver))
-        lineup.append(methods.Method("control" + suffix, methods.control_for(diver, settings)))
+        control = methods.control_for(diver, settings)
+        lineup.append(methods.Method("control" + suffix, control))
+        if control.belief_weight and config.harness.baselines:
+            lineup.append(methods.Method("control-lp" + suffix, replace(control, belief_weight=0.0)))
     for label, extra in config.harness.extra.items():
         other = with_overrides(Diver.load(extra.diver) if extra.diver else diver, config, extra.rule)
         budget = {"dives": 1, "max_depth": one_dive.max_depth, "max_lp_iterations": one_dive.max_lp_iterations}
         lineup.append(methods.Learned(f"l2dive-{label}", other._settings.updated(**budget), other))
     if config.harness.baselines:
         lineup += [
-            methods.BeliefsOnly("control-beliefs", replace(one_dive, rule="guided")),
             methods.ModeOnly("mode-only", one_dive, diver),
             methods.Oracle(methods.ORACLE, one_dive),
             *methods.scip_divers(one_dive),

@@ -9,7 +9,7 @@ import pandas as pd
 
 from l2dive.data._collector import Collected
 from l2dive.diving._diver import Diver
-from l2dive.diving._settings import DIRECTIONS
+from l2dive.diving._settings import DIRECTIONS, DiveSettings
 from l2dive.evaluation._dive_harness import DiveHarness
 from l2dive.evaluation._journal import Journal
 from l2dive.evaluation._methods import SCIP_LOOP, Learned, Method, scip_divers
@@ -21,7 +21,7 @@ from l2dive.problems._instance import Instance
 
 # In simplex iterations times LP size, about a second. Unlike a clock, it gives the same choice on every run.
 _WORK_FOR_ALL_DIVES = 5e7
-_OTHER_WEIGHTS = (0.35, 0.9)
+_SECOND_ROUND = {"model_weight": 0.5, "belief_weight": 0.0}
 
 
 @dataclass(frozen=True)
@@ -57,15 +57,20 @@ def choose_settings(
         rows.extend(run_dives(workspace.pool, harness, instances, f"Choosing the {stage}"))
         return penalised_gaps(results_table(rows, known))
 
-    def learned(**changes: Any) -> Method:
-        name = "-".join(["l2dive", *map(str, changes.values())])
-        return Learned(name, base.updated(**changes), diver)
+    def variant(settings: DiveSettings, **changes: Any) -> Method:
+        changed = settings.updated(**changes)
+        is_control = changed.rule == "unguided"
+        details = [changed.direction, f"model{changed.model_weight:g}", f"belief{changed.belief_weight:g}"]
+        name = "-".join(
+            ["control" if is_control else "l2dive", *(details if "guided" in changed.rule else [changed.rule])]
+        )
+        return Method(name, changed) if is_control else Learned(name, changed, diver)
 
     rules = ["guided", "dual"] if config.model.rule == "auto" else [config.model.rule]
     directions = [config.dive.direction] if config.dive.direction else DIRECTIONS
-    ours = [learned(rule="guided", direction=direction) for direction in directions if "guided" in rules]
-    ours += [learned(rule=rule) for rule in rules if rule != "guided"]
-    controls = [Method(f"control-{d}", replace(base, rule="unguided", direction=d)) for d in DIRECTIONS]
+    ours = [variant(base, rule="guided", direction=direction) for direction in directions if "guided" in rules]
+    ours += [variant(base, rule=rule) for rule in rules if rule != "guided"]
+    controls = [variant(base, rule="unguided", direction=direction) for direction in DIRECTIONS]
     theirs = scip_divers(base)
     scores = scores_after([*ours, *controls, *theirs], "rule")
     if scores.empty:
@@ -74,10 +79,16 @@ def choose_settings(
     def best_of(methods: Sequence[Method]) -> Method:
         return min(methods, key=lambda method: scores[method.name])
 
-    leader = best_of(ours).settings
-    if leader.rule == "guided" and config.dive.model_weight is None:
-        weighted = [learned(rule="guided", direction=leader.direction, model_weight=w) for w in _OTHER_WEIGHTS]
-        ours, scores = [*ours, *weighted], scores_after(weighted, "weight")
+    # The control gets the same second round, so that it is as well tuned as the model's rule.
+    refined: dict[str, Method] = {}
+    for family in (ours, controls):
+        leader = best_of(family).settings
+        for key, value in _SECOND_ROUND.items():
+            if "guided" in leader.rule and getattr(config.dive, key) is None:
+                family.append(method := variant(leader, **{key: value}))
+                refined[method.name] = method
+    if refined:
+        scores = scores_after(list(refined.values()), "weights")
 
     winner, control, rival = best_of(ours), best_of(controls), best_of(theirs)
     results = results_table(rows, known)
