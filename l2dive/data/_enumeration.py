@@ -36,8 +36,9 @@ def enumerate_optima(
     model.setParam("constraints/components/maxprerounds", 0)
     model.setParam("constraints/components/propfreq", -1)
     model.setParam("presolving/maxrestarts", 0)
-    # SCIP would round the limit down to the next better whole value and so cut off the optima.
-    model.setParam("misc/scaleobj", False)
+    # Strong branching takes a child with an integral LP for finished, and conflicts would be learned from rejections.
+    model.setParam("branching/pscost/priority", -_LAST)
+    model.setParam("conflict/enable", False)
     model.optimize()
     values = np.array(list(recorder.found.values())).reshape(-1, len(variables))
     objectives = values @ np.array([v.getObj() for v in variables]) + model.getObjoffset(original=True)
@@ -58,12 +59,7 @@ class _Recorder(Conshdlr):  # type: ignore[misc]
     def consenfolp(self, constraints: Any, nusefulconss: int, solinfeasible: bool) -> dict[str, Any]:
         if solinfeasible:
             return {"result": SCIP_RESULT.INFEASIBLE}
-        if len(self.found) < self._max_count:
-            values = np.array([self.model.getSolVal(None, variable) for variable in self._variables])
-            values[self._is_integer] = values[self._is_integer].round() + 0.0
-            self.found.setdefault(values[self._is_integer].tobytes(), values)
-        if len(self.found) >= self._max_count:
-            self.model.interruptSolve()
+        self._record(None)
         unfixed = self.model.getPseudoBranchCands()[0]
         if not unfixed:
             return {"result": SCIP_RESULT.CUTOFF}
@@ -74,8 +70,17 @@ class _Recorder(Conshdlr):  # type: ignore[misc]
     def consenfops(self, constraints: Any, nusefulconss: int, solinfeasible: bool, objinfeasible: bool) -> Any:
         return {"result": SCIP_RESULT.SOLVELP}
 
-    def conscheck(self, *arguments: Any) -> dict[str, Any]:
+    def conscheck(self, constraints: Any, solution: Any, *flags: bool) -> dict[str, Any]:
+        self._record(solution)  # A problem that presolve settles gets no further than this.
         return {"result": SCIP_RESULT.INFEASIBLE}
 
     def conslock(self, *arguments: Any) -> None:
         """No locks are needed, as dual reductions are off."""
+
+    def _record(self, solution: Any) -> None:
+        if len(self.found) < self._max_count:
+            values = np.array([self.model.getSolVal(solution, variable) for variable in self._variables])
+            values[self._is_integer] = values[self._is_integer].round() + 0.0
+            self.found.setdefault(values[self._is_integer].tobytes(), values)
+        if len(self.found) >= self._max_count:
+            self.model.interruptSolve()

@@ -1,7 +1,6 @@
 """Workers on a Ray cluster. Tasks pass paths, so all nodes need the same view of the data."""
 
 import logging
-import os
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
@@ -14,7 +13,7 @@ _RETRIES = 3
 
 class RayPool:
     def __init__(self, address: str | None = None, workers: int | None = None) -> None:
-        """With no address, it joins the cluster that RAY_ADDRESS or `ray start` names, or else starts a local one."""
+        """With no address, it joins the cluster that RAY_ADDRESS or `ray start` names. It never starts one."""
         try:
             import ray
         except ImportError:
@@ -23,11 +22,12 @@ class RayPool:
         self._workers = workers
         self._owns_connection = not ray.is_initialized()
         if self._owns_connection:
-            os.environ.setdefault("RAY_USAGE_STATS_ENABLED", "0")
             try:
-                ray.init(address=address, logging_level=logging.ERROR, log_to_driver=False, include_dashboard=False)
+                ray.init(address=address or "auto", logging_level=logging.ERROR, log_to_driver=False)
             except ConnectionError as error:
-                raise ConfigError(f"parallel.address: {error}") from None
+                raise ConfigError(
+                    f"parallel.address: no Ray cluster answers; start one with `ray start --head` ({error})"
+                ) from None
 
     def unordered(
         self, function: Callable[[Item], Result], items: Sequence[Item]

@@ -16,6 +16,9 @@ _FLAGS = re.IGNORECASE | re.MULTILINE
 _MPS_ROWS = re.compile(r"^[ \t]*ROWS[ \t]*$", _FLAGS)
 _MPS_END = re.compile(r"^[ \t]*ENDATA\b", _FLAGS)
 _MPS_SECTION = re.compile(r"^(?:name|rows|columns|rhs|ranges|bounds|objsense|endata)\b", _FLAGS)
+_MPS_SENSE = re.compile(r"^OBJSENSE\s+m\w+", _FLAGS)
+_MPS_COMMENT = re.compile(r"^\*.*", _FLAGS)
+_MPS_DECIMAL_COMMA = re.compile(r"^[ \t]+\S+[ \t]+\S+.*[ \t][+-]?[\d.]+,[\d,.]+(?:e[+-]?\d+)?(?=\s)", _FLAGS)
 _LP_SENSE = re.compile(r"^[ \t]*(min|max)(?:imi[sz]e|imum)?(?=[\s:\\])", _FLAGS)
 _LP_ROWS = re.compile(r"^[ \t]*(?:subject\s+to|such\s+that|s\.t\.|st\.?)(?=\s)", _FLAGS)
 _LP_END = re.compile(r"(?:^|\s)end\s*(?:\\.*)?$", _FLAGS)
@@ -80,7 +83,23 @@ def _prepare(text: str, path: Path) -> tuple[str, str]:
 def _prepare_mps(text: str, path: Path) -> str:
     if not _MPS_END.search(text):
         raise InstanceError(f"{path}: no ENDATA line, so the file looks cut short")
-    return _MPS_SECTION.sub(lambda match: match[0].upper(), text)
+    text = _MPS_COMMENT.sub("*", text)
+    _refuse_decimal_comma(_MPS_DECIMAL_COMMA, text, path)
+    first = _MPS_SECTION.search(text)
+    title_end = first.start() if first else 0
+    text = "*\n" * text.count("\n", 0, title_end) + text[title_end:]
+    for keywords in (_MPS_SECTION, _MPS_SENSE):
+        text = keywords.sub(lambda match: match[0].upper(), text)
+    return text
+
+
+def _refuse_decimal_comma(pattern: re.Pattern[str], text: str, path: Path) -> None:
+    """SCIP would read 1,5 as 1."""
+    if "," in text and (comma := pattern.search(text)):
+        raise InstanceError(
+            f"{path}: line {_line_at(text, comma.start())}: a comma inside a number; "
+            "write a decimal point and no thousands separator"
+        )
 
 
 def _prepare_lp(text: str, path: Path) -> str:
@@ -91,11 +110,7 @@ def _prepare_lp(text: str, path: Path) -> str:
             f"{path}: line {_line_at(text, sense.start())}: '{sense[0].strip()}:' looks like lp_solve's format; "
             "CPLEX LP format is expected"
         )
-    if "," in text and (comma := _LP_DECIMAL_COMMA.search(text)):
-        raise InstanceError(
-            f"{path}: line {_line_at(text, comma.start())}: a comma inside a number; "
-            "write a decimal point and no thousands separator"
-        )
+    _refuse_decimal_comma(_LP_DECIMAL_COMMA, text, path)
     if sense is None:
         # SCIP skips all that stands before the first keyword it knows, a misspelt objective too.
         if rows and (skipped := text[: rows.start()].strip()):

@@ -1,3 +1,3 @@
 name: ray
 workers: null         # null is all cores of the cluster
-address: null         # null is the running cluster, or else a new local one
+address: null         # null is the running cluster

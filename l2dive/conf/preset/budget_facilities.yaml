@@ -1,4 +1,4 @@
 # @package _global_
 problem: {mix: 0.9, train: 150, valid: 16, test: 40}
 collect: {time_limit: 5.0, test_time_limit: 20.0, emphasis: lean}
-selection: {instances: 8, monitor_every: 0}
+selection: {instances: 6}

@@ -1,0 +1,100 @@
+import json
+import re
+
+import pandas as pd
+import pytest
+import yaml
+from wandb.proto.wandb_internal_pb2 import Record
+
+import l2dive
+from tests.support import QUICK_OVERRIDES, cli
+
+SMOKE = ["experiment=smoke", "parallel.workers=1", "hydra.sweep.dir=sweep"]
+NO_DIVES = ["selection.instances=0", "selection.monitor_every=0"]
+BLOCK, HEADER = 32768, 7
+
+
+def read_offline_run(folder):
+    """The records of the one offline run in a job's folder. W&B writes LevelDB's log format after a short header."""
+    (file,) = folder.glob("wandb/offline-run-*/*.wandb")
+    data, position, records, payload = file.read_bytes(), HEADER, [], b""
+    while position + HEADER <= len(data):
+        if BLOCK - position % BLOCK < HEADER:
+            position += BLOCK - position % BLOCK
+            continue
+        length, kind = int.from_bytes(data[position + 4 : position + 6], "little"), data[position + 6]
+        payload += data[position + HEADER : position + HEADER + length]
+        position += HEADER + length
+        if kind in (1, 4):  # A whole record, or the last part of one.
+            records.append(Record.FromString(payload))
+            payload = b""
+    run = next(record.run for record in records if record.HasField("run"))
+    return {
+        "run": run,
+        "config": {item.key: json.loads(item.value_json) for item in run.config.update},
+        "logged": [item.key or item.nested_key[0] for record in records for item in record.history.item],
+        "artifacts": {record.artifact.type: record.artifact.name for record in records if record.HasField("artifact")},
+    }
+
+
+def test_a_training_sweep(tmp_path):
+    output = cli("train", "-m", "lr_grid=paper", "problem=setcover,cauctions", *SMOKE, cwd=tmp_path)
+    table = pd.read_csv(tmp_path / "sweep" / "summary.csv")
+    assert len(table) == 6
+    for problem, jobs in table.groupby("problem"):
+        best = jobs.sort_values(["validation_gap_percent", "validation_loss"]).iloc[0]
+        assert re.search(f"Best diver for {problem} .*{re.escape(best.diver)}", output)
+
+    runs = [read_offline_run(tmp_path / "sweep" / str(job)) for job in range(6)]
+    assert len({run["run"].run_id for run in runs}) == 6
+    assert {(run["run"].run_group, run["run"].job_type) for run in runs} == {("sweep", "train")}
+    assert {run["config"]["model"]["lr"] for run in runs} == {1e-2, 1e-3, 1e-4}
+    assert {"train/loss", "valid/loss", "valid/dive_gap_percent", "validation"} <= set(runs[0]["logged"])
+    assert runs[0]["artifacts"]["model"].startswith("diver-")
+    assert "Warning" not in output
+
+
+def test_an_evaluation_sweep_under_joblib_shares_one_cache(tmp_path):
+    launcher = ["hydra/launcher=joblib", "hydra.launcher.n_jobs=2"]
+    cli("evaluate", "-m", "rule=dual,confidence,random", *QUICK_OVERRIDES, *SMOKE, *launcher, cwd=tmp_path)
+    logs = "".join(path.read_text() for path in tmp_path.glob("sweep/*/evaluate.log"))
+    assert sum(map(int, re.findall(r"(\d+) solved now", logs))) == 2
+    methods = {"l2dive-dual", "l2dive-confidence", "l2dive-random"}
+    assert methods <= set(pd.read_csv(tmp_path / "sweep" / "summary.csv").method)
+    assert all(method in (tmp_path / "sweep" / "report.html").read_text() for method in methods)
+    run = read_offline_run(tmp_path / "sweep" / "0")
+    assert run["run"].job_type == "evaluate"
+    assert {"summary", "results", "Spread of gaps"} <= set(run["logged"])
+
+
+def test_optuna_minimises_the_validation_figure(tmp_path):
+    sweeper = [
+        "hydra/sweeper=optuna",
+        "hydra.sweeper.n_trials=2",
+        "hydra.sweeper.n_jobs=1",
+        "model.lr=interval(0.001,0.01)",
+    ]
+    cli("train", "-m", *sweeper, *QUICK_OVERRIDES, *SMOKE, *NO_DIVES, "logger=none", cwd=tmp_path)
+    best = yaml.safe_load((tmp_path / "sweep" / "optimization_results.yaml").read_text())["best_value"]
+    assert best == pytest.approx(pd.read_csv(tmp_path / "sweep" / "summary.csv").validation_loss.min())
+
+
+def test_submitit(tmp_path):
+    shown = cli("train", "hydra/launcher=slurm", "--cfg", "hydra", "-p", "hydra.launcher", cwd=tmp_path)
+    assert yaml.safe_load(shown)["_target_"].endswith("SlurmLauncher")
+    arguments = ["hydra/launcher=submitit_local", "harness.baselines=false", "logger=none"]
+    cli("evaluate", "-m", "dives=1,2", *arguments, *QUICK_OVERRIDES, *SMOKE, cwd=tmp_path)
+    assert pd.read_csv(tmp_path / "sweep" / "summary.csv").job.nunique() == 2
+
+
+def test_ddp_in_a_sweep_runs_each_job_once_and_logs_on_rank_0(tmp_path):
+    ddp = ["trainer.devices=2", "trainer.strategy=ddp", "data.batch_size=2", "selection.instances=0"]
+    output = cli("train", "-m", "model.lr=0.01,0.001", *ddp, *QUICK_OVERRIDES, *SMOKE, cwd=tmp_path)
+    assert output.count("Trained on") == 2
+    for job in ("0", "1"):
+        assert read_offline_run(tmp_path / "sweep" / job)["logged"].count("valid/loss") == 2
+        # Three batches make two steps an epoch on two ranks.
+        assert pd.read_csv(tmp_path / "sweep" / job / "metrics.csv").step.max() <= 4
+    assert (
+        l2dive.Diver.load(tmp_path / "sweep" / "0")._identity != l2dive.Diver.load(tmp_path / "sweep" / "1")._identity
+    )

@@ -1,0 +1,35 @@
+import os
+
+os.environ.setdefault("OMP_NUM_THREADS", "1")
+
+import numpy as np
+import pytest
+
+import l2dive
+from tests.support import QUICK
+
+
+@pytest.fixture(scope="session", autouse=True)
+def wandb_folders(tmp_path_factory):
+    for name in ("WANDB_DATA_DIR", "WANDB_CACHE_DIR", "WANDB_CONFIG_DIR"):
+        os.environ[name] = str(tmp_path_factory.mktemp("wandb"))
+
+
+@pytest.fixture(scope="session")
+def random_diver():
+    """The set cover diver with its weights replaced by noise."""
+    diver, rng = l2dive.Diver.load("setcover"), np.random.default_rng(0)
+    weights = {name: rng.normal(0, 0.5, array.shape).astype(np.float32) for name, array in diver._weights.items()}
+    return l2dive.Diver(diver._architecture, weights)
+
+
+@pytest.fixture(scope="session")
+def quick(tmp_path_factory):
+    """Keywords of the quickest real job. All its users share one cache."""
+    return {
+        "experiment": "smoke",
+        "problem": {"name": "setcover", "params": QUICK},
+        "data_dir": tmp_path_factory.mktemp("cache"),
+        "logger": "none",
+        "parallel": {"workers": 1},
+    }

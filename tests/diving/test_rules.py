@@ -1,0 +1,153 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy.optimize import linprog
+
+import l2dive
+from l2dive.data._graph_store import root_graph
+from l2dive.diving._guidance import Guidance
+from l2dive.diving._loop import Dives
+from l2dive.diving._paper_rules import Confidence, Dual, violates_complementary_slackness
+from l2dive.diving._prediction import Prediction
+from l2dive.diving._rule import DiveContext, Node, Rule, Step
+from l2dive.diving._settings import DiveSettings
+from l2dive.graph._bipartite import smallest_graph
+from l2dive.graph._bits import decode
+from l2dive.scip._lp import LpHandle
+from l2dive.scip._probing import Bound, Probing
+from l2dive.scip._root import VISITOR, at_root
+from l2dive.scip._settings import stop_at_root_lp
+from tests.support import RULES, random_milp, random_packing, root_lp, tiny
+
+
+def in_standard_form(seed):
+    """Proposition 1 is stated for Ax = b, so the slacks are variables too."""
+    milp = random_milp(seed, variables=7, rows=3, width=3, continuous=0, unbounded=0)
+    points, zeros = milp.feasible_points(), np.zeros(3)
+    standard = replace(
+        milp,
+        matrix=np.hstack([milp.matrix, -np.eye(3)]),
+        lhs=zeros,
+        rhs=zeros,
+        cost=np.append(milp.cost, zeros),
+        lower=np.append(milp.lower, milp.lhs),
+        upper=np.append(milp.upper, milp.rhs),
+        is_integer=np.ones(10, bool),
+    )
+    return standard, np.hstack([points, points @ milp.matrix.T])
+
+
+def test_proposition_1():
+    checked = 0
+    for milp, points in map(in_standard_form, range(25)):
+        model = milp.model(presolve=False)
+        model.setParams({"propagating/maxroundsroot": 0, "misc/allowweakdualreds": False})
+        found = at_root(model, lambda model: (LpHandle(model).read(), root_graph(model)[1]))
+        if found is None or len(found[0].integers) != len(found[0].x):
+            continue
+        lp, origins = found
+        node = Node(lp.x, lp.reduced_costs, lp.lower, lp.upper, np.zeros(0, int), 0.0, 0)
+        for target in origins.column_values(points[:: len(points) // 4 + 1]):
+            violating = violates_complementary_slackness(target, node)
+            lower = np.where(violating & (lp.reduced_costs > 0), target, lp.lower)
+            upper = np.where(violating & (lp.reduced_costs < 0), target, lp.upper)
+            tightened = linprog(lp.cost, A_eq=lp.matrix.toarray(), b_eq=lp.rhs, bounds=np.column_stack([lower, upper]))
+            assert tightened.fun == pytest.approx(lp.cost @ target, abs=1e-6)
+            checked += lp.cost @ target > lp.cost @ lp.x + 1e-3
+    assert checked >= 30
+
+
+def binary_graph(count):
+    return replace(smallest_graph(), anchor=np.zeros(count), lower=np.zeros(count), upper=np.ones(count))
+
+
+def test_dual_puts_violations_first_and_agreeing_fixings_are_free():
+    prediction = Prediction(binary_graph(4), np.array([[-9.0, 0], [-3, 0], [1, 0], [-2, 0]]))
+    node = Node(np.array([0, 0.5, 0, 0]), np.array([1.0, 0, 1, 1]), np.zeros(4), np.ones(4), np.array([1]), 0.0, 9)
+    context = DiveContext(prediction, DiveSettings(), np.random.default_rng(0), 0, node)
+    assert Dual(context).step(node) == Step([Bound(2, True, 1)], [])
+    assert Confidence(context).step(node) == Step([Bound(1, False, 0)], [Bound(0, False, 0)])
+
+
+def test_a_variable_predicted_to_overflow_is_not_dived_on():
+    graph = replace(binary_graph(2), upper=np.array([np.inf, 1]))
+    prediction = Prediction(graph, np.array([[9.0, 9], [0.1, 0]]))
+    node = Node(np.array([0.5, 0.5]), np.zeros(2), graph.lower, graph.upper, np.array([0, 1]), 0.0, 9)
+    step = Confidence(DiveContext(prediction, DiveSettings(), np.random.default_rng(0), 0, node)).step(node)
+    assert step == Step([Bound(1, True, 1)], [])
+
+
+def test_the_chance_of_going_up_matches_sampling():
+    graph = replace(binary_graph(2), anchor=np.array([0.0, -2]), lower=np.array([0, -4.0]), upper=np.array([1, 1.0]))
+    logits = np.array([[0.3, 5, 5, 5], [0.5, -0.4, -1, 5]])
+    patterns = np.random.default_rng(0).random((100_000, 4)) < [*(1 / (1 + np.exp(-logits[1, :3]))), 0]
+    values = decode(patterns, graph.anchor[1])
+    values = values[(values >= -4) & (values <= 1)]
+    for x in (-3.5, -1.2, 0.5):
+        chances = Prediction(graph, logits).above(np.array([0, 1]), np.array([0.5, x]))
+        assert chances == pytest.approx([1 / (1 + np.exp(-0.3)), np.mean(values > x)], abs=0.01)
+
+
+@pytest.mark.parametrize("rule", RULES)
+def test_max_c_and_min_minus_c_give_the_same_dive(rule):
+    def dive(milp):
+        model = milp.model()
+        stop_at_root_lp(model)
+        stats = l2dive.attach(model, "cauctions", rule=rule, dives=3, strict=True).stats
+        model.optimize()
+        assert stats.solutions > 0
+        return model.getObjVal(), stats.solutions, stats.lp_iterations
+
+    objective, *work = dive(random_packing(2))
+    assert dive(random_packing(2).mirrored()) == (-objective, *work)
+
+
+def test_predictions_follow_a_permutation_of_the_variables():
+    def by_name(order):
+        graph, origins = at_root(random_packing(3).model(order, presolve=False), root_graph)
+        return l2dive.Diver.load("cauctions")._network.logits(graph)[np.argsort(origins.index), 0], origins.index
+
+    (plain, columns), (shuffled, other_columns) = by_name(None), by_name(np.random.default_rng(0).permutation(60))
+    assert (columns != other_columns).any()
+    assert plain.std() > 0.5
+    np.testing.assert_allclose(shuffled, plain, atol=1e-3)
+
+
+class Downwards(Rule):
+    def step(self, node):
+        return Step([Bound(int(node.fractional[0]), False, 0)])
+
+
+def dive_with(rule, **settings):
+    def visit(model):
+        probing = Probing(LpHandle(model), VISITOR)
+        Dives(probing, DiveSettings(**settings)).run(rule, Guidance(), np.random.default_rng(0))
+        return probing.lp_solves, probing.lp_iterations, probing.solutions
+
+    return at_root(tiny("cauctions"), visit)
+
+
+def test_depth_counts_lp_solves_for_each_dive():
+    assert dive_with(Downwards)[0] > 10
+    assert dive_with(Downwards, max_depth=4)[0] == 4
+    assert dive_with(Downwards, max_depth=4, dives=2)[0] == 8
+
+
+def test_the_lp_iteration_limit():
+    assert dive_with(Downwards, max_lp_iterations=10)[1] <= 15 < dive_with(Downwards)[1]
+
+
+def test_a_failed_bound_is_replaced_by_its_opposite():
+    seen = []
+
+    class Impossible(Rule):
+        def step(self, node):
+            return None if seen else Step([Bound(0, True, 2), Bound(1, True, 1)])
+
+        def observe(self, before, bound, after):
+            seen.append(bound)
+
+    dive_with(Impossible)
+    assert seen == [Bound(0, False, 1)]
+    assert root_lp(tiny("cauctions")).upper[0] == 1

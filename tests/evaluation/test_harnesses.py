@@ -1,0 +1,107 @@
+import os
+import signal
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from pyscipopt import Model
+
+import l2dive
+from l2dive._errors import ConfigError
+from l2dive.data._collector import Collector
+from l2dive.data._solution_store import SolutionStore
+from l2dive.diving._settings import DiveSettings
+from l2dive.evaluation._dive_harness import DiveHarness
+from l2dive.evaluation._methods import Learned, Method, Oracle, scip_divers, trivial_divers
+from l2dive.evaluation._metrics import primal_dual_integral
+from l2dive.evaluation._solve_harness import Arm, BoundRecorder, Run, SolveHarness
+from l2dive.evaluation._tuning import draw_settings, format_set_file, read_set_file
+from l2dive.scip._reader import read_model
+from l2dive.scip._root import at_root
+from l2dive.scip._settings import stop_at_root_lp
+from tests.support import as_instance, random_packing, tiny
+
+ONE_DIVE = DiveSettings()
+
+
+class Crashing(Method):
+    def dive(self, root, probing):
+        os.kill(os.getpid(), signal.SIGKILL)
+
+
+def dive_rows(methods, instance, folder):
+    store = SolutionStore(folder)
+    Collector(store, 60).collect(instance)
+    return {row["method"]: row for row in DiveHarness(methods, store, 60).run(instance)}, store.load(
+        instance.content_hash
+    ).best
+
+
+def test_every_baseline_dives_and_the_oracle_reaches_the_optimum(tmp_path):
+    instance = as_instance(tiny("cauctions"), tmp_path / "a.lp")
+    methods = [
+        *scip_divers(ONE_DIVE),
+        *trivial_divers(ONE_DIVE),
+        Oracle("oracle", ONE_DIVE),
+        Crashing("crash", ONE_DIVE),
+    ]
+    rows, optimum = dive_rows(methods, instance, tmp_path)
+    assert rows.pop("crash")["status"] == "error"
+    assert all(row["lp_iterations"] > 0 and row["objective"] <= optimum + 1e-6 for row in rows.values())
+    assert len({row["objective"] for row in rows.values()}) > 5
+    assert rows["oracle"]["objective"] == pytest.approx(optimum, rel=0.005)
+
+
+def test_a_fork_dives_exactly_as_attach_does_in_a_fresh_model(tmp_path):
+    instance, diver = as_instance(tiny("setcover"), tmp_path / "a.lp"), l2dive.Diver.load("setcover")
+    rows, _ = dive_rows([*scip_divers(ONE_DIVE), Learned("l2dive", diver._settings, diver)], instance, tmp_path)
+    model = read_model(instance.path)
+    stop_at_root_lp(model)
+    stats = l2dive.attach(model, diver).stats
+    model.optimize()
+    assert (rows["l2dive"]["objective"], rows["l2dive"]["lp_iterations"]) == (model.getObjVal(), stats.lp_iterations)
+
+
+def test_an_instance_solved_before_the_dive_is_recorded(tmp_path):
+    instance = as_instance(random_packing(0, variables=3).model(), tmp_path / "a.lp")
+    assert at_root(read_model(instance.path), id) is None
+    assert dive_rows(trivial_divers(ONE_DIVE), instance, tmp_path)[0]["lower"]["status"] == "solved_before_dive"
+
+
+@pytest.mark.parametrize("mirror", [False, True])
+def test_the_trace_is_in_the_users_sense_with_the_offset(mirror):
+    milp = replace(random_packing(0), offset=500.0)
+    model = (milp.mirrored() if mirror else milp).model()
+    recorder = BoundRecorder.on(model)
+    model.optimize()
+    recorder.record()
+    primal, dual = (np.abs([point[k] for point in recorder.trace if point[k] is not None]) for k in (1, 2))
+    assert primal[-1] == pytest.approx(dual[-1]) == abs(model.getObjVal())
+    assert (np.diff(primal) >= 0).all()
+    assert (np.diff(dual) <= 1e-9).all()
+    assert len(set(primal)) > 1 < len(set(dual))
+    assert 0 < primal_dual_integral(recorder.trace, model.getSolvingTime()) < model.getSolvingTime()
+
+
+def test_the_oracle_arm_starts_at_the_reference(tmp_path):
+    instance, store = as_instance(tiny("cauctions"), tmp_path / "a.lp"), SolutionStore(tmp_path)
+    best = Collector(store, 60).collect(instance).best
+    trace = SolveHarness(store, 60).run(Run(instance, Arm("oracle", gets_reference=True), 0))["trace"]
+    assert [primal for _, primal, _ in trace] == pytest.approx([best] * len(trace))
+
+
+def test_tuning_draws_the_papers_choices_and_scip_reads_the_file(tmp_path):
+    rng = np.random.default_rng(0)
+    draws = [draw_settings(rng) for _ in range(30)]
+    assert {draw["heuristics/fracdiving/freq"] for draw in draws} == {-1, 5, 10, 20}
+    assert {draw["heuristics/fracdiving/freqofs"] for draw in draws} == {0, 3}
+    (tmp_path / "a.set").write_text(format_set_file(draws[0], "a comment"))
+    model = Model()
+    model.readParams(str(tmp_path / "a.set"))
+    assert {name: model.getParam(name) for name in draws[0]} == draws[0] == read_set_file(tmp_path / "a.set")
+
+
+def test_a_mistyped_setting_is_refused(tmp_path):
+    (tmp_path / "a.set").write_text("limits/gap = 0.1\nheuristics/fracdivng/freq = 1\n")
+    with pytest.raises(ConfigError, match=r"a\.set: line 2: heuristics/fracdivng/freq"):
+        read_set_file(tmp_path / "a.set")

@@ -1,0 +1,75 @@
+import csv
+
+import pytest
+
+from l2dive.data._collector import Collected
+from l2dive.evaluation._report import Section, draw_pictures, write_report
+from l2dive.evaluation._results import results_table, write_csv
+from l2dive.evaluation._summary import summarise_dives, summarise_solves
+
+
+def dive_results(objectives, names=("a", "b", "c")):
+    rows = [
+        {"instance": name, "method": method, "seed": 0, "dives": 1, "sense": "minimize", "seconds": 0.1}
+        | ({"status": value} if isinstance(value, str) else {"status": "solution", "objective": value})
+        for method, values in objectives.items()
+        for name, value in zip(names, values, strict=True)
+    ]
+    return results_table(rows, dict.fromkeys(names, Collected(100.0, "timelimit", False)))
+
+
+def test_failures_are_counted_and_the_better_loop_is_shown():
+    results = dive_results(
+        {
+            "l2dive": [101, 103, "solved_before_dive"],
+            "farkas": [100, "no_solution", "solved_before_dive"],
+            "farkas/scip-loop": [101, 105, "solved_before_dive"],
+            "lower": ["error", 104, "solved_before_dive"],
+            "oracle": [100, 100, "solved_before_dive"],
+        }
+    )
+    summary = summarise_dives(results).set_index("method")
+    assert list(summary.index) == ["oracle", "l2dive", "farkas", "lower"]
+    assert summary.gap_percent.tolist() == pytest.approx([0, 2, 3, 4])
+    assert summary.gap_standard_error["l2dive"] == pytest.approx(1)
+    assert summary.wins.tolist() == [0, 2, 1, 0]
+    assert (summary.loop["farkas"], summary.errors["lower"], set(summary.not_dived)) == ("scip", 1, {1})
+
+
+def test_a_method_that_beats_the_reference_becomes_it():
+    results = dive_results({"l2dive": [80, 100, 100], "lower": [100, 100, 100]})
+    assert results[results.instance == "a"].relative_gap.tolist() == [0, 0.25]
+    assert set(results.reference_status) == {"best_known"}
+
+
+def test_solves_are_compared_on_the_runs_that_all_arms_finished():
+    rows = [
+        {"instance": str(k), "method": method, "seed": seed, "sense": "minimize", "status": "optimal", "nodes": 1}
+        | {"objective": 1.0, "dual_bound": 1.0, "seconds": factor * (k + 1), "trace": []}
+        for k in range(9)
+        for seed in range(2)
+        for method, factor in (("default", 2.0), ("l2dive", 1.0))
+    ]
+    for seed in (-1, -3):
+        rows[seed]["status"] = "error"
+    ours = summarise_solves(results_table(rows, {}), "seconds").set_index("method").loc["l2dive"]
+    assert (ours.runs, ours.errors, ours.wins, ours.seconds, ours.ratio_to_default) == (18, 2, 16, 4.5, 0.5)
+    assert ours.p_against_default == pytest.approx(2 / 2**8)
+
+
+def test_names_stay_text(tmp_path):
+    names = ["=cmd()", "<script>alert(1)</script>", "-1+1"]
+    results = dive_results({"l2dive": [-5, 101, 102]}, names)
+    write_csv(results, tmp_path / "results.csv")
+    rows = list(csv.DictReader((tmp_path / "results.csv").read_text().splitlines()))
+    assert [row["instance"] for row in rows] == ["'=cmd()", names[1], "'-1+1"]
+    assert rows[0]["objective"] == "-5"
+
+    summary = summarise_dives(results)
+    write_report(
+        tmp_path / "r.html", [Section(names[1], "dive", summary, names, draw_pictures("dive", results, summary))]
+    )
+    page = (tmp_path / "r.html").read_text()
+    assert "<script" not in page
+    assert "&lt;script&gt;" in page
+    assert page.count("src=") == page.count('src="data:image/png') == 2

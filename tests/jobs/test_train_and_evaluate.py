@@ -1,0 +1,130 @@
+import gzip
+import logging
+import shutil
+
+import pandas as pd
+import pytest
+import torch
+from pyscipopt import Model
+
+import l2dive
+from l2dive.learning._checkpoints import read_checkpoint
+from tests.support import AWKWARD, as_instance, random_milp, write_covers
+
+NO_DIVES = {"instances": 0, "monitor_every": 0}
+
+
+def test_train_then_evaluate(quick, tmp_path, capsys):
+    training = l2dive.train(**quick, trainer={"max_epochs": 8}, output_dir=tmp_path / "train")
+    assert "SCIP's best diver" in capsys.readouterr().out
+    metrics = pd.read_csv(tmp_path / "train" / "metrics.csv")
+    assert metrics["train/loss"].iloc[-1] < 0.9 * metrics["train/loss"].iloc[0]
+    assert metrics["valid/dive_gap_percent"].count() == 4
+    assert training.validation_loss == pytest.approx(metrics["valid/loss"].min())
+    best = read_checkpoint(tmp_path / "train" / "checkpoints" / "best.ckpt")["state_dict"]
+    diver = l2dive.Diver.load(training.diver)
+    assert (diver._weights["head.0.weight"] == best["network.head.0.weight"].numpy()).all()
+    tried = pd.read_csv(tmp_path / "train" / "validation.csv")
+    assert training.validation_gap_percent == pytest.approx(
+        tried[tried.method.str.startswith("l2dive")].gap_percent.min()
+    )
+
+    evaluation = l2dive.evaluate(**quick, diver=training.diver, output_dir=tmp_path / "evaluate")
+    results = pd.read_csv(tmp_path / "evaluate" / "results.csv")
+    assert {"l2dive", "l2dive-x2", "control", "control-x2", "oracle", "mode-only", "farkas"} <= set(
+        evaluation.summary.method
+    )
+    assert not results.duplicated(["instance", "method", "seed"]).any()
+    assert set(results[results.method == "l2dive"].status) == {"solution"}
+    solved = results.dropna(subset="objective")
+    assert solved.relative_gap.tolist() == pytest.approx((solved.objective / solved.reference - 1).tolist())
+    assert "l2dive-x2" in evaluation.report.read_text()
+    assert not list((quick["data_dir"] / "unfinished").iterdir())
+
+
+@pytest.mark.parametrize("model", ["default", "paper"])
+def test_the_same_seed_gives_the_same_weights_and_resuming_changes_nothing(quick, tmp_path, model):
+    def trained(name, epochs, **keys):
+        keys |= {"model": {"name": model, "lr_schedule": "constant"}, "trainer": {"max_epochs": epochs}}
+        l2dive.train(**quick, **keys, selection=NO_DIVES, output_dir=tmp_path / name)
+        return read_checkpoint(tmp_path / name / "checkpoints" / "last.ckpt")["state_dict"]["network.head.0.weight"]
+
+    state = torch.get_rng_state()
+    whole, half = trained("whole", 4), trained("half", 2)
+    assert not whole.equal(half)
+    assert trained("rest", 4, resume=tmp_path / "half" / "checkpoints" / "last.ckpt").equal(whole)
+    assert l2dive.Diver.load(tmp_path / "rest")._identity == l2dive.Diver.load(tmp_path / "whole")._identity
+    assert torch.get_rng_state().equal(state)
+
+
+def test_a_checkpoint_cannot_run_code(quick, tmp_path):
+    class Trap:
+        def __reduce__(self):
+            return open, (str(tmp_path / "sprung"), "w")
+
+    torch.save({"l2dive_format_version": 1, "trap": Trap()}, tmp_path / "a.ckpt")
+    with pytest.raises(l2dive.L2DiveError, match=r"a\.ckpt: not an L2Dive checkpoint"):
+        l2dive.train(**quick, resume=tmp_path / "a.ckpt", output_dir=tmp_path)
+    assert not (tmp_path / "sprung").exists()
+
+
+def test_general_integers_from_files_to_a_feasible_sol_file(quick, tmp_path):
+    for seed in range(10):
+        as_instance(random_milp(seed, variables=16).model(), tmp_path / "my models" / f"m{seed}.mps")
+    keys = {**quick, "problem": {"name": "files", "path": tmp_path / "my models"}}
+    training = l2dive.train(**keys, model="paper", labels={"solutions": "optima"}, output_dir=tmp_path / "run")
+    assert l2dive.Diver.load(training.diver).metadata["settings"]["rule"] == "dual"
+
+    instance = tmp_path / "my models" / "m0.mps"
+    solved = l2dive.solve(instance=instance, diver=training.diver, solution=tmp_path / "m0.sol")
+    plain = Model()
+    plain.readProblem(str(instance))
+    solution = plain.readSolFile(str(solved.solution))
+    assert plain.checkSol(solution, original=True)
+    assert plain.getSolObjVal(solution) == pytest.approx(solved.objective)
+
+
+def test_a_messy_folder(quick, tmp_path, caplog):
+    folder = tmp_path / "messy"
+    train, test = write_covers(folder / "train", 5), write_covers(folder / "test" / "=a", 2, start=5)
+    (folder / "train" / "copy.lp.gz").write_bytes(gzip.compress(test[0].path.read_bytes()))
+    for name in ("truncated.lp", "prose.lp", "no-end.lp"):
+        shutil.copy(AWKWARD / name, folder / "test")
+    (folder / "README").write_text("notes")
+    keys = {**quick, "problem": {"name": "files", "path": folder, "test": None}, "harness": {"baselines": False}}
+    with caplog.at_level(logging.INFO, "l2dive"):
+        training = l2dive.train(**{**keys, "selection": NO_DIVES}, output_dir=tmp_path / "train")
+        assert "copy.lp.gz: a duplicate of test/=a/cover5.lp" in caplog.text
+        evaluation = l2dive.evaluate(**keys, diver=training.diver, output_dir=tmp_path / "evaluate")
+    ours = evaluation.results[evaluation.results.method == "l2dive"].set_index("instance").status
+    assert (ours["test/truncated.lp"], ours["test/prose.lp"], ours["test/=a/cover6.lp"]) == (
+        "skipped",
+        "skipped",
+        "solution",
+    )
+    assert set(evaluation.summary.instances) == {5}
+    assert "truncated.lp: no 'End'" in caplog.text
+    assert "trained or validated on" not in caplog.text
+
+    shutil.move(train[0].path, folder / "test")
+    l2dive.evaluate(**keys, diver=training.diver, output_dir=tmp_path / "leaky")
+    assert "trained or validated on 1 of these instances" in caplog.text
+
+
+def test_too_few_usable_instances(quick, tmp_path):
+    write_covers(tmp_path / "two", 2)
+    with pytest.raises(l2dive.L2DiveError, match="too few usable instances: none in the train split"):
+        l2dive.train(**{**quick, "problem": {"name": "files", "path": tmp_path / "two"}}, output_dir=tmp_path)
+
+
+def test_tune_then_all_arms(quick, tmp_path):
+    tuned = l2dive.tune(**quick, output_dir=tmp_path / "tune")
+    assert len(pd.read_csv(tmp_path / "tune" / "results.csv")) == 4
+    harness = {"name": "solve", "tuned": tuned, "seeds": 2, "time_limit": 60}
+    evaluation = l2dive.evaluate(**quick, harness=harness, output_dir=tmp_path / "evaluate")
+    assert list(evaluation.summary.method) == ["default", "no-diving", "tuned", "l2dive", "control", "oracle"]
+    results = evaluation.results
+    assert (len(results), set(results.status), set(results.relative_gap)) == (24, {"optimal"}, {0})
+    assert (results.primal_integral <= results.primal_dual_integral + 1e-9).all()
+    assert results[results.method == "l2dive"].l2dive_dives.min() > 0
+    assert "Gap over time" in evaluation.report.read_text()

@@ -1,0 +1,59 @@
+from dataclasses import asdict, replace
+
+import numpy as np
+import pytest
+import torch
+from scipy import sparse
+from torch_geometric.data import Batch
+
+from l2dive.diving._inference import Network
+from l2dive.graph._architecture import Architecture
+from l2dive.graph._bipartite import FeatureTable
+from l2dive.learning._module import DiverModule
+from l2dive.learning._residual_network import Neighbourhood
+from l2dive.learning._sample import to_sample
+from tests.support import random_milp, root_graph, tiny
+
+
+@pytest.fixture(scope="module")
+def graphs():
+    mixed = root_graph(random_milp(1).model())
+    rowless = replace(
+        mixed,
+        rows=FeatureTable(mixed.rows.names, mixed.rows.values[:, :0]),
+        edges=sparse.csr_array((0, mixed.edges.shape[1]), dtype=np.float32),
+    )
+    return [root_graph(tiny("cauctions")), root_graph(tiny("facilities")), mixed, rowless]
+
+
+@pytest.fixture(params=["paper", "residual"])
+def module(request, graphs):
+    torch.manual_seed(0)
+    module = DiverModule(asdict(Architecture(request.param, 16, 2, 3)), lr=0.1, temperature=1)
+    module.network(to_sample(graphs[0], module.architecture))  # Moves the batch statistics off their start.
+    return module.eval().requires_grad_(False)
+
+
+def test_numpy_inference_equals_the_batched_torch_network(module, graphs):
+    together = module.network(Batch.from_data_list([to_sample(graph, module.architecture) for graph in graphs]))
+    network = Network(module.architecture, module.weights())
+    for graph, logits in zip(graphs, together.split([graph.edges.shape[1] for graph in graphs]), strict=True):
+        np.testing.assert_allclose(network.logits(graph), logits[graph.integers], atol=2e-5)
+
+
+def test_features_are_read_by_name(module, graphs):
+    graph, network = graphs[0], Network(module.architecture, module.weights())
+    names, values = graph.variables.names, graph.variables.values
+    later_release = replace(graph, variables=FeatureTable(("new", *names[::-1]), np.vstack([values[0], values[::-1]])))
+    np.testing.assert_array_equal(network.logits(later_release), network.logits(graph))
+
+
+def test_nothing_in_the_paper_network_assumes_the_cpu(graphs):
+    module = DiverModule(asdict(Architecture("paper", 16, 1, 3)), lr=0.1, temperature=1).to("meta")
+    assert module.network(to_sample(graphs[0], module.architecture).to("meta")).device.type == "meta"
+
+
+def test_the_sparse_product_has_the_right_gradient():
+    target, source = torch.tensor([0, 0, 2, 2, 1]), torch.tensor([1, 3, 0, 1, 1])
+    neighbourhood = Neighbourhood(target, source, torch.tensor([1, -0.5, 0.2, -1, 1]), 4, 4)
+    assert torch.autograd.gradcheck(neighbourhood.gather, torch.randn(4, 6, dtype=torch.float64, requires_grad=True))

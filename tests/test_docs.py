@@ -1,0 +1,62 @@
+"""Runs the manual: each page's `bash` and `python` blocks in order, in one folder, at smoke size.
+
+A block whose first line is `# file: NAME` is saved under that name. Blocks marked `sh` are not run: they install,
+need a cluster or an account, or take hours.
+"""
+
+import os
+import re
+import shlex
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from l2dive.config._schema import all_keys
+from tests.support import QUICK_OVERRIDES, ROOT, cli, write_covers
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page):
+    return re.findall(r"^```(bash|python|yaml)\n(.*?)^```", page.read_text(), re.MULTILINE | re.DOTALL)
+
+
+def run_command(line, folder):
+    program, command, *arguments = shlex.split(line, comments=True)
+    assert program in ("l2dive", "python")
+    shrunk = ["experiment=smoke", "parallel.workers=1", "logger=none"]
+    if not any(argument.startswith("problem=") and argument != "problem=setcover" for argument in arguments):
+        shrunk += QUICK_OVERRIDES
+    given = {argument.partition("=")[0] for argument in arguments}
+    shrunk = [override for override in shrunk if override.partition("=")[0] not in given]
+    cli(command.removesuffix(".py"), *arguments, *shrunk, cwd=folder)
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=lambda page: page.name)
+def test_commands_and_snippets_run(page, tmp_path):
+    write_covers(tmp_path / "my_instances", 8)
+    write_covers(tmp_path, 1)[0].path.rename(tmp_path / "model.lp")
+    for language, text in blocks(page):
+        if named := re.match(r"# file: (\S+)\n", text):
+            (tmp_path / named[1]).parent.mkdir(parents=True, exist_ok=True)
+            (tmp_path / named[1]).write_text(text[named.end() :])
+        elif language == "python":
+            done = subprocess.run([sys.executable, "-c", text], cwd=tmp_path, capture_output=True, text=True)
+            assert done.returncode == 0, done.stderr
+        else:
+            for line in text.replace("\\\n", " ").splitlines():
+                run_command(line, tmp_path)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for target in re.findall(r"\]\((?!https?:|#)([^)#]+)", page.read_text()):
+        assert Path(os.path.normpath(page.parent / target)).exists()
+
+
+def test_every_key_is_documented():
+    page = (ROOT / "docs" / "configuration.md").read_text()
+    leaves = [key for key in all_keys() if not any(other.startswith(f"{key}.") for other in all_keys())]
+    assert [key for key in leaves if f"`{key}`" not in page and not key.endswith(".name")] == []

@@ -1,0 +1,56 @@
+"""What earlier releases stored must open for ever. Never regenerate these fixtures: add new ones beside them."""
+
+import json
+import shutil
+
+import numpy as np
+import pytest
+
+import l2dive
+from l2dive._errors import CacheError
+from l2dive.data import _solution_store
+from l2dive.data._collector import Collector
+from l2dive.data._graph_store import root_graph
+from l2dive.data._solution_store import SolutionStore
+from l2dive.learning._checkpoints import load_module, read_checkpoint
+from l2dive.problems._instance import Instance
+from l2dive.scip._reader import fingerprint, read_model
+from l2dive.scip._root import at_root
+from tests.support import AWKWARD, FIXTURES
+
+V1 = FIXTURES / "format1"
+
+
+def test_solutions_version_1(tmp_path):
+    shutil.copytree(V1 / "solutions", tmp_path / "solutions")
+    store, content_hash = SolutionStore(tmp_path), fingerprint(AWKWARD / "clean.lp").content_hash
+    solutions = store.load(content_hash)
+    assert (solutions.best, solutions.sense, solutions.status, solutions.dual_bound) == (28, "maximize", "optimal", 28)
+    assert solutions.values[0].tolist() == [1, 1, 0, 0, 0]
+    assert not Collector(store, 60).collect(Instance("a", AWKWARD / "clean.lp", content_hash)).solved_now
+
+
+def test_solutions_from_a_newer_release_are_left_untouched(tmp_path, monkeypatch):
+    instance = Instance("a", AWKWARD / "clean.lp", fingerprint(AWKWARD / "clean.lp").content_hash)
+    collector = Collector(SolutionStore(tmp_path), 60)
+    with monkeypatch.context() as newer:
+        newer.setattr(_solution_store, "FORMAT_VERSION", 99)
+        collector.collect(instance)
+    with pytest.raises(CacheError, match="newer L2Dive"):
+        collector.collect(instance)
+
+
+@pytest.mark.parametrize("model", ["default", "paper"])
+def test_diver_version_1_still_predicts_what_it_did(model):
+    graph, _ = at_root(read_model(V1 / "packing.lp"), root_graph)
+    logits = l2dive.Diver.load(V1 / f"{model}.safetensors")._network.logits(graph)
+    np.testing.assert_allclose(logits[:, 0], json.loads((V1 / "logits.json").read_text())[model], atol=2e-3)
+
+
+def test_checkpoint_version_1(quick, tmp_path):
+    weights = load_module(read_checkpoint(V1 / "last.ckpt")).weights()
+    keys = {"model": {"width": 4, "rounds": 1}, "selection": {"instances": 0, "monitor_every": 0}}
+    l2dive.train(**quick, **keys, resume=V1 / "last.ckpt", trainer={"max_epochs": 3}, output_dir=tmp_path)
+    resumed = read_checkpoint(tmp_path / "checkpoints" / "last.ckpt")
+    assert resumed["epoch"] == 2
+    assert 0 < np.abs(load_module(resumed).weights()["head.0.weight"] - weights["head.0.weight"]).max() < 0.05
