@@ -10,8 +10,8 @@ from hydra.experimental.callback import Callback
 from omegaconf import DictConfig, OmegaConf
 
 from l2dive._errors import L2DiveError
+from l2dive.cli._exit import fail
 from l2dive.cli._hydra import checked, describe
-from l2dive.cli._main import fail
 
 
 class Checks(Callback):
@@ -21,7 +21,7 @@ class Checks(Callback):
         try:
             checked(config, config.hydra.job.name)
         except L2DiveError as error:
-            fail(str(error))
+            fail(error)
 
     def on_multirun_start(self, config: DictConfig, **kwargs: Any) -> None:
         """Tries each swept value once, so that the last job's typo does not wait for the first job's hours."""
@@ -36,7 +36,7 @@ class Checks(Callback):
                 overrides = [values[turn % len(values)] for values in choices]
                 checked(hydra.compose("config", overrides), config.hydra.job.name)
             except L2DiveError as error:
-                fail(str(error))
+                fail(error)
             except HydraException as error:
                 fail(describe(error))
 

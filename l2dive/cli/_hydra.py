@@ -14,6 +14,7 @@ from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 
 from l2dive._errors import L2DiveError
+from l2dive.cli._exit import fail
 from l2dive.config._presets import CONF
 from l2dive.config._schema import Config, all_keys, unknown_key, validate
 from l2dive.jobs._run import WITHOUT_RUN_FOLDER, run_job
@@ -63,9 +64,14 @@ def _task(command: str, values: DictConfig) -> float | None:
         config = config.model_copy(
             update={"logger": config.logger.model_copy(update={"group": output_dir.parent.name})}
         )
-    outcome = run_job(command, config, output_dir)
-    if command == "solve" and config.solution and outcome.solution is None:
-        raise L2DiveError(f"{config.solution}: not written, as SCIP ended with no solution (status: {outcome.status})")
+    try:
+        outcome = run_job(command, config, output_dir)
+        if command == "solve" and config.solution and outcome.solution is None:
+            raise L2DiveError(f"{config.solution}: not written, as there is no solution (status: {outcome.status})")
+    except (L2DiveError, OSError) as error:
+        if runtime.mode == RunMode.MULTIRUN:
+            raise  # Hydra goes on with the other jobs, and names this one at the end.
+        fail(error)
     return getattr(outcome, "_figure", None)
 
 
@@ -89,9 +95,10 @@ def _hydra_arguments(command: str, arguments: list[str]) -> Iterator[str]:
 def _eased(override: str, sweeping: bool) -> str:
     """Spares users the + before keys of open groups, and the quotes around paths with spaces or accents."""
     key, _, value = override.partition("=")
+    is_path = key in _PATH_KEYS + _OUTPUT_KEYS or key.endswith(".diver")
     if key.startswith(_OPEN_GROUPS):
-        return f"++{override}"
-    if key in _PATH_KEYS + _OUTPUT_KEYS and value != "null" and not value.startswith(("'", '"')) and "${" not in value:
-        paths = value.split(",") if sweeping and key in _PATH_KEYS else [value]
+        key = f"++{key.replace('/', '.')}"  # Hydra takes a slash for a group; the schema puts it back.
+    if is_path and value != "null" and not value.startswith(("'", '"')) and "${" not in value:
+        paths = value.split(",") if sweeping and key not in _OUTPUT_KEYS else [value]
         return f"{key}=" + ",".join("'" + path.replace("'", "\\'") + "'" for path in paths)
-    return override
+    return f"{key}={value}"

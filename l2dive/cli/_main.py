@@ -1,10 +1,10 @@
 """The `l2dive` command: pick the job, and show users' errors as one message."""
 
 import sys
-from typing import NoReturn
 
 from l2dive._errors import L2DiveError
 from l2dive._version import __version__
+from l2dive.cli._exit import fail
 
 COMMANDS = {
     "train": "generate and collect what is missing, train, and write diver.safetensors",
@@ -50,12 +50,5 @@ def main(command: str | None = None) -> None:
         fail("interrupted; the same command goes on from here", status=130)
     except (HydraException, OmegaConfBaseException) as error:
         fail(describe(error))
-    except L2DiveError as error:
-        fail(str(error))
-    except OSError as error:
-        fail(f"{error.filename}: {error.strerror}" if error.filename else str(error))
-
-
-def fail(message: str, status: int = 1) -> NoReturn:
-    print(f"l2dive: error: {message}", file=sys.stderr)
-    raise SystemExit(status)
+    except (L2DiveError, OSError) as error:
+        fail(error)

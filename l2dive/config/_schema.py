@@ -1,6 +1,7 @@
 """Types and ranges of all keys. The defaults are in conf/. Nothing slow is imported, so errors come at once."""
 
 import difflib
+import re
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -10,6 +11,7 @@ from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Fie
 from l2dive._errors import ConfigError
 from l2dive.config._trainer_keys import check_trainer
 
+_UNION_MEMBER = re.compile(r"bool|int|float|str|list\[.*")
 RULE_NAMES = ("auto", "guided", "unguided", "dual", "confidence", "random")
 
 
@@ -25,6 +27,18 @@ def _known_rule(name: str) -> str:
     return name
 
 
+def _with_slashes(settings: Any) -> Any:
+    """{"limits": {"gap": 1}} is SCIP's limits/gap."""
+    if not isinstance(settings, dict):
+        return settings
+    flat: dict[str, Any] = {}
+    for name, value in settings.items():
+        flat |= (
+            {f"{name}/{k}": v for k, v in _with_slashes(value).items()} if isinstance(value, dict) else {name: value}
+        )
+    return flat
+
+
 Whole = Annotated[int, BeforeValidator(_no_bool), Field(ge=0)]
 Count = Annotated[int, BeforeValidator(_no_bool), Field(ge=1)]
 Positive = Annotated[float, BeforeValidator(_no_bool), Field(gt=0, le=1e20)]
@@ -33,6 +47,12 @@ Depth = Annotated[Count, Field(le=30_000)]
 RuleName = Annotated[str, AfterValidator(_known_rule)]
 UserPath = Annotated[Path, AfterValidator(lambda path: path.expanduser().absolute())]
 DiverName = Annotated[str, BeforeValidator(lambda name: str(name) if isinstance(name, Path) else name)]
+
+
+Baseline = Literal[
+    "coefficient", "distribution", "farkas", "fractional", "linesearch", "pseudocost", "vectorlength",
+    "lower", "upper", "random", "mode-only", "oracle", "control-lp",
+]  # fmt: skip
 
 
 class Group(BaseModel):
@@ -68,7 +88,7 @@ class Collect(Group):
     time_limit: Positive
     test_time_limit: Positive
     emphasis: Literal["default", "lean", "lean_reliable", "lean_cuts"]
-    settings: dict[str, bool | int | float | str]
+    settings: Annotated[dict[str, bool | int | float | str], BeforeValidator(_with_slashes)]
     pool_size: Count
     max_optima: Count
     optima_time_limit: Positive
@@ -119,7 +139,7 @@ class Harness(Group):
     time_limit: Positive
     seeds: Count
     split: Literal["test", "valid"]
-    baselines: bool = True
+    baselines: bool | list[Baseline] = True
     extra: dict[str, ExtraDiver] = {}
     arms: Annotated[
         list[Literal["default", "no-diving", "tuned", "l2dive", "control", "oracle"]], Field(min_length=1)
@@ -186,7 +206,7 @@ def validate(values: Mapping[str, Any], command: str) -> Config:
     try:
         config = Config.model_validate(values)
     except ValidationError as error:
-        raise ConfigError(_describe(error.errors()[0])) from None
+        raise ConfigError(_describe(max(error.errors(), key=lambda entry: len(entry["loc"])))) from None
     problem = config.problem
     if command == "solve":
         if config.instance is None:
@@ -219,7 +239,7 @@ def all_keys(group: type[BaseModel] = Config, prefix: str = "") -> list[str]:
 
 
 def _describe(error: Any) -> str:
-    key = ".".join(map(str, error["loc"]))
+    key = ".".join(part for part in error["loc"] if isinstance(part, str) and not _UNION_MEMBER.fullmatch(part))
     if isinstance(cause := error.get("ctx", {}).get("error"), ConfigError):
         return str(cause)
     if error["type"] == "extra_forbidden":

@@ -112,8 +112,7 @@ def _from_parts(path: Path, description: dict[str, Any], weights: dict[str, Arra
         raise DiverFileError(f"{path}: format version {version} comes from a newer L2Dive; upgrade to use it")
     if description.pop("checksum") != _checksum(weights):
         raise ValueError("the weights do not match their checksum")
-    described = description.pop("architecture")
-    architecture = Architecture(**{k: tuple(v) if isinstance(v, list) else v for k, v in described.items()})
+    architecture = Architecture(**description.pop("architecture"))
     settings, control = DiveSettings(**description.pop("settings")), DiveSettings(**description.pop("control"))
     variable_names, row_names = feature_names()
     unknown = [

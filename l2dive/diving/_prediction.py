@@ -32,7 +32,7 @@ class Prediction:
 
     def above(self, columns: Indices, x: Floats) -> Floats:
         """The probability that each of these variables ends up above its fractional value `x`."""
-        probability = self._one[columns, 0]
+        probability: Floats = self._one[columns, 0]
         if self._tails is not None:
             row = np.minimum(np.searchsorted(self._general, columns), len(self._general) - 1)
             step = np.ceil(x) - self._anchor[columns] + 2 ** (self._bits - 1) - 1

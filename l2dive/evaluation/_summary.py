@@ -89,9 +89,10 @@ def summarise_solves(results: pd.DataFrame, measure: str) -> pd.DataFrame:
                 "nodes": runs.nodes.mean(),
             }
             for rival in ("default", "tuned"):
-                if rival in by_instance and rival != method:
+                if rival in by_instance:
                     row[f"ratio_to_{rival}"] = own[measure].mean() / by_instance[rival][measure].mean()
-                    row[f"p_against_{rival}"] = _paired_p_value(own[measure] - by_instance[rival][measure])
+                    differences = own[measure] - by_instance[rival][measure]
+                    row[f"p_against_{rival}"] = np.nan if rival == method else _paired_p_value(differences)
         rows.append(row)
     return pd.DataFrame(rows)
 

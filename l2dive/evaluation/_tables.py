@@ -35,13 +35,17 @@ def readable(summary: pd.DataFrame) -> pd.DataFrame:
 
 def print_table(summary: pd.DataFrame, title: str) -> None:
     cells = readable(summary)
-    table = Table(title=Text(title), box=box.SIMPLE_HEAD, title_justify="left", pad_edge=False, collapse_padding=True)
+    if len(cells.columns) > 2 * len(cells) and cells.columns[0] == "method":  # Few arms, many measures.
+        cells = cells.set_index("method").T.reset_index(names=" ")
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
     for position, heading in enumerate(cells.columns):
-        width = max(*map(len, heading.split()), *map(len, cells[heading]))
-        table.add_column(heading, justify="right" if position else "left", width=width + 1)
+        width = max(map(len, [*heading.split(), *cells[heading]]))
+        table.add_column(Text(heading), justify="right" if position else "left", width=width + 1)
     for row in cells.itertuples(index=False):
         table.add_row(*map(Text, row))
+    print(f"\n{title}\n")
     Console(file=sys.stdout, width=400).print(table)  # A long line is better than a number cut off.
+    print()
 
 
 def _format(value: Any, digits: int = 3) -> str:

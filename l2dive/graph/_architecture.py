@@ -1,5 +1,6 @@
 """What a network reads from the graph and how it is built: shared by training and by the solver."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Literal
 
@@ -14,6 +15,6 @@ class Architecture:
     width: int
     rounds: int
     bits: int
-    variable_features: tuple[str, ...] = field(default_factory=lambda: feature_names()[0])
-    row_features: tuple[str, ...] = field(default_factory=lambda: feature_names()[1])
-    edge_features: tuple[str, ...] = EDGE_FEATURES
+    variable_features: Sequence[str] = field(default_factory=lambda: feature_names()[0])
+    row_features: Sequence[str] = field(default_factory=lambda: feature_names()[1])
+    edge_features: Sequence[str] = EDGE_FEATURES

@@ -33,7 +33,7 @@ def used_bits(anchor: Floats, lower: Floats, upper: Floats, bits: int) -> NDArra
 def encode(values: Floats, anchor: Floats, bits: int) -> NDArray[np.bool_]:
     """All codes that do not fit become the overflow bit alone."""
     code = np.minimum(code_of(values - anchor), 2**bits).astype(np.int64)
-    return (code[..., None] >> np.arange(bits + 1) & 1).astype(bool)
+    return np.asarray(code[..., None] >> np.arange(bits + 1) & 1, dtype=bool)
 
 
 def decode(pattern: NDArray[np.bool_], anchor: Floats) -> Floats:

@@ -15,27 +15,31 @@ log = logging.getLogger("l2dive")
 
 def dive_methods(config: Config, diver: Diver) -> list[methods.Method]:
     """L2Dive and its control run with one dive, as the baselines do, and with as many as are set."""
+
+    def wanted(baseline: str) -> bool:
+        chosen = config.harness.baselines
+        return chosen if isinstance(chosen, bool) else baseline in chosen
+
     name = "l2dive" if config.rule == "auto" else f"l2dive-{config.rule.rpartition('.')[2]}"
     one_dive = replace(diver._settings, dives=1)
     lineup: list[methods.Method] = []
     for settings in dict.fromkeys([one_dive, diver._settings]):
         suffix = f"-x{settings.dives}" if settings.dives > 1 else ""
-        lineup.append(methods.Learned(name + suffix, settings, diver))
         control = methods.control_for(diver, settings)
-        lineup.append(methods.Method("control" + suffix, control))
-        if control.belief_weight and config.harness.baselines:
+        lineup += [methods.Learned(name + suffix, settings, diver), methods.Method("control" + suffix, control)]
+        if control.belief_weight and wanted("control-lp"):
             lineup.append(methods.Method("control-lp" + suffix, replace(control, belief_weight=0.0)))
     for label, extra in config.harness.extra.items():
         other = with_overrides(Diver.load(extra.diver) if extra.diver else diver, config, extra.rule)
         budget = {"dives": 1, "max_depth": one_dive.max_depth, "max_lp_iterations": one_dive.max_lp_iterations}
         lineup.append(methods.Learned(f"l2dive-{label}", other._settings.updated(**budget), other))
-    if config.harness.baselines:
-        lineup += [
-            methods.ModeOnly("mode-only", one_dive, diver),
-            methods.Oracle(methods.ORACLE, one_dive),
-            *methods.scip_divers(one_dive),
-            *methods.trivial_divers(one_dive),
-        ]
+    baselines = [
+        methods.ModeOnly("mode-only", one_dive, diver),
+        methods.Oracle(methods.ORACLE, one_dive),
+        *methods.scip_divers(one_dive),
+        *methods.trivial_divers(one_dive),
+    ]
+    lineup += [method for method in baselines if wanted(method.name.removesuffix(methods.SCIP_LOOP))]
     return list({method.name: method for method in lineup}.values())
 
 

@@ -35,7 +35,8 @@ def read_checkpoint(path: Path) -> dict[str, Any]:
 
 
 def load_module(checkpoint: dict[str, Any]) -> DiverModule:
-    module = DiverModule(**checkpoint["hyper_parameters"])
+    with torch.random.fork_rng(devices=[]):
+        module = DiverModule(**checkpoint["hyper_parameters"])
     module.load_state_dict(checkpoint["state_dict"])
     return module
 

@@ -20,8 +20,8 @@ def setcover(rng: np.random.Generator, rows: int, columns: int, density: float =
 
     model = Model("setcover")
     x = [model.addVar(f"x{j}", vtype="B", obj=int(cost)) for j, cost in enumerate(costs)]
-    for i, row in enumerate(covers):
-        model.addCons(quicksum(x[j] for j in np.flatnonzero(row)) >= 1, f"cover{i}")
+    for i, covered_by in enumerate(covers):
+        model.addCons(quicksum(x[j] for j in np.flatnonzero(covered_by)) >= 1, f"cover{i}")
     return model
 
 

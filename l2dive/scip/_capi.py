@@ -114,7 +114,7 @@ def pointers_at(address: int | None, count: int) -> NDArray[np.uintp]:
     """A copy of a C array of pointers."""
     if not address or not count:
         return np.zeros(0, dtype=np.uintp)
-    return np.frombuffer((c_void_p * count).from_address(address), dtype=np.uintp).copy()
+    return np.frombuffer(ctypes.string_at(address, count * ctypes.sizeof(c_void_p)), dtype=np.uintp)
 
 
 @contextlib.contextmanager

@@ -26,7 +26,7 @@ def values_of(solution: Solution, variables: Sequence[Variable]) -> NDArray[np.f
 
 def solution_from(model: Model, variables: Sequence[Variable], values: NDArray[np.float64]) -> Solution:
     solution = model.createOrigSol()
-    for index in np.flatnonzero(values):
+    for index in np.flatnonzero(values).tolist():
         model.setSolVal(solution, variables[index], float(values[index]))
     return solution
 

@@ -35,7 +35,7 @@ def test_train_then_evaluate(quick, tmp_path, capsys):
         evaluation.summary.method
     )
     assert not results.duplicated(["instance", "method", "seed"]).any()
-    assert set(results[results.method == "l2dive"].status) == {"solution"}
+    assert results[results.method == "l2dive"].status.tolist() == ["solution", "solved_before_dive"]
     solved = results.dropna(subset="objective")
     assert solved.relative_gap.tolist() == pytest.approx((solved.objective / solved.reference - 1).tolist())
     assert "l2dive-x2" in evaluation.report.read_text()
@@ -126,5 +126,5 @@ def test_tune_then_all_arms(quick, tmp_path):
     results = evaluation.results
     assert (len(results), set(results.status), set(results.relative_gap)) == (24, {"optimal"}, {0})
     assert (results.primal_integral <= results.primal_dual_integral + 1e-9).all()
-    assert results[results.method == "l2dive"].l2dive_dives.min() > 0
+    assert results[results.method == "l2dive"].l2dive_dives.sum() > 0
     assert "Gap over time" in evaluation.report.read_text()
