@@ -19,3 +19,7 @@ def write_atomically(path: Path, content: bytes | str) -> None:
         raise OSError(error.errno, error.strerror, str(path)) from None
     finally:
         partial.unlink(missing_ok=True)
+
+
+def copy_atomically(source: Path, target: Path) -> None:
+    write_atomically(target, source.read_bytes())

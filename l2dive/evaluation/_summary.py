@@ -33,7 +33,7 @@ def summarise_dives(results: pd.DataFrame) -> pd.DataFrame:
     """Gaps are means over the instances with a solution. Wins are among methods with as many dives; ties count."""
     results = with_better_loop(results)
     rivals = results.relative_gap.where(results.method != ORACLE)
-    best = rivals.groupby([results.instance, results.dives]).transform("min")
+    best = rivals.groupby([results.instance, results.seed, results.dives]).transform("min")
     results = results.assign(win=rivals <= best + _TIE)
     rows = [
         {
@@ -43,7 +43,7 @@ def summarise_dives(results: pd.DataFrame) -> pd.DataFrame:
             "gap_standard_error": 100 * runs.relative_gap.sem(),
             "wins": int(runs.win.sum()),
             "seconds": runs.seconds.mean(),
-            "instances": len(runs),
+            "instances": runs.instance.nunique(),
             "no_solution": int((runs.status == "no_solution").sum()),
             "errors": int((runs.status == "error").sum()),
             "not_dived": int(runs.status.isin(NOT_DIVED).sum()),

@@ -48,7 +48,7 @@ def _summarise_evaluation(sweep_dir: Path, labels: Mapping[Path, str], records: 
     for folder, record in records.items():
         label = labels[folder]
         summaries[label] = pd.DataFrame(record["summary"])
-        results[label] = pd.read_csv(folder / "results.csv", dtype=str, keep_default_na=False)
+        results[label] = pd.read_csv(folder / "results.csv", dtype={"instance": str})
         pictures = {title: (folder / name).read_bytes() for title, name in record["pictures"].items()}
         sections.append(
             Section(f"{label}: {record['title']}", record["harness"], summaries[label], record["notes"], pictures)

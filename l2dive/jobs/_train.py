@@ -1,12 +1,12 @@
 """`l2dive train`: collect what is missing, fit, choose the dive settings, export."""
 
 import logging
-import shutil
 from dataclasses import asdict, dataclass, replace
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+from l2dive._storage import copy_atomically
 from l2dive._version import __version__
 from l2dive.data._collector import Collected
 from l2dive.data._graph_store import GraphSize
@@ -108,9 +108,8 @@ def _export(
     workspace: Workspace, folder: Path, training: Examples, validation: Examples, skipped: int, tracker: Tracker
 ) -> Training:
     config, output_dir = workspace.config, workspace.output_dir
-    (output_dir / "checkpoints").mkdir(exist_ok=True)
     for name in (BEST, LAST):
-        shutil.copyfile(folder / name, output_dir / "checkpoints" / name)
+        copy_atomically(folder / name, output_dir / "checkpoints" / name)
     Fitting.gather_metrics(folder, output_dir / "metrics.csv")
     best = read_checkpoint(folder / BEST)
     diver = diver_from(load_module(best), config)

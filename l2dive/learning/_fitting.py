@@ -3,7 +3,6 @@
 import contextlib
 import logging
 import math
-import shutil
 import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -20,7 +19,7 @@ from lightning_utilities.core.rank_zero import rank_zero_only
 from pytorch_lightning.loggers import CSVLogger, Logger, WandbLogger
 
 from l2dive._errors import ConfigError, L2DiveError
-from l2dive._storage import write_atomically
+from l2dive._storage import copy_atomically, write_atomically
 from l2dive.learning._checkpoints import (
     BEST,
     LAST,
@@ -99,8 +98,8 @@ class Fitting:
         except DamagedCheckpointError:
             if self.resume and is_first_rank():
                 beside = self.resume.with_name(BEST)
-                shutil.copyfile(beside if beside.exists() else self.resume, folder / BEST)
-                shutil.copyfile(self.resume, folder / LAST)
+                copy_atomically(beside if beside.exists() else self.resume, folder / BEST)
+                copy_atomically(self.resume, folder / LAST)
             return self.resume
         return folder / LAST
 
@@ -126,7 +125,7 @@ def _complete_checkpoints(folder: Path) -> None:
     if not (folder / LAST).exists():
         raise ConfigError("trainer: its limits ended training before the first epoch was done")
     if not (folder / BEST).exists():
-        shutil.copyfile(folder / LAST, folder / BEST)
+        copy_atomically(folder / LAST, folder / BEST)
     if not math.isfinite(read_checkpoint(folder / BEST)["l2dive_valid_loss"]):
         raise L2DiveError("model.lr: no epoch had a finite validation loss; lower it, and leave validation switched on")
 

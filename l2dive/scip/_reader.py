@@ -19,6 +19,9 @@ _MPS_SECTION = re.compile(r"^(?:name|rows|columns|rhs|ranges|bounds|objsense|end
 _MPS_SENSE = re.compile(r"^OBJSENSE\s+m\w+", _FLAGS)
 _MPS_COMMENT = re.compile(r"^\*.*", _FLAGS)
 _MPS_DECIMAL_COMMA = re.compile(r"^[ \t]+\S+[ \t]+\S+.*[ \t][+-]?[\d.]+,[\d,.]+(?:e[+-]?\d+)?(?=\s)", _FLAGS)
+_MPS_FREE_ROW = re.compile(r"^[ \t]+N[ \t]+(.*\S)", re.MULTILINE)
+_DROPPED_ENTRY = re.compile(r'^Warning line (\d+): \w+ ".*" for row "(.*)" ignored$', re.MULTILINE)
+_FULL_VERBOSITY = 5
 _LP_SENSE = re.compile(r"^[ \t]*(min|max)(?:imi[sz]e|imum)?(?=[\s:\\])", _FLAGS)
 _LP_ROWS = re.compile(r"^[ \t]*(?:subject\s+to|such\s+that|s\.t\.|st\.?)(?=\s)", _FLAGS)
 _LP_END = re.compile(r"(?:^|\s)end\s*(?:\\.*)?$", _FLAGS)
@@ -129,14 +132,29 @@ def _parse(text: str, file_format: str, path: Path) -> Model:
     with tempfile.TemporaryDirectory(prefix="l2dive-") as folder, _capi.captured_errors() as messages:
         clean_copy = Path(folder) / f"model.{file_format}"
         clean_copy.write_text(text, encoding="utf-8")
+        log, verbosity = Path(folder) / "log", model.getParam("display/verblevel")
+        model.setLogfile(str(log))
+        model.setParam("display/verblevel", _FULL_VERBOSITY)
         try:
             model.readProblem(str(clean_copy))
         except Exception as error:  # PySCIPOpt raises plain Exception for some return codes.
             cause = next((m for m in messages if "line" in m.lower()), messages[0] if messages else str(error))
             expected = "CPLEX LP" if file_format == "lp" else "MPS"
             raise InstanceError(f"{path}: {cause}; {expected} format is expected") from None
+        model.setLogfile(None)
+        model.setParam("display/verblevel", verbosity)
+        _refuse_undeclared_rows(log.read_text(encoding="utf-8", errors="replace"), text, path)
     model.setProbName(path.name.encode(errors="replace").decode())
     return model
+
+
+def _refuse_undeclared_rows(log: str, text: str, path: Path) -> None:
+    """SCIP drops an MPS entry whose row it does not know. That is right for a free row only."""
+    dropped = _DROPPED_ENTRY.findall(log)
+    free_rows = {name.replace(" ", "_") for name in _MPS_FREE_ROW.findall(text)} if dropped else set()
+    for line, row in dropped:
+        if row not in free_rows:
+            raise InstanceError(f"{path}: line {line}: the row {row[:40]!r} is not declared under ROWS")
 
 
 def _line_at(text: str, position: int) -> int:

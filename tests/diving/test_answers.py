@@ -2,7 +2,9 @@
 
 import csv
 import itertools
+import tempfile
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -106,7 +108,7 @@ def with_continuous(add):
 
 
 def indicator():
-    return with_continuous(lambda m, x, y: [m.addConsIndicator(y[k % 6] + y[k // 6] <= 1, x[k]) for k in range(36)])
+    return with_continuous(lambda m, x, y: [m.addConsIndicator(y[k % 6] + y[(k + 1) % 6] <= 1, x[k]) for k in range(8)])
 
 
 def sos():
@@ -114,12 +116,14 @@ def sos():
 
 
 def semicontinuous():
-    def add(model, x, y):
-        for k, variable in enumerate(y):
-            model.addConsDisjunction([variable <= 0, variable >= 2])
-            model.addCons(variable + 2 * quicksum(x[k::6]) <= 3.5)
-
-    return with_continuous(add)
+    model = with_continuous(lambda m, x, y: [m.addCons(y[k] + 2 * quicksum(x[k::6]) <= 3.5) for k in range(6)])
+    for variable in model.getVars()[-6:]:
+        model.chgVarLb(variable, 2)
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "a.lp")
+        model.writeProblem(str(path), verbose=False)
+        path.write_text(path.read_text().replace("End", "Semi-continuous\n y1 y2 y3 y4 y5 y6\nEnd"))
+        return read_model(path)
 
 
 @pytest.mark.parametrize(

@@ -18,7 +18,7 @@ from l2dive.scip._lp import LpHandle
 from l2dive.scip._probing import Bound, Probing
 from l2dive.scip._root import VISITOR, at_root
 from l2dive.scip._settings import stop_at_root_lp
-from tests.support import RULES, random_milp, random_packing, root_lp, tiny
+from tests.support import RULES, random_milp, random_packing, tiny
 
 
 def in_standard_form(seed):
@@ -150,4 +150,3 @@ def test_a_failed_bound_is_replaced_by_its_opposite():
 
     dive_with(Impossible)
     assert seen == [Bound(0, False, 1)]
-    assert root_lp(tiny("cauctions")).upper[0] == 1

@@ -56,6 +56,7 @@ def test_encoding_compression_and_format_are_told_by_content(tmp_path, text, enc
         MPS.replace("ROWS", "Rows").replace("ENDATA", "endata"),
         MPS.replace("  MAX", "  max"),
         "Production plan\n\n" + MPS,
+        MPS.replace(" L  weight", " N  spare\n L  weight").replace("RHS\n", "RHS\n    RHS       spare  1\n"),
         MPS.replace("\n", "\n\n"),
     ],
 )
@@ -71,6 +72,8 @@ def test_spellings(tmp_path, text):
         (MPS.replace(" 13  weight", "1,3  weight").encode(), "line 12: a comma inside a number"),
         (LP.replace("Maximize", "Maximze").encode(), "'Minimize' or 'Maximize' is expected, not 'Maximze'"),
         (LP.replace("<= 13", "<= <= 13").encode(), "line 4"),
+        (MPS.replace("RHS       Obj", "RHS       Ojb").encode(), "line 23: the row 'Ojb' is not declared"),
+        (MPS.replace("a         volume", "a         volum ").encode(), "line 11: the row 'volum' is not declared"),
         (gzip.compress(LP.encode())[:-20], "damaged or cut short"),
         (b"PK\x03\x04abc", "zip archive"),
         (bytes(range(256)), "binary data"),
