@@ -1,5 +1,6 @@
 """Hydra's side of the command line: from overrides to a checked config, and on to the job."""
 
+import logging
 import os
 import re
 import sys
@@ -30,6 +31,7 @@ def run_with_hydra(command: str, arguments: list[str]) -> None:
 
     sys.argv = [sys.argv[0], *_hydra_arguments(command, arguments)]
     os.environ["HYDRA_FULL_ERROR"] = "1"  # Makes Hydra pass errors on, rather than print a traceback.
+    logging.raiseExceptions = False  # Else a full disk prints a traceback for each line of the log.
     hydra.main(str(CONF), "config", version_base="1.3")(task)()
 
 

@@ -1,0 +1,51 @@
+"""Training graphs per second on set cover, for both models in turns, on one thread."""
+
+import functools
+from dataclasses import asdict
+
+import numpy as np
+import torch
+from torch_geometric.data import Batch
+
+from benchmarks._shared import instance, save, seconds
+from l2dive.config._presets import compose
+from l2dive.data._graph_store import root_graph
+from l2dive.data._labels import make_labels
+from l2dive.data._solution_store import Solutions
+from l2dive.graph._architecture import Architecture
+from l2dive.learning._loss import kl_divergence
+from l2dive.learning._module import DiverModule
+from l2dive.learning._sample import BipartiteSample, to_sample
+from l2dive.scip._root import at_root
+
+
+def step(module: DiverModule, optimizer: torch.optim.Optimizer, samples: list[BipartiteSample]) -> None:
+    batch = Batch.from_data_list(samples)
+    optimizer.zero_grad()
+    kl_divergence(module.network(batch), batch, 0.005).mean().backward()
+    optimizer.step()
+
+
+def main() -> None:
+    torch.set_num_threads(1)
+    roots = [root for index in range(4) if (root := at_root(instance("setcover", index), root_graph))]
+    every_column = Solutions.none_yet(1000, "minimize").joined_with(np.ones(1000), [1.0])  # Any label takes as long.
+    steps = {}
+    for name in ("default", "paper"):
+        keys = compose({"model": name})["model"]
+        architecture = Architecture(keys["kind"], keys["width"], keys["rounds"], keys["bits"])
+        module = DiverModule(asdict(architecture), keys["lr"], 0.005)
+        samples = [
+            to_sample(root[0], architecture, make_labels(*root, every_column, "best", keys["bits"])) for root in roots
+        ]
+        steps[name] = functools.partial(step, module, module.configure_optimizers(), samples)
+    rows = [
+        {"model": name, "graphs_per_second": len(roots) / seconds(run)}
+        for _ in range(12)
+        for name, run in steps.items()
+    ]
+    print(save("training", rows).groupby("model").graphs_per_second.median().round(1).to_dict())
+
+
+if __name__ == "__main__":
+    main()
