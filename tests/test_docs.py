@@ -13,7 +13,7 @@ from pathlib import Path
 
 import pytest
 
-from l2dive.config._schema import all_keys
+from l2dive.config._validation import all_keys
 from tests.support import QUICK_OVERRIDES, ROOT, cli, write_covers
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

@@ -17,7 +17,8 @@ from omegaconf import DictConfig, OmegaConf
 from l2dive._errors import L2DiveError
 from l2dive.cli._exit import fail
 from l2dive.config._presets import CONF
-from l2dive.config._schema import Config, all_keys, unknown_key, validate
+from l2dive.config._schema import Config
+from l2dive.config._validation import all_keys, unknown_key, validate
 from l2dive.jobs._run import WITHOUT_RUN_FOLDER, run_job
 
 _OPEN_GROUPS = ("trainer.", "problem.params.", "collect.settings.", "harness.extra.")

@@ -1,17 +1,12 @@
 """Types and ranges of all keys. The defaults are in conf/. Nothing slow is imported, so errors come at once."""
 
-import difflib
-import re
-from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, field_validator
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, field_validator
 
-from l2dive._errors import ConfigError
 from l2dive.config._trainer_keys import check_trainer
 
-_UNION_MEMBER = re.compile(r"bool|int|float|str|list\[.*")
 RULE_NAMES = ("auto", "guided", "unguided", "dual", "confidence", "random")
 
 
@@ -200,51 +195,3 @@ class Config(Group):
     limits: Limits
 
     _check_trainer = field_validator("trainer")(check_trainer)
-
-
-def validate(values: Mapping[str, Any], command: str) -> Config:
-    try:
-        config = Config.model_validate(values)
-    except ValidationError as error:
-        raise ConfigError(_describe(max(error.errors(), key=lambda entry: len(entry["loc"])))) from None
-    problem = config.problem
-    if command == "solve":
-        if config.instance is None:
-            raise ConfigError("instance: name the file to solve, as in instance=model.lp")
-    elif problem.name == "files" and problem.path is None:
-        raise ConfigError("problem.path: problem=files needs a folder, as in problem.path=my_instances")
-    elif problem.name != "files" and problem.path is not None:
-        raise ConfigError(f"problem.path: is for problem=files, but the problem is {problem.name}")
-    if problem.valid_share + problem.test_share > 1:
-        raise ConfigError("problem.valid_share and problem.test_share: add up to more than 1")
-    if config.diver is None and (command == "solve" or (command == "evaluate" and problem.name == "files")):
-        raise ConfigError("diver: name a diver file or a pretrained diver, as in diver=diver.safetensors")
-    if command == "tune" and config.tune.budget < config.tune.instances:
-        raise ConfigError("tune.budget: must be at least tune.instances")
-    return config
-
-
-def unknown_key(key: str, known: Iterable[str]) -> str:
-    close = difflib.get_close_matches(key, list(known), n=1, cutoff=0.7)
-    return f"{key}: no such key" + (f"; did you mean {close[0]}?" if close else "")
-
-
-def all_keys(group: type[BaseModel] = Config, prefix: str = "") -> list[str]:
-    keys = []
-    for name, field in group.model_fields.items():
-        keys.append(prefix + name)
-        if isinstance(field.annotation, type) and issubclass(field.annotation, BaseModel):
-            keys += all_keys(field.annotation, f"{prefix}{name}.")
-    return keys
-
-
-def _describe(error: Any) -> str:
-    key = ".".join(part for part in error["loc"] if isinstance(part, str) and not _UNION_MEMBER.fullmatch(part))
-    if isinstance(cause := error.get("ctx", {}).get("error"), ConfigError):
-        return str(cause)
-    if error["type"] == "extra_forbidden":
-        return unknown_key(key, all_keys())
-    if error["type"] == "missing":
-        return f"{key}: needs a value"
-    message = error["msg"].removeprefix("Value error, ").replace("Input should", "must")
-    return f"{key}: {message} (given {error['input']!r})"

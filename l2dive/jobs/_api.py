@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any, cast
 
 from l2dive.config._presets import compose
-from l2dive.config._schema import validate
+from l2dive.config._validation import validate
 from l2dive.jobs._outcomes import Evaluation, Solved, Training
 from l2dive.jobs._run import run_job
 

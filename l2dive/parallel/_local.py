@@ -4,6 +4,7 @@ import os
 import signal
 import threading
 import time
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from typing import Any
@@ -17,6 +18,8 @@ class LocalPool:
     """One executor per worker, so that a crash costs the item it ran and no other."""
 
     def __init__(self, workers: int | None = None) -> None:
+        # Loky replaces a worker that has grown, as one does after a large model. That is no fault.
+        warnings.filterwarnings("ignore", "A worker (was restarted|stopped)", module="loky")
         self._size = workers or cpu_count()
         self._idle: list[ProcessPoolExecutor] = []
 

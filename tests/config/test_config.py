@@ -8,8 +8,9 @@ from pytorch_lightning import Trainer
 from l2dive._errors import ConfigError
 from l2dive.cli._hydra import checked
 from l2dive.config._presets import CONF, GROUPS, compose
-from l2dive.config._schema import RULE_NAMES, validate
+from l2dive.config._schema import RULE_NAMES
 from l2dive.config._trainer_keys import SET_BY_L2DIVE, TRAINER_KEYS
+from l2dive.config._validation import validate
 from l2dive.diving._rules import RULES
 
 OPTIONS = {group: sorted(path.stem for path in (CONF / group).glob("*.yaml")) for group in GROUPS}
@@ -50,3 +51,7 @@ def test_errors_name_the_key(overrides, message):
 def test_the_lists_that_spare_slow_imports_are_true():
     assert {*TRAINER_KEYS, *SET_BY_L2DIVE} == set(inspect.signature(Trainer.__init__).parameters) - {"self"}
     assert set(RULE_NAMES) == {"auto", *RULES}
+
+
+def test_a_rule_given_to_training_is_the_one_it_stores():
+    assert validate(compose({"rule": "confidence"}), "train").model.rule == "confidence"
