@@ -5,10 +5,16 @@ from matplotlib.figure import Figure
 
 from benchmarks._shared import RESULTS
 from l2dive.diving._baselines import PAPER_DIVERS
-from l2dive.evaluation._summary import summarise_dives, summarise_solves
-from l2dive.evaluation._tables import readable
+from l2dive.evaluation._summary import summarise_dives
 
 CLASSES = ["setcover", "cauctions", "facilities", "indset"]
+TABLES = [
+    CLASSES,
+    ["facilities_first8", "facilities_large"],
+    ["setcover_depth1000", "cauctions_depth1000", "indset_depth1000"],
+    ["setcover_sparse", "setcover_medium", "cauctions_medium", "indset_medium"],
+    ["obj_s1", "bnd_s1"],
+]
 # Paulus and Krause 2023, table 6.
 PUBLISHED = {
     "l2dive-paper-dual": (2.86, 2.84, 0.89, 0.23),
@@ -37,6 +43,7 @@ def dive_cells(name: str) -> dict[str, str]:
     for method in dict.fromkeys(results.method.str.removesuffix("/scip-loop")):
         row = summary.loc[method]
         cell = "–" if pd.isna(row.gap_percent) else f"{row.gap_percent:.2f} ± {row.gap_standard_error:.2f}"
+        cell = cell.removesuffix(" ± nan")
         cell += " s" if row.loop == "scip" else ""
         cell += f" [{row.no_solution + row.errors} missed]" if row.no_solution + row.errors else ""
         published = PUBLISHED[method][CLASSES.index(name)] if method in PUBLISHED and name in CLASSES else None
@@ -46,16 +53,28 @@ def dive_cells(name: str) -> dict[str, str]:
 
 
 def draw_headline() -> None:
-    lines = {"SCIP's best diver": "#666666", "control": "#E69F00", "l2dive": "#0072B2", "l2dive-x8": "#56B4E9"}
-    labels = ["SCIP's best diver", "our dive without the network", "L2Dive", "L2Dive, eight dives"]
-    figure = Figure(figsize=(9, 2.1), layout="constrained")
+    lines = {
+        "SCIP's best diver": "#666666",
+        "control": "#E69F00",
+        "l2dive": "#0072B2",
+        "control-x8": "#F5CF80",
+        "l2dive-x8": "#56B4E9",
+    }
+    labels = [
+        "SCIP's best diver",
+        "our dive without the network",
+        "L2Dive",
+        "eight dives without the network",
+        "L2Dive, eight dives",
+    ]
+    figure = Figure(figsize=(9, 2.4), layout="constrained")
     for axes, name in zip(figure.subplots(1, len(CLASSES), sharey=True), CLASSES, strict=True):
         summary = summarise_dives(pd.read_csv(RESULTS / f"dive_{name}.csv")).set_index("method")
         best = next(method for method in summary.index if method in PAPER_DIVERS)
         shown = summary.loc[[best, *list(lines)[1:]]]
         bars = axes.barh(labels, shown.gap_percent, xerr=shown.gap_standard_error, color=list(lines.values()))
         axes.bar_label(bars, fmt="%.2f", padding=3)
-        axes.set(title=name, xticks=[], xlim=(0, 1.45 * shown.gap_percent.max()), ylim=(3.6, -0.6))
+        axes.set(title=name, xticks=[], xlim=(0, 1.45 * shown.gap_percent.max()), ylim=(4.6, -0.6))
         axes.spines[["top", "right", "bottom"]].set_visible(False)
     figure.supxlabel("mean relative gap in %, with standard errors; one dive unless marked", fontsize=10)
     figure.savefig(RESULTS.parent.parent / "docs" / "gaps.png", dpi=130)
@@ -63,13 +82,8 @@ def draw_headline() -> None:
 
 def main() -> None:
     draw_headline()
-    names = [path.stem.removeprefix("dive_") for path in sorted(RESULTS.glob("dive_*.csv"))]
-    for group in (CLASSES, [name for name in names if name not in CLASSES]):
+    for group in TABLES:
         print(markdown(pd.DataFrame({name: dive_cells(name) for name in group}).reset_index(names="method")))
-    for path in sorted(RESULTS.glob("solve_*.csv")):
-        summary = summarise_solves(pd.read_csv(path), "primal_dual_integral")
-        shown = summary.filter(regex="^(method|solved|errors|wins|seconds|primal_dual_integral|ratio|p_)")
-        print(path.stem, markdown(readable(shown)), sep="\n\n")
 
 
 if __name__ == "__main__":

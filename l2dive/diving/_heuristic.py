@@ -50,7 +50,8 @@ class Stats:
 class Heuristic(Heur):  # type: ignore[misc]
     """What `attach` returns. `stats` and `raise_if_failed` are public; the `heur...` methods are for SCIP."""
 
-    def __init__(self) -> None:
+    def __init__(self, model: Model) -> None:
+        self._model: Any = weakref.ref(model)
         self.stats = Stats()
 
     def raise_if_failed(self) -> None:
@@ -71,7 +72,7 @@ class Heuristic(Heur):  # type: ignore[misc]
     def heurinitsol(self) -> None:
         """Runs again after each restart."""
         # setHeuristics(OFF) after `attach` switches this heuristic off along with SCIP's own.
-        self.model.setParam(f"heuristics/{NAME}/freq", self._schedule.tree_frequency)
+        self._model().setParam(f"heuristics/{NAME}/freq", self._schedule.tree_frequency)
         self._first_lp_is_due = self._schedule.after_restart or not self._has_dived
         self._after_cuts_is_due = self._schedule.after_cuts and self._first_lp_is_due
         self._guided: tuple[list[int], Guidance] | None = None
@@ -88,7 +89,7 @@ class Heuristic(Heur):  # type: ignore[misc]
         return {"result": SCIP_RESULT.FOUNDSOL if self.stats.solutions > solutions else SCIP_RESULT.DIDNOTFIND}
 
     def _is_due(self, timing: int) -> bool:
-        model, cuts_are_done = self.model, timing != SCIP_HEURTIMING.DURINGLPLOOP
+        model, cuts_are_done = self._model(), timing != SCIP_HEURTIMING.DURINGLPLOOP
         if model.getDepth() == 0:
             due = self._first_lp_is_due or (cuts_are_done and self._after_cuts_is_due)
         else:
@@ -101,7 +102,7 @@ class Heuristic(Heur):  # type: ignore[misc]
         return True
 
     def _dive(self) -> None:
-        stats, handle = self.stats, LpHandle(self.model)
+        stats, handle = self.stats, LpHandle(self._model())
         stats.calls += 1
         self._has_dived = True
         guidance = self._guidance(handle)
@@ -127,7 +128,7 @@ class Heuristic(Heur):  # type: ignore[misc]
     def _fail(self, error: BaseException) -> None:
         self._error = error
         if self._strict or not isinstance(error, Exception):
-            self.model.interruptSolve()
+            self._model().interruptSolve()
         else:
             log.warning(
                 "L2Dive failed and is now off; the solve goes on without it. %s: %s", type(error).__name__, error
@@ -171,10 +172,12 @@ def attach(
 
     address = address_of(model)
     earlier = _attached.get(address) if functions().SCIPfindHeur(address, NAME.encode()) else None
-    heuristic = earlier or Heuristic()
+    heuristic = earlier or Heuristic(model)
     heuristic._configure(loaded, settings, loaded._schedule.updated(**schedule or {}), seed, strict)
     if earlier is None:
         model.includeHeur(heuristic, NAME, "learned diving", "L", priority=FIRST, freq=0, timingmask=_TIMING)
+        # PySCIPOpt's link back to the model is a cycle, which would keep dropped models until a full collection.
+        heuristic.model = None
         _attached[address] = heuristic
     if replace_scip_divers:
         switch_off_scip_divers(model)

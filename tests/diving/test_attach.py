@@ -1,4 +1,3 @@
-import gc
 import logging
 import os
 import subprocess
@@ -152,12 +151,11 @@ def test_bad_keywords_are_named_and_change_nothing(keywords):
     assert model.getParams() == before
 
 
-def test_a_dropped_model_is_freed():
+def test_a_dropped_model_is_freed_at_once():
     model = random_packing(0).model()
     alive = weakref.ref(l2dive.attach(model, "setcover"))
     model.optimize()
     del model
-    gc.collect()
     assert alive() is None
 
 
