@@ -12,10 +12,22 @@ _TIE = 1e-9
 
 
 def penalised_gaps(results: pd.DataFrame) -> "pd.Series[float]":
-    """Each method's mean gap, for ranking. A miss counts as 100%, or as the worst gap on that instance if larger."""
+    """Each method's mean gap, for ranking."""
+    return _penalised(results).groupby("method", sort=False).relative_gap.mean()
+
+
+def clearly_beats(results: pd.DataFrame, method: str, rival: str) -> bool:
+    """Whether its mean gap is lower by more than two standard errors of the paired differences."""
+    gaps = _penalised(results).pivot_table(index="instance", columns="method", values="relative_gap")
+    lead = gaps[rival] - gaps[method]
+    return bool(lead.mean() > 2 * lead.sem())
+
+
+def _penalised(results: pd.DataFrame) -> pd.DataFrame:
+    """A miss counts as 100%, or as the worst gap on that instance if that is larger."""
     dived = results[~results.status.isin(NOT_DIVED)]
     worst = dived.groupby("instance").relative_gap.transform("max").fillna(1).clip(lower=1)
-    return dived.relative_gap.fillna(worst).groupby(dived.method, sort=False).mean()
+    return dived.assign(relative_gap=dived.relative_gap.fillna(worst))
 
 
 def with_better_loop(results: pd.DataFrame) -> pd.DataFrame:

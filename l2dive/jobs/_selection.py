@@ -14,7 +14,7 @@ from l2dive.evaluation._dive_harness import DiveHarness
 from l2dive.evaluation._journal import Journal
 from l2dive.evaluation._methods import SCIP_LOOP, Learned, Method, scip_divers
 from l2dive.evaluation._results import results_table
-from l2dive.evaluation._summary import NOT_DIVED, penalised_gaps, summarise_dives
+from l2dive.evaluation._summary import NOT_DIVED, clearly_beats, penalised_gaps, summarise_dives
 from l2dive.jobs._harnesses import run_dives
 from l2dive.jobs._workspace import Workspace
 from l2dive.problems._instance import Instance
@@ -66,13 +66,13 @@ def choose_settings(
         )
         return Method(name, changed) if is_control else Learned(name, changed, diver)
 
-    rules = ["guided", "dual"] if config.model.rule == "auto" else [config.model.rule]
+    rule = "guided" if config.model.rule == "auto" else config.model.rule
     directions = [config.dive.direction] if config.dive.direction else DIRECTIONS
-    ours = [variant(base, rule="guided", direction=direction) for direction in directions if "guided" in rules]
-    ours += [variant(base, rule=rule) for rule in rules if rule != "guided"]
+    ours = [variant(base, rule=rule, direction=d) for d in (directions if rule == "guided" else [base.direction])]
+    challengers = [variant(base, rule="dual")] if config.model.rule == "auto" else []
     controls = [variant(base, rule="unguided", direction=direction) for direction in DIRECTIONS]
     theirs = scip_divers(base)
-    scores = scores_after([*ours, *controls, *theirs], "rule")
+    scores = scores_after([*ours, *challengers, *controls, *theirs], "rule")
     if scores.empty:
         return None
 
@@ -92,6 +92,8 @@ def choose_settings(
 
     winner, control, rival = best_of(ours), best_of(controls), best_of(theirs)
     results = results_table(rows, known)
+    # `dual` gains little from further dives, so a lead that may be luck is not enough for it.
+    winner = next((method for method in challengers if clearly_beats(results, method.name, winner.name)), winner)
     dived = results[~results.status.isin(NOT_DIVED)]
     own = dived[dived.method == winner.name]
     work = own.lp_work.fillna(0).mean() if "lp_work" in own else 0

@@ -5,7 +5,7 @@ import pytest
 from l2dive.data._collector import Collected
 from l2dive.evaluation._report import Section, draw_pictures, write_report
 from l2dive.evaluation._results import results_table, write_csv
-from l2dive.evaluation._summary import summarise_dives, summarise_solves
+from l2dive.evaluation._summary import clearly_beats, summarise_dives, summarise_solves
 
 
 def dive_results(objectives, names=("a", "b", "c")):
@@ -34,6 +34,13 @@ def test_failures_are_counted_and_the_better_loop_is_shown():
     assert summary.gap_standard_error["l2dive"] == pytest.approx(1)
     assert summary.wins.tolist() == [0, 2, 1, 0]
     assert (summary.loop["farkas"], summary.errors["lower"], set(summary.not_dived)) == ("scip", 1, {1})
+
+
+def test_a_lead_that_may_be_luck_is_not_clear():
+    results = dive_results({"rival": [104, 105, 109], "lucky": [106, 105, 100], "steady": [102, 102, 106]})
+    assert clearly_beats(results, "steady", "rival")
+    assert not clearly_beats(results, "lucky", "rival")
+    assert not clearly_beats(results[results.instance == "a"], "steady", "rival")
 
 
 def test_a_method_that_beats_the_reference_becomes_it():

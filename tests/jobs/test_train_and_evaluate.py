@@ -26,7 +26,7 @@ def test_train_then_evaluate(quick, tmp_path, capsys):
     assert (diver._weights["head.0.weight"] == best["network.head.0.weight"].numpy()).all()
     tried = pd.read_csv(tmp_path / "train" / "validation.csv")
     assert training.validation_gap_percent == pytest.approx(
-        tried[tried.method.str.startswith("l2dive")].gap_percent.min()
+        tried[tried.method.str.match("l2dive-.*model")].gap_percent.min()
     )
 
     evaluation = l2dive.evaluate(**quick, diver=training.diver, output_dir=tmp_path / "evaluate")
