@@ -32,7 +32,7 @@ class Choice:
 
     def verdict(self) -> str:
         figures = self.figures
-        ours, theirs = figures["gap_percent"], figures["best_scip_gap_percent"]
+        ours, theirs = round(figures["gap_percent"], 2), round(figures["best_scip_gap_percent"], 2)
         outcome = "beats" if ours < theirs else "ties with" if ours == theirs else "LOSES to"
         misses = ", a miss counting as 100%" if figures["misses"] else ""
         return (
