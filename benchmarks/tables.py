@@ -5,7 +5,8 @@ from matplotlib.figure import Figure
 
 from benchmarks._shared import RESULTS
 from l2dive.diving._baselines import PAPER_DIVERS
-from l2dive.evaluation._summary import summarise_dives
+from l2dive.evaluation._summary import summarise_dives, summarise_solves
+from l2dive.evaluation._tables import readable
 
 CLASSES = ["setcover", "cauctions", "facilities", "indset"]
 TABLES = [
@@ -84,6 +85,10 @@ def main() -> None:
     draw_headline()
     for group in TABLES:
         print(markdown(pd.DataFrame({name: dive_cells(name) for name in group}).reset_index(names="method")))
+    for path in sorted(RESULTS.glob("solve_*.csv")):
+        summary = summarise_solves(pd.read_csv(path), "primal_dual_integral")
+        shown = summary.filter(regex="^(method|solved|errors|wins|seconds($|_st)|primal_dual_integral|ratio|p_)")
+        print(markdown(readable(shown).rename(columns={"method": path.stem.removeprefix("solve_")})))
 
 
 if __name__ == "__main__":
