@@ -195,3 +195,7 @@ class Config(Group):
     limits: Limits
 
     _check_trainer = field_validator("trainer")(check_trainer)
+
+    @property
+    def harness_time_limit(self) -> float:
+        return self.time_limit or self.harness.time_limit

@@ -45,7 +45,7 @@ def evaluate(workspace: Workspace) -> Evaluation:
     require_some(collection.instances, harness.split, found)
     skipped = [*found.skipped, *collection.skipped]
     seeds = range(config.seed, config.seed + harness.seeds)
-    time_limit = config.time_limit or harness.time_limit
+    time_limit = config.harness_time_limit
 
     # Files that the config only names may have changed since an interrupted run.
     inputs = [[getattr(m, "diver", diver)._identity, repr(m.settings)] for m in methods]
@@ -78,7 +78,7 @@ def _notes(workspace: Workspace, diver: Diver, collection: Collection, skipped: 
     notes = [
         f"{len(collection.instances)} {config.harness.split} instances; {proven} references are proven optimal, "
         f"the others are the best known. Seeds: {config.harness.seeds}. "
-        f"Time limit: {config.time_limit or config.harness.time_limit:g} s.",
+        f"Time limit: {config.harness_time_limit:g} s.",
         f"Diver {config.diver or config.problem.name}: "
         f"rule {settings.rule}, dives {settings.dives}, depth {settings.max_depth}.",
     ]

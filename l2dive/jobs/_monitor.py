@@ -38,7 +38,7 @@ class DiveGapMonitor(pl.Callback):
         diver = diver_from(pl_module, config)
         method = Learned("l2dive", replace(diver._settings, dives=1), diver)
         store, limits = SolutionStore(config.data_dir), Limits(**config.limits.model_dump())
-        harness = DiveHarness([method], store, config.time_limit or config.harness.time_limit, config.seed, limits)
+        harness = DiveHarness([method], store, config.harness_time_limit, config.seed, limits)
         rows = run_dives(self._pool, harness, self._instances, "Diving")
         for gap in penalised_gaps(results_table(rows, self._known)):
             for logger in trainer.loggers:

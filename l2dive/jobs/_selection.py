@@ -50,7 +50,7 @@ def choose_settings(
     rows: list[dict[str, Any]] = []
 
     def scores_after(methods: Sequence[Method], stage: str) -> "pd.Series[float]":
-        time_limit = config.time_limit or config.harness.time_limit
+        time_limit = config.harness_time_limit
         harness = DiveHarness(
             methods, workspace.solutions, time_limit, config.seed, workspace.limits, journal.part(stage)
         )

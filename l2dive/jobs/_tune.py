@@ -25,7 +25,7 @@ def tune(workspace: Workspace) -> Path:
     require_some(instances, "valid", found)
     rng = np.random.default_rng(config.seed)
     arms = [Arm(f"candidate-{k}", settings=draw_settings(rng)) for k in range(config.tune.budget // len(instances))]
-    time_limit = config.time_limit or config.harness.time_limit
+    time_limit = config.harness_time_limit
 
     with workspace.unfinished("tune") as folder, tracking(workspace, "tune") as tracker:
         harness = SolveHarness(workspace.solutions, time_limit, workspace.limits, Journal(folder))
