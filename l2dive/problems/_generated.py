@@ -83,7 +83,9 @@ class Family:
 
     def folder(self, data_dir: Path) -> Path:
         mixing = [self.mix, self.mix_ranges] if self.mix else None
-        return data_dir / "instances" / f"{self.name}-{_digest(self.seed, self.parameters, mixing).hex()[:10]}"
+        revision = [self.generator.revision] if self.generator.revision else []
+        digest = _digest(self.seed, self.parameters, mixing, *revision)
+        return data_dir / "instances" / f"{self.name}-{digest.hex()[:10]}"
 
     def path(self, data_dir: Path, split: str, index: int) -> Path:
         return self.folder(data_dir) / split / f"{self.name}_{index:05d}.lp.gz"

@@ -14,6 +14,8 @@ class Generator:
     sizes: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
     mix: Mapping[str, tuple[float, float]] = field(default_factory=dict)
     """Ranges that the parameters of varied training instances are drawn from."""
+    revision: int = 0
+    """Raised when a correction changes instances, so that caches do not go on serving the faulty ones."""
 
 
 def require(condition: bool, message: str) -> None:

@@ -1,11 +1,22 @@
 """Workload apportionment that survives the loss of any one worker (ML4CO 2021, Gasse et al. 2022)."""
 
+from typing import NamedTuple
+
 import numpy as np
+from numpy.typing import NDArray
 from pyscipopt import Model, quicksum
 
 from l2dive.problems._generator import Generator, require
 
 _ATTEMPTS = 1000
+_CROWDED_ATTEMPTS = 50
+
+
+class _Centre(NamedTuple):
+    capacity: NDArray[np.float64]
+    loads: list[float]
+    allowed: list[NDArray[np.bool_]]
+    """For each workload, the workers that may host it."""
 
 
 def load_balancing(
@@ -20,20 +31,46 @@ def load_balancing(
     """Light workloads are usually allowed on the large half of the workers, heavy ones on the small half."""
     require(workers >= 4 and light_workloads + heavy_workloads >= 1, "at least 4 workers and 1 workload are needed")
     is_large = np.arange(workers) < workers // 2
-    capacity = np.where(is_large, rng.uniform(0.3, 0.5, workers), rng.uniform(0.1, 0.3, workers))
-    loads, allowed = [], []
-    for is_light in [True] * light_workloads + [False] * heavy_workloads:
-        # A workload that its workers could not carry even if they had no other would make the instance infeasible.
+
+    def draw_workload(is_light: bool, capacity: NDArray[np.float64]) -> tuple[float, NDArray[np.bool_]]:
         for _ in range(_ATTEMPTS):
             load = load_scale * (rng.uniform(1, 5) if is_light else rng.uniform(5, 10))
             hosts = rng.random(workers) < np.where(is_large == is_light, usual_chance, unusual_chance)
             if capacity[hosts].sum() - capacity[hosts].max(initial=0) >= load:
-                break
-        else:
-            raise ValueError("the workers are too few to carry the loads")
-        loads.append(load)
-        allowed.append(hosts)
+                return load, hosts
+        raise ValueError("the workers are too few to carry the loads")
 
+    for _ in range(_CROWDED_ATTEMPTS):
+        capacity = np.where(is_large, rng.uniform(0.3, 0.5, workers), rng.uniform(0.1, 0.3, workers))
+        workloads = [draw_workload(j < light_workloads, capacity) for j in range(light_workloads + heavy_workloads)]
+        centre = _Centre(capacity, [load for load, _ in workloads], [hosts for _, hosts in workloads])
+        if _is_feasible(centre):
+            return _model_of(centre)
+    raise ValueError("the workers are too few to carry the loads together")
+
+
+def _is_feasible(centre: _Centre) -> bool:
+    """Workloads that each fit may still crowd one another out. This LP has all workers in use."""
+    model = Model()
+    model.hideOutput()
+    shares_of: list[list[object]] = [[] for _ in centre.capacity]
+    for load, hosts in zip(centre.loads, centre.allowed, strict=True):
+        largest = model.addVar()
+        shares = {i: model.addVar() for i in np.flatnonzero(hosts).tolist()}
+        for i, share in shares.items():
+            model.addCons(share <= largest)
+            shares_of[i].append(share)
+        model.addCons(quicksum(shares.values()) - largest >= load)
+    for capacity, own in zip(centre.capacity, shares_of, strict=True):
+        if own:
+            model.addCons(quicksum(own) <= capacity)
+    model.optimize()
+    return bool(model.getStatus() == "optimal")
+
+
+def _model_of(centre: _Centre) -> Model:
+    capacity, loads, allowed = centre
+    workers = len(capacity)
     model = Model("load_balancing")
     y = [model.addVar(f"used{i}", vtype="B", obj=1) for i in range(workers)]
     reserved = [
@@ -59,4 +96,5 @@ GENERATOR = Generator(
         "medium": {"workers": 1500, "light_workloads": 75, "heavy_workloads": 15, "usual_chance": 0.08},
         "large": {"workers": 2000, "light_workloads": 100, "heavy_workloads": 20, "usual_chance": 0.06},
     },
+    revision=1,
 )

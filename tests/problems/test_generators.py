@@ -105,6 +105,20 @@ def test_load_balancing_survives_the_loss_of_any_worker():
         assert sum(reserved) - max(reserved) >= load - 1e-5
 
 
+def test_crowded_load_balancing_is_still_feasible():
+    """At this load, workloads that each fit alone often do not fit together."""
+    for index in range(8):
+        model = tiny("load_balancing", index, light_workloads=14, heavy_workloads=0)
+        model.setParam("limits/solutions", 1)
+        model.optimize()
+        assert model.getNSols() > 0
+
+
+def test_a_corrected_generator_gets_a_new_folder_and_the_others_keep_theirs(tmp_path):
+    assert Family.of("load_balancing").folder(tmp_path).name != "load_balancing-e16f78c4cc"
+    assert Family.of("nn_verification").folder(tmp_path).name == "nn_verification-87ccfd60d8"
+
+
 def test_load_balancing_is_like_the_real_instance():
     def statistics(model):
         model.hideOutput()
