@@ -17,10 +17,11 @@ from l2dive.scip._lp import Floats
 # Inverse temperature and sweeps. Each stage starts from the one before. Costs are in units of the typical cost.
 STAGES = ((3.0, 10), (5.5, 12), (9.0, 14))
 MAX_LOG_ODDS = 12.0
-_DAMPING = np.float32(0.6)
+_KEPT, _RENEWED = np.float32(0.6), 1 - np.float32(0.6)
 _FIXED = np.float32(1000)
 _TOLERANCE = 1e-6
 _HIGH, _LOW, _TINY = np.float32(MAX_LOG_ODDS), np.float32(-MAX_LOG_ODDS), np.float32(_TOLERANCE)
+_ONE = np.float32(1)
 
 Singles = NDArray[np.float32]
 
@@ -31,35 +32,45 @@ class _Rows:
     def __init__(self, matrix: sparse.csr_array, kind: str, duals: Floats) -> None:
         self._kind = kind
         self._sizes, self._starts = np.diff(matrix.indptr).astype(np.intp), matrix.indptr[:-1].astype(np.intp)
+        # A sweep takes microseconds, and NumPy's minimum and maximum are three times as fast without a scalar.
+        self._high, self._low, self._tiny = np.outer([_HIGH, _LOW, _TINY], np.ones(matrix.nnz, dtype=np.float32))
         self.columns, signs = matrix.indices.astype(np.intp), matrix.data.astype(np.float32)
         self._signs = None if (signs > 0).all() else signs
         edges = np.arange(matrix.nnz + 1)
         self._to_columns = sparse.csc_array((signs, self.columns, edges), (matrix.shape[1], matrix.nnz)).tocsr()
         # At low temperature the messages resemble the LP's duals, which makes those a good start.
-        self.messages: Singles = np.repeat(duals.astype(np.float32), self._sizes)
+        self._hold(duals.astype(np.float32).repeat(self._sizes))
 
-    def field(self) -> Singles:
-        total: Singles = self._to_columns @ self.messages
-        return total
+    def scale(self, factor: float) -> None:
+        self._hold(self._messages * factor)
 
     def update(self, log_odds: Singles) -> None:
         cavity = log_odds.take(self.columns, mode="wrap")
         if self._signs is not None:
             cavity *= self._signs
-        cavity -= self.messages
-        odds = np.exp(cavity.clip(_LOW, _HIGH, out=cavity), out=cavity)
+        cavity -= self._messages
+        np.maximum(np.minimum(cavity, self._high, out=cavity), self._low, out=cavity)
+        odds = np.exp(cavity, out=cavity)
         if self._kind == "not all":
-            surprise = -np.log(-np.expm1(-self._others(np.log1p(1 / odds))))
-        elif self._kind == "at most one":
-            surprise = np.log(1 + self._others(odds))
+            others = self._others(np.log1p(np.reciprocal(odds, out=odds), out=odds))
+            np.negative(np.expm1(np.negative(others, out=others), out=others), out=others)
         else:
-            surprise = np.log(self._others(odds))
-        self.messages = _DAMPING * self.messages - (1 - _DAMPING) * surprise
+            others = self._others(odds)
+            if self._kind == "at most one":
+                others += _ONE
+        change = np.log(others, out=others)
+        change *= _RENEWED
+        kept = self._messages * _KEPT  # A new array, since forks share the old one.
+        self._hold((np.add if self._kind == "not all" else np.subtract)(kept, change, out=kept))
+
+    def _hold(self, messages: Singles) -> None:
+        self._messages = messages
+        self.field: Singles = self._to_columns @ messages
 
     def _others(self, terms: Singles) -> Singles:
         others: Singles = np.add.reduceat(terms, self._starts).repeat(self._sizes)
         others -= terms
-        return np.maximum(others, _TINY, out=others)
+        return np.maximum(others, self._tiny, out=others)
 
 
 class Beliefs:
@@ -88,7 +99,7 @@ class Beliefs:
         for beta, sweeps in STAGES:
             self._prior = (-beta * np.clip(cost[free], -1e6, 1e6)).astype(np.float32)
             for group in self._groups:
-                group.messages *= beta / earlier_beta
+                group.scale(beta / earlier_beta)
             self.by_stage.append(self._sweep(self._prior, sweeps))
             earlier_beta = beta
 
@@ -107,11 +118,11 @@ class Beliefs:
             log_odds = self._log_odds(prior)
             for group in self._groups:
                 group.update(log_odds)
-        return self._log_odds(prior).clip(_LOW, _HIGH)
+        return np.maximum(np.minimum(self._log_odds(prior), _HIGH), _LOW)
 
     def _log_odds(self, prior: Singles) -> Singles:
         for group in self._groups:
-            prior = prior + group.field()
+            prior = prior + group.field
         return prior
 
 
