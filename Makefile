@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 DATA ?= outputs/data
-PROBLEMS ?= setcover cauctions facilities indset
+PROBLEMS ?= setcover cauctions facilities indset load_balancing nn_verification
 
 .PHONY: setup test lint demo pretrained
 
@@ -26,8 +26,20 @@ demo: setup
 	$(BIN)/python evaluate.py experiment=demo data_dir=$(DATA) diver=outputs/demo/train hydra.run.dir=outputs/demo/evaluate
 
 # Rebuilds the shipped divers; `make pretrained PROBLEMS=indset` rebuilds one.
-pretrained: setup
-	set -e; for problem in $(PROBLEMS); do \
-		$(BIN)/python train.py experiment=budget problem=$$problem data_dir=$(DATA) hydra.run.dir=outputs/pretrained/$$problem; \
-		cp outputs/pretrained/$$problem/diver.safetensors l2dive/pretrained/$$problem.safetensors; \
-	done
+pretrained: $(PROBLEMS:%=pretrained-%)
+
+# A fifth of the size, with as many hosts for each workload: SCIP labels these well in seconds.
+TRAIN_load_balancing := $(addprefix problem.params.,workers=200 light_workloads=10 heavy_workloads=2 usual_chance=0.5 unusual_chance=0.05)
+TUNE_load_balancing := tune.instances=2 tune.budget=6
+BUDGET = experiment=budget problem=$* data_dir=$(DATA)
+
+trained-%: setup
+	$(BIN)/l2dive train $(BUDGET) $(TRAIN_$*) hydra.run.dir=outputs/pretrained/$*
+
+pretrained-%: trained-%
+	$(BIN)/l2dive tune $(BUDGET) $(TUNE_$*) tune.target=diver diver=outputs/pretrained/$* hydra.run.dir=outputs/pretrained/$*/tuned
+	cp outputs/pretrained/$*/tuned/diver.safetensors l2dive/pretrained/$*.safetensors
+
+# Not tuned, as a whole solve takes minutes.
+pretrained-facilities: trained-facilities
+	cp outputs/pretrained/facilities/diver.safetensors l2dive/pretrained/facilities.safetensors

@@ -11,8 +11,9 @@ from l2dive._version import __version__
 
 if TYPE_CHECKING:
     from l2dive._errors import L2DiveError
+    from l2dive.diving._attach import attach
     from l2dive.diving._diver import Diver
-    from l2dive.diving._heuristic import Heuristic, attach
+    from l2dive.diving._heuristic import Heuristic
     from l2dive.diving._rule import Node, Rule, Step
     from l2dive.jobs._api import collect, evaluate, generate, solve, train, tune
     from l2dive.scip._probing import Bound
@@ -39,7 +40,8 @@ _HOMES = {
     "L2DiveError": "_errors",
     "Diver": "diving._diver",
     "Bound": "scip._probing",
-    **dict.fromkeys(["Heuristic", "attach"], "diving._heuristic"),
+    "attach": "diving._attach",
+    "Heuristic": "diving._heuristic",
     **dict.fromkeys(["Node", "Rule", "Step"], "diving._rule"),
     **dict.fromkeys(["collect", "evaluate", "generate", "solve", "train", "tune"], "jobs._api"),
 }

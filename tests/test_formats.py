@@ -54,3 +54,19 @@ def test_checkpoint_version_1(quick, tmp_path):
     resumed = read_checkpoint(tmp_path / "checkpoints" / "last.ckpt")
     assert resumed["epoch"] == 2
     assert 0 < np.abs(load_module(resumed).weights()["head.0.weight"] - weights["head.0.weight"]).max() < 0.05
+
+
+def test_diver_version_1_dives_as_it_did():
+    described = l2dive.Diver.load(V1 / "default.safetensors").metadata
+    assert (described["settings"]["belief_sweeps"], described["settings"]["batch_above"]) == (6, 1)
+    assert (described["schedule"]["cut_rounds"], described["schedule"]["replace_scip_divers"]) == (0, True)
+
+
+def test_diver_version_2():
+    diver = l2dive.Diver.load(FIXTURES / "format2" / "default.safetensors")
+    described = diver.metadata
+    assert (described["settings"]["belief_sweeps"], described["settings"]["batch_above"]) == (4, 0.8)
+    assert (described["schedule"]["cut_rounds"], described["schedule"]["replace_scip_divers"]) == (4, False)
+    assert (described["settings"]["hubs_first"], described["tuning"]["chosen"]) == (True, "batched+late+beside")
+    logits = diver._network.logits(at_root(read_model(V1 / "packing.lp"), root_graph)[0])
+    np.testing.assert_allclose(logits[:, 0], json.loads((V1 / "logits.json").read_text())["default"], atol=2e-3)

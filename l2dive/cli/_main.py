@@ -12,7 +12,7 @@ COMMANDS = {
     "solve": "solve one file with a diver attached",
     "generate": "write a problem's instances",
     "collect": "solve instances for their labels",
-    "tune": "tune SCIP's own divers, for the tuned arm of harness=solve",
+    "tune": "tune SCIP's own divers, or when L2Dive dives, by whole solves",
 }
 _USAGE = "\n".join(
     [

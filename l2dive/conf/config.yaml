@@ -31,6 +31,7 @@ collect:
   test_time_limit: 60.0 # CPU seconds for the reference of a test instance
   emphasis: default     # default, lean, lean_reliable or lean_cuts; the lean ones get labels sooner
   settings: {}          # SCIP parameters, laid over the emphasis
+  dives: 0              # no-model dives that help SCIP: after the first LP, after the cuts and in the tree
   pool_size: 30
   max_optima: 100       # limits of the enumeration, for labels.solutions=optima
   optima_time_limit: 10.0
@@ -67,16 +68,22 @@ dive:
   direction: null       # up, down or both
   model_weight: null
   belief_weight: null
+  belief_sweeps: null
+  batch_above: null
+  hubs_first: null
   noise: null
   max_lp_iterations: null
 schedule:
+  cut_rounds: null
   after_cuts: null
   after_restart: null
   tree_frequency: null
   max_lp_share: null
-replace_scip_divers: true
+replace_scip_divers: null
 
 tune:
+  target: scip          # scip: SCIP's divers, for the tuned arm; diver: when and how long L2Dive dives
+  candidates: [same, beside, again, tree, more]  # for target=diver
   budget: 120           # solver calls in all
   instances: 10         # validation instances for each candidate
 

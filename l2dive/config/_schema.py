@@ -8,6 +8,7 @@ from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Fie
 from l2dive.config._trainer_keys import check_trainer
 
 RULE_NAMES = ("auto", "guided", "unguided", "dual", "confidence", "random")
+CHANGE_NAMES = ("same", "beside", "again", "tree", "late", "more", "single", "batched", "short", "deep")
 
 
 def _no_bool(value: Any) -> Any:
@@ -20,6 +21,12 @@ def _known_rule(name: str) -> str:
     if name not in RULE_NAMES and "." not in name:
         raise ValueError(f"must be one of {', '.join(RULE_NAMES)}, or the dotted name of a class")
     return name
+
+
+def _known_changes(candidates: list[str]) -> list[str]:
+    if not candidates or not all(name in CHANGE_NAMES for changes in candidates for name in changes.split("+")):
+        raise ValueError(f"must list some of {', '.join(CHANGE_NAMES)}, alone or joined with +")
+    return list(dict.fromkeys(candidates))
 
 
 def _with_slashes(settings: Any) -> Any:
@@ -84,6 +91,7 @@ class Collect(Group):
     test_time_limit: Positive
     emphasis: Literal["default", "lean", "lean_reliable", "lean_cuts"]
     settings: Annotated[dict[str, bool | int | float | str], BeforeValidator(_with_slashes)]
+    dives: Whole = 0
     pool_size: Count
     max_optima: Count
     optima_time_limit: Positive
@@ -113,11 +121,15 @@ class Dive(Group):
     direction: Literal["up", "down", "both"] | None
     model_weight: Share | None
     belief_weight: Share | None
+    belief_sweeps: Count | None = None
+    batch_above: Share | None = None
+    hubs_first: bool | None = None
     noise: Annotated[float, Field(ge=0, le=10)] | None
     max_lp_iterations: Whole | None
 
 
 class Schedule(Group):
+    cut_rounds: Whole | None = None
     after_cuts: bool | None
     after_restart: bool | None
     tree_frequency: Annotated[Whole, Field(le=30_000)] | None
@@ -144,6 +156,8 @@ class Harness(Group):
 
 
 class Tune(Group):
+    target: Literal["scip", "diver"] = "scip"
+    candidates: Annotated[list[str], AfterValidator(_known_changes)] = ["same"]
     budget: Count
     instances: Count
 
@@ -184,7 +198,7 @@ class Config(Group):
     max_depth: Depth | None
     dive: Dive
     schedule: Schedule
-    replace_scip_divers: bool
+    replace_scip_divers: bool | None
     harness: Harness
     tune: Tune
     instance: UserPath | None

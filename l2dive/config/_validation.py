@@ -28,10 +28,14 @@ def validate(values: Mapping[str, Any], command: str) -> Config:
         raise ConfigError(f"problem.path: is for problem=files, but the problem is {problem.name}")
     if problem.valid_share + problem.test_share > 1:
         raise ConfigError("problem.valid_share and problem.test_share: add up to more than 1")
-    if config.diver is None and (command == "solve" or (command == "evaluate" and problem.name == "files")):
+    tunes_diver = command == "tune" and config.tune.target == "diver"
+    uses_diver = tunes_diver or command == "evaluate"
+    if config.diver is None and (command == "solve" or (uses_diver and problem.name == "files")):
         raise ConfigError("diver: name a diver file or a pretrained diver, as in diver=diver.safetensors")
     if command == "tune" and config.tune.budget < config.tune.instances:
         raise ConfigError("tune.budget: must be at least tune.instances")
+    if tunes_diver and config.tune.budget < config.tune.instances * len(config.tune.candidates):
+        raise ConfigError("tune.budget: must be at least tune.instances times the number of tune.candidates")
     if command == "train" and config.rule != "auto":
         return validate({**values, "rule": "auto", "model": {**values["model"], "rule": config.rule}}, command)
     return config

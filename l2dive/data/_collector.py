@@ -1,6 +1,7 @@
 """Solving one instance for its labels, unless the cache already answers the request."""
 
 import hashlib
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -35,6 +36,7 @@ class Collector:
     """`max_count` and `time_limit`, if optima are to be enumerated."""
     use_sol_files: bool = True
     limits: Limits = DEFAULT_LIMITS
+    add_heuristic: Callable[[Model], object] | None = None
 
     def collect(self, instance: Instance, *, wait: bool = True) -> Collected | None:
         """None if another job is at this instance and `wait` is off."""
@@ -81,6 +83,8 @@ class Collector:
         model.setParam("limits/maxsol", self.pool_size)
         model.setParam("timing/clocktype", 1)  # CPU time: a busy machine must not make the labels worse.
         apply_settings(model, self.settings)
+        if self.add_heuristic:
+            self.add_heuristic(model)
         if known.best is not None:
             model.addSol(solution_from(model, variables, known.values[0]))
         model.optimizeNogil()

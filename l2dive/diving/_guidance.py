@@ -1,4 +1,4 @@
-"""What the dives at one root share: the prediction, and the beliefs that keep it current."""
+"""What the dives at one root share: the prediction, the beliefs that keep it current, and the hubs."""
 
 import copy
 import time
@@ -7,12 +7,16 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from l2dive.diving._prediction import Prediction
 from l2dive.graph._beliefs import Beliefs
 from l2dive.graph._bipartite import Graph, build_graph
 from l2dive.graph._features import Features
+from l2dive.graph._hubs import hubs_of
 from l2dive.scip._lp import Floats, Indices, LpHandle
+
+Predictor = Callable[[Graph], Prediction]
 
 
 class DiveBeliefs:
@@ -42,18 +46,20 @@ class DiveBeliefs:
 class Guidance:
     prediction: Prediction | None = None
     beliefs: DiveBeliefs | None = None
+    hubs: NDArray[np.bool_] | None = None
     seconds_features: float = 0.0
     seconds_predict: float = 0.0
 
     @classmethod
-    def at(cls, handle: LpHandle, predict: Callable[[Graph], Prediction] | None, with_beliefs: bool) -> "Guidance":
-        if predict is None and not with_beliefs:
+    def at(cls, handle: LpHandle, predict: Predictor | None, with_beliefs: bool, with_hubs: bool) -> "Guidance":
+        if predict is None and not with_beliefs and not with_hubs:
             return cls()
         start = time.perf_counter()
         features = Features(handle.read())
         graph = build_graph(features) if predict else None
         useful = with_beliefs and features.beliefs.in_some_row.any()
         beliefs = DiveBeliefs(features.beliefs, handle.integers) if useful else None
+        hubs = hubs_of(features.lp.matrix, handle.integers) if with_hubs else None
         built = time.perf_counter()
         prediction = predict(graph) if predict and graph else None
-        return cls(prediction, beliefs, built - start, time.perf_counter() - built)
+        return cls(prediction, beliefs, hubs, built - start, time.perf_counter() - built)

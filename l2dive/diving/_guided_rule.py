@@ -5,10 +5,9 @@ import math
 import numpy as np
 from scipy.special import expit, logit
 
+from l2dive.diving._guidance import DiveBeliefs
 from l2dive.diving._rule import DiveContext, Node, Rule, Step, rounding
-from l2dive.scip._lp import Floats
-
-SWEEPS = 6
+from l2dive.scip._lp import Floats, Indices
 
 
 class Guided(Rule):
@@ -27,21 +26,37 @@ class Guided(Rule):
         x = node.x[columns]
         chance = x % 1
         chance += settings.model_weight * (self._chance_of_up(node, x) - chance)
+        if self.context._hubs is not None and (hubs := self.context._hubs[columns]).any():
+            return self._settle_hub(node, columns[hubs], chance[hubs])
         up = chance >= 0.5 if settings.direction == "both" else np.full(len(x), settings.direction == "up")
-        scores = np.where(up, chance, 1 - chance) * self._noise[columns]
+        chance = np.where(up, chance, 1 - chance)
+        scores = chance * self._noise[columns]
         # With more fractional variables than the depth can settle one by one, round several at a time.
         count = math.ceil(len(columns) / max(node.solves_left, 1) / 2)
+        if settings.batch_above < 1:
+            count = max(count, int(np.count_nonzero(np.minimum(chance, scores) > settings.batch_above)))
         best = [scores.argmax()] if count == 1 else np.argsort(-scores)[:count]
         return Step([rounding(node, columns[k], up[k]) for k in best])
+
+    def _settle_hub(self, node: Node, hubs: Indices, chance: Floats) -> Step:
+        """The likeliest goes the way of its odds. Noise moves the odds, so that later dives try other hubs."""
+        chance = chance * self._noise[hubs]
+        best = chance.argmax()
+        return Step([rounding(node, hubs[best], chance[best] >= 0.5)])
 
     def _chance_of_up(self, node: Node, x: Floats) -> Floats:
         assert self.context.prediction is not None
         predicted = self.context.prediction.above(node.fractional, x)
         if self._beliefs is None or node is self.context.root:
             return predicted
-        shift = self._beliefs.now(node.lower, node.upper, SWEEPS) - self._beliefs.at_root
+        shift = self._log_odds(self._beliefs, node) - self._beliefs.at_root
         moved: Floats = expit(logit(predicted) + self.context.settings.belief_weight * shift[node.fractional])
         return moved
+
+    def _log_odds(self, beliefs: DiveBeliefs, node: Node) -> Floats:
+        if node is self.context.root:
+            return beliefs.at_root
+        return beliefs.now(node.lower, node.upper, self.context.settings.belief_sweeps)
 
 
 class Unguided(Guided):
@@ -52,8 +67,6 @@ class Unguided(Guided):
     def _chance_of_up(self, node: Node, x: Floats) -> Floats:
         if self._beliefs is None:
             return x % 1
-        log_odds = (
-            self._beliefs.at_root if node is self.context.root else self._beliefs.now(node.lower, node.upper, SWEEPS)
-        )
+        log_odds = self._log_odds(self._beliefs, node)
         believed = expit(self.context.settings.belief_weight * log_odds[node.fractional])
         return np.where(self._beliefs.covers[node.fractional], believed, x % 1)

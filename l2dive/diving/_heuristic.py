@@ -1,19 +1,15 @@
-"""The SCIP heuristic, and the one line that adds it to a model."""
+"""The SCIP heuristic: it dives when the schedule says so."""
 
 import logging
-import os
 import time
 import weakref
 from dataclasses import dataclass
-from numbers import Integral
 from typing import Any
 
 import numpy as np
-from pyscipopt import SCIP_HEURTIMING, SCIP_RESULT, SCIP_STAGE, Heur, Model
+from pyscipopt import SCIP_HEURTIMING, SCIP_RESULT, Heur, Model
 
-from l2dive._errors import ConfigError, L2DiveError
-from l2dive.diving._diver import Diver
-from l2dive.diving._guidance import Guidance
+from l2dive.diving._guidance import Guidance, Predictor
 from l2dive.diving._loop import Dives
 from l2dive.diving._rule import guidance_for
 from l2dive.diving._rules import find_rule
@@ -59,9 +55,11 @@ class Heuristic(Heur):  # type: ignore[misc]
         if self._error is not None:
             raise self._error
 
-    def _configure(self, diver: Diver, settings: DiveSettings, schedule: Schedule, seed: int, strict: bool) -> None:
-        self._rule = find_rule(settings.rule)
-        self._diver, self._settings, self._schedule, self._seed, self._strict = diver, settings, schedule, seed, strict
+    def _configure(
+        self, predict: Predictor | None, settings: DiveSettings, schedule: Schedule, seed: int, strict: bool
+    ) -> None:
+        self._rule, self._predict = find_rule(settings.rule), predict
+        self._settings, self._schedule, self._seed, self._strict = settings, schedule, seed, strict
         self._error: BaseException | None = None
 
     def heurinit(self) -> None:
@@ -82,7 +80,10 @@ class Heuristic(Heur):  # type: ignore[misc]
         try:
             if self._error or nodeinfeasible or not self._is_due(heurtiming):
                 return {"result": SCIP_RESULT.DIDNOTRUN}
-            self._dive()
+            handle = LpHandle(self._model())
+            guidance = self._guidance(handle)
+            if not self._awaits_cuts(heurtiming):
+                self._dive(handle, guidance, heurtiming)
         except BaseException as error:  # PySCIPOpt would print it and drop it.
             self._fail(error)
         self.stats.seconds += time.perf_counter() - start
@@ -95,17 +96,18 @@ class Heuristic(Heur):  # type: ignore[misc]
         else:
             own = self.stats.lp_iterations - self._iterations_before
             due = cuts_are_done and own <= self._schedule.max_lp_share * model.getNLPIterations()
-        if not (due and lp_is_readable(model) and model.getNLPBranchCands() > 0):
-            return False
-        self._first_lp_is_due = False
-        self._after_cuts_is_due &= not cuts_are_done
-        return True
+        return bool(due and lp_is_readable(model) and model.getNLPBranchCands() > 0)
 
-    def _dive(self) -> None:
-        stats, handle = self.stats, LpHandle(self._model())
+    def _awaits_cuts(self, timing: int) -> bool:
+        """The prediction is made at the first LP even so."""
+        during_cuts = timing == SCIP_HEURTIMING.DURINGLPLOOP
+        return bool(during_cuts and self._model().getNSepaRounds() < self._schedule.cut_rounds)
+
+    def _dive(self, handle: LpHandle, guidance: Guidance, timing: int) -> None:
+        stats = self.stats
         stats.calls += 1
-        self._has_dived = True
-        guidance = self._guidance(handle)
+        self._has_dived, self._first_lp_is_due = True, False
+        self._after_cuts_is_due &= timing == SCIP_HEURTIMING.DURINGLPLOOP
         probing = Probing(handle, NAME)
         dives = Dives(probing, self._settings)
         try:
@@ -119,7 +121,7 @@ class Heuristic(Heur):  # type: ignore[misc]
     def _guidance(self, handle: LpHandle) -> Guidance:
         """The model was trained on first root LPs, so later dives keep that prediction while the columns last."""
         if self._guided is None or self._guided[0] != handle.variables:
-            guidance = guidance_for(self._rule, self._settings, handle, self._diver._predict)
+            guidance = guidance_for(self._rule, self._settings, handle, self._predict)
             self._guided = handle.variables, guidance
             self.stats.seconds_features += guidance.seconds_features
             self.stats.seconds_predict += guidance.seconds_predict
@@ -135,50 +137,25 @@ class Heuristic(Heur):  # type: ignore[misc]
             )
 
 
-def attach(
+def include(
     model: Model,
-    diver: "str | os.PathLike[str] | Diver",
-    *,
-    rule: str | None = None,
-    dives: int | None = None,
-    max_depth: int | None = None,
+    predict: Predictor | None,
+    settings: DiveSettings,
+    schedule: Schedule,
     seed: int = 0,
-    replace_scip_divers: bool = True,
+    *,
     strict: bool = False,
-    schedule: dict[str, Any] | None = None,
 ) -> Heuristic:
-    """Adds L2Dive to a model, before `optimize`. Attaching again replaces the earlier diver and settings.
-
-    Args:
-        diver: the name of a pretrained diver, the path of a diver file, or a loaded `Diver`.
-        rule: `auto`, `guided`, `unguided`, `dual`, `confidence`, `random`, or the dotted name of a `Rule`.
-        dives: how many dives share one prediction.
-        max_depth: LP re-solves in one dive.
-        seed: for the random choices of the dives.
-        replace_scip_divers: switch SCIP's own diving heuristics off. No other parameter is changed.
-        strict: interrupt the solve when the heuristic fails, rather than go on without it.
-        schedule: when to dive again: `after_cuts`, `after_restart`, `tree_frequency`, `max_lp_share`.
-
-    What is left out comes from the diver file.
-    """
-    if not isinstance(model, Model):
-        raise TypeError(f"model: a pyscipopt.Model is expected, not {type(model).__name__}")
-    if not isinstance(seed, Integral) or seed < 0:
-        raise ConfigError(f"seed: must be a whole number of at least 0, not {seed!r}")
-    if model.getStage() > SCIP_STAGE.PROBLEM:
-        raise L2DiveError("model: solving has begun; attach before optimize(), or call freeTransform() first")
-    loaded = diver if isinstance(diver, Diver) else Diver.load(diver)
-    settings = loaded._settings.updated(rule=None if rule == "auto" else rule, dives=dives, max_depth=max_depth)
-
+    """Adds the heuristic, or reconfigures the one that the model has."""
     address = address_of(model)
     earlier = _attached.get(address) if functions().SCIPfindHeur(address, NAME.encode()) else None
     heuristic = earlier or Heuristic(model)
-    heuristic._configure(loaded, settings, loaded._schedule.updated(**schedule or {}), seed, strict)
+    heuristic._configure(predict, settings, schedule, seed, strict)
     if earlier is None:
         model.includeHeur(heuristic, NAME, "learned diving", "L", priority=FIRST, freq=0, timingmask=_TIMING)
         # PySCIPOpt's link back to the model is a cycle, which would keep dropped models until a full collection.
         heuristic.model = None
         _attached[address] = heuristic
-    if replace_scip_divers:
+    if schedule.replace_scip_divers:
         switch_off_scip_divers(model)
     return heuristic

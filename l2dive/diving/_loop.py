@@ -30,9 +30,8 @@ class Dives:
                 self.count += 1
                 self._last_solve = probing.lp_solves + settings.max_depth
                 self._last_iteration = probing.lp_iterations + settings.max_lp_iterations
-                self._dive(
-                    root, make_rule(DiveContext(guidance.prediction, settings, rng, number, root, guidance.beliefs))
-                )
+                context = DiveContext(guidance.prediction, settings, rng, number, root, guidance.beliefs, guidance.hubs)
+                self._dive(root, make_rule(context))
                 probing.backtrack(0)
 
     def _dive(self, node: Node, rule: Rule) -> None:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from l2dive.diving._guidance import DiveBeliefs, Guidance
 from l2dive.diving._prediction import Prediction
@@ -42,6 +43,7 @@ class DiveContext:
     """Counts the dives that share this prediction, from 0."""
     root: Node
     _beliefs: DiveBeliefs | None = None
+    _hubs: NDArray[np.bool_] | None = None
 
 
 class Rule:
@@ -65,9 +67,8 @@ def guidance_for(
     rule: type[Rule], settings: DiveSettings, handle: LpHandle, predict: Callable[[Graph], Prediction] | None
 ) -> Guidance:
     """Computes only what this rule will read."""
-    return Guidance.at(
-        handle, predict if rule.needs_prediction else None, rule._uses_beliefs and settings.belief_weight > 0
-    )
+    with_beliefs = rule._uses_beliefs and settings.belief_weight > 0
+    return Guidance.at(handle, predict if rule.needs_prediction else None, with_beliefs, settings.hubs_first)
 
 
 def rounding(node: Node, column: int, up: bool) -> Bound:

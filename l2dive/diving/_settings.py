@@ -25,6 +25,11 @@ class _Settings:
             limits = f"of at least {low}" if high == math.inf else f"from {low} to {high}"
             raise ConfigError(f"{key}: must be {noun} {limits}, not {value!r}")
 
+    def _check_switches(self, *keys: str) -> None:
+        for key in keys:
+            if not isinstance(getattr(self, key), bool):
+                raise ConfigError(f"{key}: must be true or false, not {getattr(self, key)!r}")
+
 
 @dataclass(frozen=True)
 class DiveSettings(_Settings):
@@ -38,6 +43,11 @@ class DiveSettings(_Settings):
     model_weight: float = 0.85
     noise: float = 0.4
     belief_weight: float = 0.6
+    belief_sweeps: int = 6
+    batch_above: float = 1.0
+    """Variables with a better chance than this are rounded in one step."""
+    hubs_first: bool = False
+    """Settle the variables that are in unusually many rows before all others."""
 
     def __post_init__(self) -> None:
         self._check("dives", Integral, 1)
@@ -46,6 +56,9 @@ class DiveSettings(_Settings):
         self._check("model_weight", Real, 0, 1)
         self._check("noise", Real, 0, 10)
         self._check("belief_weight", Real, 0, 1)
+        self._check("belief_sweeps", Integral, 1)
+        self._check("batch_above", Real, 0, 1)
+        self._check_switches("hubs_first")
         if self.direction not in DIRECTIONS:
             raise ConfigError(f"direction: must be one of {', '.join(DIRECTIONS)}, not {self.direction!r}")
         if not isinstance(self.rule, str):
@@ -54,18 +67,20 @@ class DiveSettings(_Settings):
 
 @dataclass(frozen=True)
 class Schedule(_Settings):
-    """When to dive again, after the dives that follow the first root LP."""
+    """When to dive."""
 
+    cut_rounds: int = 0
+    """The first dives wait for this many rounds of cuts at the root, or for the last."""
     after_cuts: bool = False
     after_restart: bool = False
     tree_frequency: int = 0
     """Dive at nodes whose depth is a multiple of this; 0 is never."""
     max_lp_share: float = 0.1
     """No dive starts in the tree while dives hold more than this share of SCIP's LP iterations."""
+    replace_scip_divers: bool = True
 
     def __post_init__(self) -> None:
+        self._check("cut_rounds", Integral, 0)
         self._check("tree_frequency", Integral, 0, 30_000)
         self._check("max_lp_share", Real, 0, 1)
-        for key in ("after_cuts", "after_restart"):
-            if not isinstance(getattr(self, key), bool):
-                raise ConfigError(f"{key}: must be true or false, not {getattr(self, key)!r}")
+        self._check_switches("after_cuts", "after_restart", "replace_scip_divers")

@@ -113,5 +113,5 @@ def trivial_divers(settings: DiveSettings) -> list[Method]:
 
 def control_for(diver: Diver, settings: DiveSettings) -> DiveSettings:
     """The no-model rule that did best on validation, at the budget of `settings`."""
-    budget = {key: getattr(settings, key) for key in ("dives", "max_depth", "max_lp_iterations")}
-    return diver._control.updated(**budget)
+    budget = ("dives", "max_depth", "max_lp_iterations", "belief_sweeps", "batch_above")
+    return diver._control.updated(**{key: getattr(settings, key) for key in budget})

@@ -6,8 +6,8 @@ from typing import Any
 from pyscipopt import SCIP_EVENTTYPE, Eventhdlr, Model
 
 from l2dive.data._solution_store import SolutionStore
+from l2dive.diving._attach import attach
 from l2dive.diving._diver import Diver
-from l2dive.diving._heuristic import attach
 from l2dive.evaluation._journal import Journal
 from l2dive.evaluation._metrics import Point
 from l2dive.problems._instance import Instance
@@ -51,7 +51,7 @@ class SolveHarness:
         prepare_batch_solve(model, self.time_limit, run.seed)
         if not arm.scip_divers:
             switch_off_scip_divers(model)
-        heuristic = arm.diver and attach(model, arm.diver, seed=run.seed, replace_scip_divers=False, strict=True)
+        heuristic = arm.diver and attach(model, arm.diver, seed=run.seed, strict=True)
         if arm.gets_reference and (known := self.store.load(instance.content_hash)) and known.best is not None:
             model.addSol(solution_from(model, original_variables(model), known.values[0]))
         bounds = BoundRecorder.on(model)

@@ -109,6 +109,16 @@ def summarise_solves(results: pd.DataFrame, measure: str) -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
+def first_unless_beaten(results: pd.DataFrame, measure: str) -> str:
+    """The best arm among those that lead the first by a standard error of the paired differences, else the first."""
+    finished = results[~results.status.isin(["error", "skipped"])]
+    values = finished.pivot_table(index="instance", columns="method", values=measure, sort=False).dropna()
+    first = str(results.method.iloc[0])
+    leads = values.rsub(values[first], axis="index")
+    clear = leads.mean()[leads.mean() > leads.sem().fillna(0)]
+    return str(clear.idxmax()) if len(clear) else first
+
+
 def _paired_p_value(differences: "pd.Series[float]") -> float:
     """Wilcoxon's signed-rank test, two-sided."""
     from scipy.stats import wilcoxon  # Slow to import, and only this harness needs it.

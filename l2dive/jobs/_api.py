@@ -24,7 +24,7 @@ def evaluate(*, output_dir: Folder = None, **config: Any) -> Evaluation:
 
 
 def tune(*, output_dir: Folder = None, **config: Any) -> Path:
-    """Tunes SCIP's own divers on validation instances, and returns the .set file."""
+    """Tunes SCIP's own divers, or a diver's schedule, on validation instances. Returns the file that it wrote."""
     return cast(Path, _run("tune", output_dir, {"harness": "solve", **config}))
 
 

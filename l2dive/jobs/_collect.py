@@ -3,14 +3,18 @@
 import functools
 import logging
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
 from pyscipopt import Model
 
 from l2dive._errors import ConfigError, L2DiveError
+from l2dive.config._schema import Config
 from l2dive.data._collector import Collected, Collector
 from l2dive.data._emphasis import EMPHASES
+from l2dive.diving._heuristic import include
+from l2dive.diving._settings import DiveSettings, Schedule
 from l2dive.jobs._instances import failed, find_instances, report_skipped
 from l2dive.jobs._workspace import Workspace
 from l2dive.parallel._map import Failure, map_with_progress
@@ -57,7 +61,17 @@ def collector_for(workspace: Workspace, split: str) -> Collector:
         {"max_count": options.max_optima, "time_limit": options.optima_time_limit} if enumerates else None,
         options.use_sol_files,
         workspace.limits,
+        _label_dives(workspace.config),
     )
+
+
+def _label_dives(config: Config) -> Callable[[Model], object] | None:
+    """Where SCIP alone is slow to find good solutions, dives without a model give better labels in the same time."""
+    if not config.collect.dives:
+        return None
+    settings = DiveSettings(rule="unguided", dives=config.collect.dives).updated(direction=config.dive.direction)
+    schedule = Schedule(after_cuts=True, tree_frequency=5, max_lp_share=0.3, replace_scip_divers=False)
+    return functools.partial(include, predict=None, settings=settings, schedule=schedule)
 
 
 def collect_split(workspace: Workspace, split: str, instances: list[Instance]) -> Collection:

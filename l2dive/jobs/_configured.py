@@ -23,4 +23,5 @@ def with_overrides(diver: Diver, config: Config, rule: str) -> Diver:
         **config.dive.model_dump(),
     )
     find_rule(settings.rule)
-    return replace(diver, _settings=settings, _schedule=diver._schedule.updated(**config.schedule.model_dump()))
+    schedule = diver._schedule.updated(replace_scip_divers=config.replace_scip_divers, **config.schedule.model_dump())
+    return replace(diver, _settings=settings, _schedule=schedule)

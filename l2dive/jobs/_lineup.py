@@ -44,13 +44,12 @@ def dive_methods(config: Config, diver: Diver) -> list[methods.Method]:
 
 
 def solve_arms(config: Config, diver: Diver) -> list[Arm]:
-    scip_divers = not config.replace_scip_divers
     control = replace(diver, _settings=methods.control_for(diver, diver._settings))
     arms = [
         Arm("default"),
         Arm("no-diving", scip_divers=False),
-        Arm("l2dive", scip_divers, diver=diver),
-        Arm("control", scip_divers, diver=control),
+        Arm("l2dive", diver=diver),
+        Arm("control", diver=control),
         Arm(methods.ORACLE, scip_divers=False, gets_reference=True),
     ]
     if config.harness.tuned:

@@ -15,6 +15,7 @@ from l2dive.evaluation._journal import Journal
 from l2dive.evaluation._methods import SCIP_LOOP, Learned, Method, scip_divers
 from l2dive.evaluation._results import results_table
 from l2dive.evaluation._summary import NOT_DIVED, clearly_beats, penalised_gaps, summarise_dives
+from l2dive.graph._hubs import hubs_of
 from l2dive.jobs._harnesses import run_dives
 from l2dive.jobs._workspace import Workspace
 from l2dive.problems._instance import Instance
@@ -61,6 +62,7 @@ def choose_settings(
         changed = settings.updated(**changes)
         is_control = changed.rule == "unguided"
         details = [changed.direction, f"model{changed.model_weight:g}", f"belief{changed.belief_weight:g}"]
+        details += ["hubs"] if changed.hubs_first else []
         name = "-".join(
             ["control" if is_control else "l2dive", *(details if "guided" in changed.rule else [changed.rule])]
         )
@@ -68,9 +70,14 @@ def choose_settings(
 
     rule = "guided" if config.model.rule == "auto" else config.model.rule
     directions = [config.dive.direction] if config.dive.direction else DIRECTIONS
-    ours = [variant(base, rule=rule, direction=d) for d in (directions if rule == "guided" else [base.direction])]
+    tries_hubs = config.dive.hubs_first is None and _has_hubs(workspace, instances[0])
+    starts = [base, replace(base, hubs_first=True)] if tries_hubs else [base]
+    if rule == "guided":
+        ours = [variant(start, rule=rule, direction=direction) for start in starts for direction in directions]
+    else:
+        ours = [variant(base, rule=rule)]
     challengers = [variant(base, rule="dual")] if config.model.rule == "auto" else []
-    controls = [variant(base, rule="unguided", direction=direction) for direction in DIRECTIONS]
+    controls = [variant(start, rule="unguided", direction=direction) for start in starts for direction in DIRECTIONS]
     theirs = scip_divers(base)
     scores = scores_after([*ours, *challengers, *controls, *theirs], "rule")
     if scores.empty:
@@ -82,6 +89,9 @@ def choose_settings(
     # The control gets the same second round, so that it is as well tuned as the model's rule.
     refined: dict[str, Method] = {}
     for family in (ours, controls):
+        plain = [method for method in family if method.settings.hubs_first == base.hubs_first]
+        if not clearly_beats(results_table(rows, known), best_of(family).name, best_of(plain).name):
+            family[:] = plain
         leader = best_of(family).settings
         for key, value in _SECOND_ROUND.items():
             if "guided" in leader.rule and getattr(config.dive, key) is None:
@@ -109,3 +119,8 @@ def choose_settings(
     }
     chosen = replace(diver, _settings=replace(winner.settings, dives=dives), _control=control.settings)
     return Choice(chosen, figures, summarise_dives(results))
+
+
+def _has_hubs(workspace: Workspace, instance: Instance) -> bool:
+    found = workspace.graphs.load(instance.content_hash)
+    return found is not None and bool(hubs_of(found[0].edges, found[0].integers).any())

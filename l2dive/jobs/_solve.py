@@ -5,7 +5,7 @@ import os
 from l2dive._errors import ConfigError
 from l2dive._storage import write_atomically
 from l2dive.config._schema import Config
-from l2dive.diving._heuristic import attach
+from l2dive.diving._attach import attach
 from l2dive.jobs._configured import configured_diver
 from l2dive.jobs._outcomes import Solved
 from l2dive.scip._reader import Limits, read_model
@@ -26,7 +26,7 @@ def solve(config: Config) -> Solved:
     model.setParam("randomization/randomseedshift", config.seed)
     if config.time_limit:
         model.setParam("limits/time", config.time_limit)
-    stats = attach(model, diver, seed=config.seed, replace_scip_divers=config.replace_scip_divers).stats
+    stats = attach(model, diver, seed=config.seed).stats
     model.optimize()  # SCIP takes Ctrl-C here, so the best solution so far is still written.
 
     status = model.getStatus()

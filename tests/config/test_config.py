@@ -1,17 +1,20 @@
 import inspect
 import itertools
+from dataclasses import replace
 
 import hydra
 import pytest
 from pytorch_lightning import Trainer
 
+import l2dive
 from l2dive._errors import ConfigError
 from l2dive.cli._hydra import checked
 from l2dive.config._presets import CONF, GROUPS, compose
-from l2dive.config._schema import RULE_NAMES
+from l2dive.config._schema import CHANGE_NAMES, RULE_NAMES
 from l2dive.config._trainer_keys import SET_BY_L2DIVE, TRAINER_KEYS
 from l2dive.config._validation import validate
 from l2dive.diving._rules import RULES
+from l2dive.evaluation._schedules import changed
 
 OPTIONS = {group: sorted(path.stem for path in (CONF / group).glob("*.yaml")) for group in GROUPS}
 CHOICES = [{group: name} for group in ("model", "harness", "logger", "parallel") for name in OPTIONS[group]] + [
@@ -40,6 +43,7 @@ def test_every_config_composes_the_same_with_and_without_hydra(choice):
         ({"labels": {"temperature": float("nan")}}, "labels.temperature: "),
         ({"trainer": {"max_epoch": 1}}, "trainer.max_epoch: .*did you mean trainer.max_epochs"),
         ({"rule": "duel"}, "rule: must be one of"),
+        ({"tune": {"candidates": ["same", "tree+besides"]}}, "tune.candidates: must list some of"),
         ({"problem": "files"}, "problem.path: "),
     ],
 )
@@ -55,3 +59,16 @@ def test_the_lists_that_spare_slow_imports_are_true():
 
 def test_a_rule_given_to_training_is_the_one_it_stores():
     assert validate(compose({"rule": "confidence"}), "train").model.rule == "confidence"
+
+
+def test_each_named_change_gives_another_diver():
+    diver = l2dive.Diver.load("facilities")
+    diver = replace(diver, _settings=diver._settings.updated(dives=2))
+    assert len({(d._settings, d._schedule) for d in (changed(diver, name) for name in CHANGE_NAMES)}) == len(
+        CHANGE_NAMES
+    )
+
+
+def test_the_budget_must_cover_all_candidates():
+    with pytest.raises(ConfigError, match=r"^tune.budget: .*tune.candidates"):
+        validate(compose({"tune": {"target": "diver", "budget": 10}}), "tune")

@@ -4,13 +4,16 @@ import subprocess
 import sys
 import time
 import weakref
+from dataclasses import asdict
 
 import pytest
 from pyscipopt import SCIP_PARAMSETTING
 
 import l2dive
 from l2dive.diving._guided_rule import Guided
-from tests.support import ROOT, random_packing, tiny
+from l2dive.diving._settings import Schedule
+from l2dive.evaluation._schedules import changed
+from tests.support import ROOT, random_packing, root_graph, tiny
 
 
 class Broken(Guided):
@@ -28,6 +31,11 @@ class Slow(Guided):
         while Slow.model.getSolvingTime() < Slow.model.getParam("limits/time"):
             time.sleep(0.01)
         return super().step(node)
+
+
+class Watching(Guided):
+    def step(self, node):
+        Watching.rounds, Watching.prediction = Watching.model.getNSepaRounds(), self.context.prediction
 
 
 @pytest.fixture(autouse=True)
@@ -61,9 +69,9 @@ def test_only_the_divers_parameters_change(replace):
     model = tiny("setcover")
     before = model.getParams()
     l2dive.attach(model, "setcover", replace_scip_divers=replace)
-    changed = [name for name, value in before.items() if model.getParam(name) != value]
-    assert bool(changed) == replace
-    assert all(name.endswith("diving/freq") for name in changed)
+    moved = [name for name, value in before.items() if model.getParam(name) != value]
+    assert bool(moved) == replace
+    assert all(name.endswith("diving/freq") for name in moved)
     assert not replace or all(model.getParam(name) == -1 for name in before if name.endswith("diving/freq"))
 
 
@@ -115,6 +123,7 @@ def calls_with(**schedule):
     model = tiny("cauctions", 1, items=60, bids=250)
     model.setSeparating(SCIP_PARAMSETTING.FAST)
     model.setParams({"branching/pscost/priority": 10**6, "presolving/maxrestarts": 0, "limits/nodes": 40})
+    schedule = asdict(Schedule(**schedule))
     heuristic = l2dive.attach(model, "cauctions", dives=1, schedule=schedule, strict=True)
     model.optimize()
     heuristic.raise_if_failed()
@@ -126,6 +135,30 @@ def test_the_schedule():
     assert calls_with(after_cuts=True) == 2
     assert calls_with(tree_frequency=1, max_lp_share=0) == 1
     assert calls_with(tree_frequency=1, max_lp_share=1) > calls_with(tree_frequency=3, max_lp_share=1) > 1
+
+
+@pytest.mark.parametrize("rounds", [0, 2, 10_000])
+def test_the_first_dives_wait_for_cut_rounds_and_keep_the_first_prediction(rounds):
+    Watching.model = model = tiny("cauctions", 1, items=60, bids=250)
+    model.setSeparating(SCIP_PARAMSETTING.FAST)
+    model.setParams({"separating/maxroundsroot": 4, "presolving/maxrestarts": 0, "limits/nodes": 1})
+    first_lp = l2dive.Diver.load("cauctions")._predict(root_graph(tiny("cauctions", 1, items=60, bids=250)))
+    heuristic = l2dive.attach(model, "cauctions", rule="my_rules.Watching", schedule={"cut_rounds": rounds})
+    model.setHeuristics(SCIP_PARAMSETTING.OFF)
+    model.optimize()
+    heuristic.raise_if_failed()
+    assert (heuristic.stats.calls, Watching.rounds) == (1, min(rounds, 4))
+    assert Watching.prediction.assignment()[1] == pytest.approx(first_lp.assignment()[1])
+
+
+def test_the_diver_says_whether_scips_divers_stay_unless_the_caller_does():
+    def keeps_them(**keywords):
+        model = tiny("cauctions")
+        l2dive.attach(model, changed(l2dive.Diver.load("facilities"), "beside"), **keywords)
+        return model.getParam("heuristics/fracdiving/freq") > 0
+
+    assert keeps_them()
+    assert not keeps_them(replace_scip_divers=True)
 
 
 def test_the_same_seed_gives_the_same_dives():

@@ -1,12 +1,15 @@
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from scipy import sparse
 from scipy.optimize import linprog
 
 import l2dive
 from l2dive.data._graph_store import root_graph
 from l2dive.diving._guidance import Guidance
+from l2dive.diving._guided_rule import Guided
 from l2dive.diving._loop import Dives
 from l2dive.diving._paper_rules import Confidence, Dual, violates_complementary_slackness
 from l2dive.diving._prediction import Prediction
@@ -14,6 +17,7 @@ from l2dive.diving._rule import DiveContext, Node, Rule, Step
 from l2dive.diving._settings import DiveSettings
 from l2dive.graph._bipartite import smallest_graph
 from l2dive.graph._bits import decode
+from l2dive.graph._hubs import hubs_of
 from l2dive.scip._lp import LpHandle
 from l2dive.scip._probing import Bound, Probing
 from l2dive.scip._root import VISITOR, at_root
@@ -150,3 +154,30 @@ def test_a_failed_bound_is_replaced_by_its_opposite():
 
     dive_with(Impossible)
     assert seen == [Bound(0, False, 1)]
+
+
+def first_step(rule, hubs=None, **settings):
+    """Four fractional binaries, which the prediction puts at 1 with chances 0.95, 0.9, 0.6 and 0.2."""
+    x, chances = np.full(4, 0.5), np.array([0.95, 0.9, 0.6, 0.2])
+    root = Node(x, 0 * x, 0 * x, 2 * x, np.arange(4), 0.0, 100)
+    prediction = SimpleNamespace(above=lambda columns, _: chances[columns])
+    settings = DiveSettings(model_weight=1, **settings)
+    step = rule(DiveContext(prediction, settings, np.random.default_rng(0), 0, root, None, hubs)).step(root)
+    return [(bound.column, bound.up) for bound in step.bounds]
+
+
+def test_sure_variables_are_rounded_together():
+    assert first_step(Guided) == [(0, True)]
+    assert first_step(Guided, batch_above=0.75) == [(0, True), (1, True)]
+    assert first_step(Guided, batch_above=0.75, direction="both") == [(0, True), (1, True), (3, False)]
+
+
+def test_hubs_come_first_and_go_the_way_of_their_odds():
+    assert first_step(Guided, np.array([False, False, True, True])) == [(2, True)]
+    assert first_step(Guided, np.array([False, False, False, True])) == [(3, False)]
+    assert first_step(Guided, np.zeros(4, dtype=bool)) == [(0, True)]
+
+
+def test_the_hubs_of_a_star_are_its_centre():
+    star = sparse.csr_array(np.column_stack([np.eye(8), np.ones(8), np.ones(8)]))
+    assert hubs_of(star, np.arange(9)).tolist() == [False] * 8 + [True]

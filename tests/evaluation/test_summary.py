@@ -1,11 +1,12 @@
 import csv
 
+import pandas as pd
 import pytest
 
 from l2dive.data._collector import Collected
 from l2dive.evaluation._report import Section, draw_pictures, write_report
 from l2dive.evaluation._results import results_table, write_csv
-from l2dive.evaluation._summary import clearly_beats, summarise_dives, summarise_solves
+from l2dive.evaluation._summary import clearly_beats, first_unless_beaten, summarise_dives, summarise_solves
 
 
 def dive_results(objectives, names=("a", "b", "c")):
@@ -80,3 +81,21 @@ def test_names_stay_text(tmp_path):
     assert "<script" not in page
     assert "&lt;script&gt;" in page
     assert page.count("src=") == page.count('src="data:image/png') == 2
+
+
+@pytest.mark.parametrize(
+    ("seconds", "winner"),
+    [
+        ({"same": [5, 5, 5], "lucky": [1, 7, 6]}, "same"),
+        ({"same": [5, 5, 5], "lucky": [0, 7, 6], "steady": [4.9, 4.8, 4.9], "best": [4.5, 4.4, 4.6]}, "best"),
+        ({"same": [5, 5, 5], "crashing": [None, 6, 6]}, "same"),
+        ({"same": [5], "better": [4]}, "better"),
+    ],
+)
+def test_a_change_must_lead_by_a_standard_error(seconds, winner):
+    rows = [
+        {"instance": k, "method": method, "seconds": value or 0, "status": "error" if value is None else "optimal"}
+        for method, values in seconds.items()
+        for k, value in enumerate(values)
+    ]
+    assert first_unless_beaten(pd.DataFrame(rows), "seconds") == winner

@@ -8,6 +8,7 @@ import torch
 from pyscipopt import Model
 
 import l2dive
+from l2dive.data._solution_store import SolutionStore
 from l2dive.learning._checkpoints import read_checkpoint
 from tests.support import AWKWARD, as_instance, random_milp, write_covers
 
@@ -128,3 +129,26 @@ def test_tune_then_all_arms(quick, tmp_path):
     assert (results.primal_integral <= results.primal_dual_integral + 1e-9).all()
     assert results[results.method == "l2dive"].l2dive_dives.sum() > 0
     assert "Gap over time" in evaluation.report.read_text()
+
+
+def test_tuning_a_diver_stores_the_winner(quick, tmp_path):
+    tune = {"target": "diver", "candidates": ["beside+single", "beside+short"]}
+    diver = l2dive.Diver.load(l2dive.tune(**quick, tune=tune, dive={"noise": 0.25}, output_dir=tmp_path))
+    described, results = diver.metadata, pd.read_csv(tmp_path / "results.csv")
+    assert described["tuning"]["means"] == pytest.approx(dict(results.groupby("method").primal_dual_integral.mean()))
+    assert (
+        described["settings"]["max_depth"] == {"beside+single": 100, "beside+short": 4}[described["tuning"]["chosen"]]
+    )
+    assert (described["settings"]["noise"], described["schedule"]["replace_scip_divers"]) == (0.25, False)
+    assert diver._identity == l2dive.Diver.load("setcover")._identity
+    assert results.instance.str.contains("valid").all()
+
+
+def test_dives_improve_labels_that_scip_had_no_room_for(quick, tmp_path):
+    def best(dives):
+        problem = {"name": "cauctions", "size": "tiny", "train": 1, "valid": 0, "test": 0}
+        collect = {"dives": dives, "emphasis": "lean", "time_limit": 60, "settings": {"limits/nodes": 1}}
+        cache = l2dive.collect(**{**quick, "problem": problem, "data_dir": tmp_path / str(dives)}, collect=collect)
+        return SolutionStore(cache).load(next((cache / "solutions").iterdir()).stem).best
+
+    assert best(8) > best(0)

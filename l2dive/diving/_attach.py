@@ -1,0 +1,50 @@
+"""The one line that adds L2Dive to a model."""
+
+import os
+from numbers import Integral
+from typing import Any
+
+from pyscipopt import SCIP_STAGE, Model
+
+from l2dive._errors import ConfigError, L2DiveError
+from l2dive.diving._diver import Diver
+from l2dive.diving._heuristic import Heuristic, include
+
+
+def attach(
+    model: Model,
+    diver: "str | os.PathLike[str] | Diver",
+    *,
+    rule: str | None = None,
+    dives: int | None = None,
+    max_depth: int | None = None,
+    seed: int = 0,
+    replace_scip_divers: bool | None = None,
+    strict: bool = False,
+    schedule: dict[str, Any] | None = None,
+) -> Heuristic:
+    """Adds L2Dive to a model, before `optimize`. Attaching again replaces the earlier diver and settings.
+
+    Args:
+        diver: the name of a pretrained diver, the path of a diver file, or a loaded `Diver`.
+        rule: `auto`, `guided`, `unguided`, `dual`, `confidence`, `random`, or the dotted name of a `Rule`.
+        dives: how many dives share one prediction.
+        max_depth: LP re-solves in one dive.
+        seed: for the random choices of the dives.
+        replace_scip_divers: switch SCIP's own diving heuristics off. No other parameter is changed.
+        strict: interrupt the solve when the heuristic fails, rather than go on without it.
+        schedule: when to dive: `cut_rounds`, `after_cuts`, `after_restart`, `tree_frequency`, `max_lp_share`.
+
+    What is left out comes from the diver file.
+    """
+    if not isinstance(model, Model):
+        raise TypeError(f"model: a pyscipopt.Model is expected, not {type(model).__name__}")
+    if not isinstance(seed, Integral) or seed < 0:
+        raise ConfigError(f"seed: must be a whole number of at least 0, not {seed!r}")
+    if model.getStage() > SCIP_STAGE.PROBLEM:
+        raise L2DiveError("model: solving has begun; attach before optimize(), or call freeTransform() first")
+    loaded = diver if isinstance(diver, Diver) else Diver.load(diver)
+    settings = loaded._settings.updated(rule=None if rule == "auto" else rule, dives=dives, max_depth=max_depth)
+    replaces = None if replace_scip_divers is None else bool(replace_scip_divers)
+    when = loaded._schedule.updated(**schedule or {}).updated(replace_scip_divers=replaces)
+    return include(model, loaded._predict, settings, when, seed, strict=strict)
