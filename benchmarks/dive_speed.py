@@ -1,5 +1,6 @@
 """What the heuristic costs inside a solve. Every timing has a fresh model, and the methods take turns."""
 
+import contextlib
 import functools
 import statistics
 import tracemalloc
@@ -14,17 +15,22 @@ from benchmarks._shared import instance, save, seconds
 from l2dive.evaluation._methods import Baseline, Learned, Method, Root
 from l2dive.graph._bipartite import Graph, build_graph
 from l2dive.graph._features import Features
+from l2dive.parallel._local import LocalPool
+from l2dive.parallel._map import map_with_progress
 from l2dive.scip._lp import LpHandle
 from l2dive.scip._root import LAST, _Callback, at_root
 
 # The number of instances, and SCIP's diver with the best gap in our loop (docs/results.md).
 PROBLEMS = {
-    "setcover": (8, "linesearch"),
-    "cauctions": (8, "linesearch"),
-    "indset": (8, "vectorlength"),
+    "load_balancing": (1, "linesearch"),
     "facilities": (2, "pseudocost"),
+    "setcover": (16, "linesearch"),
+    "cauctions": (16, "linesearch"),
+    "indset": (16, "vectorlength"),
+    "nn_verification": (8, "farkas"),
 }
 PATIENCE = 20.0
+PATIENCE_FOR_LOAD_BALANCING = 120.0
 
 
 def graph_of(model: Model) -> Graph:
@@ -32,9 +38,9 @@ def graph_of(model: Model) -> Graph:
 
 
 def race(problem: str, index: int) -> dict[str, float]:
-    """Eight root dives inside default SCIP, then default SCIP until it is as good or PATIENCE is up."""
+    """Eight root dives inside default SCIP, then default SCIP until it is as good or its time is up."""
     ours, default = instance(problem, index), instance(problem, index)
-    stats = l2dive.attach(ours, problem, dives=8, strict=True).stats
+    stats = l2dive.attach(ours, problem, dives=8, schedule={"cut_rounds": 0}, strict=True).stats
     stop = _Callback(
         lambda model: (model.interruptSolve(), model.getSolvingTime(), model.getPrimalbound()), always=True
     )
@@ -43,11 +49,13 @@ def race(problem: str, index: int) -> dict[str, float]:
     assert stop.result is not None
     _, our_seconds, objective = stop.result
     sign = 1 if default.getObjectiveSense() == "minimize" else -1
-    default.setParams({"limits/time": PATIENCE, "limits/primal": objective + sign * 1e-7 * abs(objective)})
+    patience = PATIENCE_FOR_LOAD_BALANCING if problem == "load_balancing" else PATIENCE
+    default.setParams({"limits/time": patience, "limits/primal": objective + sign * 1e-7 * abs(objective)})
     default.optimize()
     return {
         "ours": our_seconds,
         "default": default.getSolvingTime(),
+        "cut_off": default.getStatus() == "timelimit",
         "heuristic": stats.seconds,
         "lp": stats.seconds_lp,
     }
@@ -80,24 +88,25 @@ def prediction_cost(model: Model) -> dict[str, float]:
     return {"nonzeros": graph_of(model).edges.nnz, "seconds": median, "peak_bytes": peak}
 
 
+def measure(member: tuple[str, int]) -> dict[str, Any]:
+    problem, index = member
+    diver = l2dive.Diver.load(problem)
+    one_dive = replace(diver._settings, dives=1)
+    row: dict[str, Any] = {"problem": problem, "instance": index, **race(problem, index)}
+    methods = {"one_dive": Learned("l2dive", one_dive, diver), "scip_dive": Baseline(PROBLEMS[problem][1], one_dive)}
+    for key, method in methods.items():
+        row[key] = at_root(instance(problem, index), functools.partial(dive_seconds, method))
+    return row | (at_root(instance(problem, index), feature_seconds) or {})
+
+
 def main() -> None:
-    rows: list[dict[str, Any]] = []
-    for problem, (count, rival) in PROBLEMS.items():
-        diver = l2dive.Diver.load(problem)
-        one_dive = replace(diver._settings, dives=1)
-        for index in range(count):
-            row: dict[str, Any] = {"problem": problem, "instance": index, **race(problem, index)}
-            for method in (Learned("one_dive", one_dive, diver), Baseline(rival, one_dive)):
-                key = "one_dive" if isinstance(method, Learned) else "scip_dive"
-                row[key] = at_root(instance(problem, index), functools.partial(dive_seconds, method))
-            rows.append(row | (at_root(instance(problem, index), feature_seconds) or {}))
-    rows.append(
-        {"problem": "load_balancing", "instance": 0, **(at_root(instance("load_balancing", 0), feature_seconds) or {})}
-    )
+    members = [(problem, index) for problem, (count, _) in PROBLEMS.items() for index in range(count)]
+    with contextlib.closing(LocalPool(2)) as pool:
+        rows: list[Any] = map_with_progress(pool, measure, members, "Timing")
     for problem, runs in save("dives", rows).groupby("problem", sort=False):
         print(
             f"{problem}: default SCIP's time to match over ours {np.exp(np.log(runs.default / runs.ours).mean()):.2f} "
-            f"({(runs.default >= PATIENCE).sum()} cut off), LP share {runs.lp.mean() / runs.heuristic.mean():.2f}, "
+            f"({runs.cut_off.sum()} cut off), LP share {runs.lp.mean() / runs.heuristic.mean():.2f}, "
             f"one dive over SCIP's {runs.one_dive.mean() / runs.scip_dive.mean():.2f} ({runs.one_dive.mean():.3f} s), "
             f"features over PySCIPOpt's {runs.features.mean() / runs.pyscipopt_features.mean():.2f}"
         )

@@ -51,8 +51,7 @@ shifted)
 families)
     for family in obj_s1 bnd_s1; do
         files=(problem=files "problem.path=$2/$family" "data_dir=$data" logger=none time_limit=20)
-        [[ -d $runs/train_$family ]] || python train.py "${files[@]}" collect.time_limit=4 selection.instances=3 \
-            selection.monitor_every=0 "hydra.run.dir=$runs/train_$family"
+        [[ -d $runs/train_$family ]] || benchmarks/train_family.sh "$2/$family"
         python evaluate.py "${files[@]}" collect.test_time_limit=10 "diver=$runs/train_$family" "hydra.run.dir=$runs/$family"
         cp "$runs/$family/results.csv" "benchmarks/results/dive_$family.csv"
     done ;;

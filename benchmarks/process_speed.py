@@ -33,7 +33,7 @@ def workers() -> None:
         with tempfile.TemporaryDirectory() as folder:
             keys: dict[str, Any] = {"experiment": "budget", "data_dir": folder, "logger": "none"}
             keys |= {
-                "problem": {"name": "cauctions", "train": 0, "valid": 0, "test": 16},
+                "problem": {"name": "cauctions", "train": 0, "valid": 0, "test": 48},
                 "parallel": {"workers": count},
             }
             jobs: dict[str, Any] = {

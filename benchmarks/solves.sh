@@ -1,10 +1,51 @@
 #!/usr/bin/env bash
-# usage: benchmarks/solves.sh PROBLEM...
-# A first look at whole solves with the shipped divers: one seed, ten instances, no tuned arm.
+# usage: benchmarks/solves.sh tune|evaluate PROBLEM...
+#        benchmarks/solves.sh tune-family|evaluate-family FOLDER...   (series of the MIP Workshop 2023 competition)
+#        benchmarks/solves.sh real FILE                               (a load-balancing instance of ML4CO 2021)
+# `tune` makes the tuned arm of load_balancing and nn_verification. SEEDS sets the number of solver seeds.
 set -euo pipefail
 runs=${RUNS:-outputs/benchmarks}
-for problem in "$@"; do
-    python evaluate.py experiment=budget "problem=$problem" problem.test=10 harness=solve harness.seeds=1 \
-        "data_dir=${DATA:-outputs/data}" logger=none "hydra.run.dir=$runs/solve_$problem"
-    cp "$runs/solve_$problem/results.csv" "benchmarks/results/solve_$problem.csv"
+common=("data_dir=${DATA:-outputs/data}" logger=none)
+
+evaluate() {
+    local name=$1
+    shift
+    python evaluate.py "${common[@]}" harness=solve "harness.seeds=${SEEDS:-3}" "hydra.run.dir=$runs/solve_$name" "$@"
+    cp "$runs/solve_$name/results.csv" "benchmarks/results/solve_$name.csv"
+}
+
+for subject in "${@:2}"; do
+    name=$(basename "$subject")
+    budget=(experiment=budget "problem=$name")
+    tuned=("harness.tuned=benchmarks/results/tuned_$name.set")
+    family=(problem=files "problem.path=$subject")
+    case $1:$name in
+    tune:*)
+        python -m l2dive tune "${common[@]}" "${budget[@]}" "hydra.run.dir=$runs/tuned_$name"
+        cp "$runs/tuned_$name/tuned.set" "benchmarks/results/tuned_$name.set" ;;
+    evaluate:load_balancing)
+        evaluate "$name" "${budget[@]}" "${tuned[@]}" 'harness.arms=[default,tuned,l2dive,control]' ;;
+    evaluate:nn_verification)
+        evaluate "$name" "${budget[@]}" "${tuned[@]}" 'harness.arms=[default,tuned,l2dive,control,oracle]' ;;
+    evaluate:*)
+        evaluate "$name" "${budget[@]}" problem.test=20 ;;
+    tune-family:*)
+        [[ -d $runs/train_$name ]] || benchmarks/train_family.sh "$subject"
+        python -m l2dive tune "${common[@]}" "${family[@]}" "diver=$runs/train_$name" tune.target=diver tune.instances=3 \
+            'tune.candidates=[beside,same,beside+more,beside+tree]' harness.measure=primal_integral time_limit=10 \
+            "hydra.run.dir=$runs/schedule_$name" ;;
+    evaluate-family:*)
+        evaluate "$name" "${family[@]}" "diver=$runs/schedule_$name" harness.measure=primal_integral time_limit=30 \
+            collect.test_time_limit=1 'harness.arms=[default,l2dive,control]' ;;
+    real:*)
+        folder=$(mktemp -d)
+        mkdir "$folder/test"
+        cp "$subject" "$folder/test"
+        evaluate load_balancing_real problem=files "problem.path=$folder" diver=load_balancing collect.test_time_limit=1 \
+            'harness.arms=[default,l2dive,control]'
+        rm -r "$folder" ;;
+    *)
+        sed -n '2,5s/^# //p' "$0" >&2
+        exit 2 ;;
+    esac
 done
