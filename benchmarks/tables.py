@@ -3,8 +3,10 @@
 import pandas as pd
 from matplotlib.figure import Figure
 
+import l2dive
 from benchmarks._shared import RESULTS
 from l2dive.diving._baselines import PAPER_DIVERS
+from l2dive.diving._diver import pretrained_names
 from l2dive.evaluation._summary import summarise_dives, summarise_solves
 from l2dive.evaluation._tables import readable
 
@@ -16,6 +18,12 @@ TABLES = [
     ["setcover_sparse", "setcover_medium", "cauctions_medium", "indset_medium"],
     ["obj_s1", "bnd_s1"],
 ]
+SOLVES = {
+    **dict.fromkeys(["setcover", "cauctions", "indset"], "primal_dual_integral"),
+    "nn_verification": "seconds",
+    **dict.fromkeys(["load_balancing", "load_balancing_real"], "primal_dual_integral"),
+    **dict.fromkeys(["obj_s1", "bnd_s1", "rhs_s1"], "primal_integral"),
+}
 # Paulus and Krause 2023, table 6.
 PUBLISHED = {
     "l2dive-paper-dual": (2.86, 2.84, 0.89, 0.23),
@@ -53,6 +61,25 @@ def dive_cells(name: str) -> dict[str, str]:
     return cells | {"instances, not dived, proven optimal": f"{row.instances}, {row.not_dived}, {proven}"}
 
 
+def solve_table(name: str, measure: str) -> pd.DataFrame:
+    summary = summarise_solves(pd.read_csv(RESULTS / f"solve_{name}.csv"), measure)
+    summary["time_ratio"] = summary.seconds / summary.seconds.iloc[0]
+    columns = "method|solved|no_solution|errors|skipped|wins|primal_|ratio|p_"
+    columns += "|seconds($|_st)" if summary.solved.any() else "|final_gap"
+    columns += "|time_ratio" if summary.solved.any() and measure != "seconds" else ""
+    return readable(summary.filter(regex=f"^({columns})")).rename(columns={"method": name})
+
+
+def schedule_table() -> pd.DataFrame:
+    """What `l2dive tune` recorded in the shipped divers."""
+    rows = []
+    for name in pretrained_names():
+        if tuning := l2dive.Diver.load(name).metadata.get("tuning"):
+            means = [f"`{changes}` {mean:.3g}" for changes, mean in tuning["means"].items()]
+            rows.append({"diver": name, "chosen": f"`{tuning['chosen']}`", "mean of each candidate": ", ".join(means)})
+    return pd.DataFrame(rows)
+
+
 def draw_headline() -> None:
     lines = {
         "SCIP's best diver": "#666666",
@@ -85,10 +112,9 @@ def main() -> None:
     draw_headline()
     for group in TABLES:
         print(markdown(pd.DataFrame({name: dive_cells(name) for name in group}).reset_index(names="method")))
-    for path in sorted(RESULTS.glob("solve_*.csv")):
-        summary = summarise_solves(pd.read_csv(path), "primal_dual_integral")
-        shown = summary.filter(regex="^(method|solved|errors|wins|seconds($|_st)|primal_dual_integral|ratio|p_)")
-        print(markdown(readable(shown).rename(columns={"method": path.stem.removeprefix("solve_")})))
+    for name, measure in SOLVES.items():
+        print(markdown(solve_table(name, measure)))
+    print(markdown(schedule_table()))
 
 
 if __name__ == "__main__":
