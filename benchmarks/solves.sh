@@ -2,7 +2,8 @@
 # usage: benchmarks/solves.sh tune|evaluate PROBLEM...
 #        benchmarks/solves.sh tune-family|evaluate-family FOLDER...   (series of the MIP Workshop 2023 competition)
 #        benchmarks/solves.sh real FILE                               (a load-balancing instance of ML4CO 2021)
-# `tune` makes the tuned arm of load_balancing and nn_verification. SEEDS sets the number of solver seeds.
+# `tune` makes the tuned arm of load_balancing and nn_verification.
+# SEEDS sets the number of solver seeds, and INSTANCES that of the load-balancing instances.
 set -euo pipefail
 runs=${RUNS:-outputs/benchmarks}
 common=("data_dir=${DATA:-outputs/data}" logger=none)
@@ -24,7 +25,8 @@ for subject in "${@:2}"; do
         python -m l2dive tune "${common[@]}" "${budget[@]}" "hydra.run.dir=$runs/tuned_$name"
         cp "$runs/tuned_$name/tuned.set" "benchmarks/results/tuned_$name.set" ;;
     evaluate:load_balancing)
-        evaluate "$name" "${budget[@]}" "${tuned[@]}" 'harness.arms=[default,tuned,l2dive,control]' ;;
+        evaluate "$name" "${budget[@]}" "${tuned[@]}" "problem.test=${INSTANCES:-10}" collect.test_time_limit=1 \
+            'harness.arms=[default,tuned,l2dive,control]' ;;
     evaluate:nn_verification)
         evaluate "$name" "${budget[@]}" "${tuned[@]}" 'harness.arms=[default,tuned,l2dive,control,oracle]' ;;
     evaluate:*)
@@ -45,7 +47,7 @@ for subject in "${@:2}"; do
             'harness.arms=[default,l2dive,control]'
         rm -r "$folder" ;;
     *)
-        sed -n '2,5s/^# //p' "$0" >&2
+        sed -n '2,6s/^# //p' "$0" >&2
         exit 2 ;;
     esac
 done
