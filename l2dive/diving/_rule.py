@@ -1,16 +1,15 @@
 """What a rule sees and what it answers. A rule is a class with one method, `step`."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from l2dive.diving._guidance import DiveBeliefs, Guidance
+from l2dive.diving._guidance import DiveBeliefs, Guidance, Predictor
 from l2dive.diving._prediction import Prediction
 from l2dive.diving._settings import DiveSettings
-from l2dive.graph._bipartite import Graph
 from l2dive.scip._lp import Floats, Indices, LpHandle
 from l2dive.scip._probing import Bound
 
@@ -63,9 +62,7 @@ class Rule:
         """Called after each step that led to a new LP solution."""
 
 
-def guidance_for(
-    rule: type[Rule], settings: DiveSettings, handle: LpHandle, predict: Callable[[Graph], Prediction] | None
-) -> Guidance:
+def guidance_for(rule: type[Rule], settings: DiveSettings, handle: LpHandle, predict: Predictor | None) -> Guidance:
     """Computes only what this rule will read."""
     with_beliefs = rule._uses_beliefs and settings.belief_weight > 0
     return Guidance.at(handle, predict if rule.needs_prediction else None, with_beliefs, settings.hubs_first)

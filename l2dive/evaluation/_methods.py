@@ -1,6 +1,5 @@
 """The divers that the dive harness compares. Each runs at a root LP and leaves its solutions with SCIP."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,13 +8,13 @@ from pyscipopt import Model
 from l2dive.data._solution_store import Solutions
 from l2dive.diving._baselines import PAPER_DIVERS, TRIVIAL_DIVERS, baseline
 from l2dive.diving._diver import Diver
-from l2dive.diving._guidance import Guidance
+from l2dive.diving._guidance import Guidance, Predictor
 from l2dive.diving._loop import Dives
 from l2dive.diving._prediction import Prediction
 from l2dive.diving._rule import guidance_for
 from l2dive.diving._rules import find_rule
 from l2dive.diving._settings import DiveSettings
-from l2dive.graph._bipartite import Graph, build_graph
+from l2dive.graph._bipartite import build_graph
 from l2dive.graph._features import Features
 from l2dive.scip._lp import Floats, LpHandle
 from l2dive.scip._origins import find_origins
@@ -50,7 +49,7 @@ class Method:
         guidance = guidance_for(rule, self.settings, root.handle, self.predictor(root))
         Dives(probing, self.settings).run(rule, guidance, np.random.default_rng(root.seed))
 
-    def predictor(self, root: Root) -> Callable[[Graph], Prediction] | None:
+    def predictor(self, root: Root) -> Predictor | None:
         return None
 
 
@@ -58,7 +57,7 @@ class Method:
 class Learned(Method):
     diver: Diver
 
-    def predictor(self, root: Root) -> Callable[[Graph], Prediction]:
+    def predictor(self, root: Root) -> Predictor:
         return self.diver._predict
 
 
@@ -76,7 +75,7 @@ class ModeOnly(Learned):
 class Oracle(Method):
     """Predicts the best known solution: the ceiling for better models under one rule."""
 
-    def predictor(self, root: Root) -> Callable[[Graph], Prediction]:
+    def predictor(self, root: Root) -> Predictor:
         values: Floats = np.full(len(root.handle.integers), np.nan)
         if root.known and root.known.best is not None:
             values = find_origins(root.model, root.handle).column_values(root.known.values[0])
