@@ -69,7 +69,7 @@ class SolveHarness:
             "dual_bound": dual_bound,
             "seconds": seconds,
             "nodes": model.getNTotalNodes(),
-            "trace": bounds.trace,
+            "trace": list(bounds.trace),  # Freeing the model reports one more bound, as if the gap had closed.
         }
         if heuristic:
             row |= {f"l2dive_{key}": value for key, value in asdict(heuristic.stats).items()}

@@ -83,6 +83,14 @@ def test_the_trace_is_in_the_users_sense_with_the_offset(mirror):
     assert 0 < primal_dual_integral(recorder.trace, model.getSolvingTime()) < model.getSolvingTime()
 
 
+def test_the_trace_of_an_unfinished_solve_ends_with_its_gap_open(tmp_path):
+    instance = as_instance(random_packing(3, variables=200, rows=100).model(), tmp_path / "a.lp")
+    arm = Arm("default", settings={"limits/nodes": 1, "separating/maxroundsroot": 0, "presolving/maxrestarts": 0})
+    row = SolveHarness(SolutionStore(tmp_path), 60).run(Run(instance, arm, 0))
+    assert row["dual_bound"] > row["objective"]
+    assert row["trace"][-1] == (row["seconds"], row["objective"], row["dual_bound"])
+
+
 def test_the_oracle_arm_starts_at_the_reference(tmp_path):
     instance, store = as_instance(tiny("cauctions"), tmp_path / "a.lp"), SolutionStore(tmp_path)
     best = Collector(store, 60).collect(instance).best
