@@ -30,7 +30,7 @@ pretrained: $(PROBLEMS:%=pretrained-%)
 
 # A fifth of the size, with as many hosts for each workload: SCIP labels these well in seconds.
 TRAIN_load_balancing := $(addprefix problem.params.,workers=200 light_workloads=10 heavy_workloads=2 usual_chance=0.5 unusual_chance=0.05)
-TUNE_load_balancing := tune.instances=2 tune.budget=6
+TUNE_load_balancing := tune.instances=2
 BUDGET = experiment=budget problem=$* data_dir=$(DATA)
 
 trained-%: setup
