@@ -62,11 +62,17 @@ def test_diver_version_1_dives_as_it_did():
     assert (described["schedule"]["cut_rounds"], described["schedule"]["replace_scip_divers"]) == (0, True)
 
 
+@pytest.mark.parametrize(("version", "polish"), [(1, 0), (2, 0), (3, 100)])
+def test_every_diver_version_predicts_alike_and_only_the_third_polishes(version, polish):
+    diver = l2dive.Diver.load(FIXTURES / f"format{version}" / "default.safetensors")
+    assert diver.metadata["schedule"]["polish"] == polish
+    logits = diver._network.logits(at_root(read_model(V1 / "packing.lp"), root_graph)[0])
+    np.testing.assert_allclose(logits[:, 0], json.loads((V1 / "logits.json").read_text())["default"], atol=2e-3)
+
+
 def test_diver_version_2():
     diver = l2dive.Diver.load(FIXTURES / "format2" / "default.safetensors")
     described = diver.metadata
     assert (described["settings"]["belief_sweeps"], described["settings"]["batch_above"]) == (4, 0.8)
     assert (described["schedule"]["cut_rounds"], described["schedule"]["replace_scip_divers"]) == (4, False)
     assert (described["settings"]["hubs_first"], described["tuning"]["chosen"]) == (True, "batched+late+beside")
-    logits = diver._network.logits(at_root(read_model(V1 / "packing.lp"), root_graph)[0])
-    np.testing.assert_allclose(logits[:, 0], json.loads((V1 / "logits.json").read_text())["default"], atol=2e-3)

@@ -32,6 +32,7 @@ collect:
   emphasis: default     # default, lean, lean_reliable or lean_cuts; the lean ones get labels sooner
   settings: {}          # SCIP parameters, laid over the emphasis
   dives: 0              # no-model dives that help SCIP: after the first LP, after the cuts and in the tree
+  polish: 0             # as schedule.polish, after those dives
   pool_size: 30
   max_optima: 100       # limits of the enumeration, for labels.solutions=optima
   optima_time_limit: 10.0
@@ -79,6 +80,7 @@ schedule:
   after_restart: null
   tree_frequency: null
   max_lp_share: null
+  polish: null          # search around the incumbent until this many searches in a row have failed
 replace_scip_divers: null
 
 tune:

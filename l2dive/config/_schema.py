@@ -8,7 +8,9 @@ from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Fie
 from l2dive.config._trainer_keys import check_trainer
 
 RULE_NAMES = ("auto", "guided", "unguided", "dual", "confidence", "random")
-CHANGE_NAMES = ("same", "beside", "again", "tree", "late", "more", "single", "batched", "short", "deep")
+CHANGE_NAMES = (
+    "same", "beside", "again", "tree", "late", "polish", "persist", "more", "single", "batched", "short", "deep",
+)  # fmt: skip
 
 
 def _no_bool(value: Any) -> Any:
@@ -92,6 +94,7 @@ class Collect(Group):
     emphasis: Literal["default", "lean", "lean_reliable", "lean_cuts"]
     settings: Annotated[dict[str, bool | int | float | str], BeforeValidator(_with_slashes)]
     dives: Whole = 0
+    polish: Whole = 0
     pool_size: Count
     max_optima: Count
     optima_time_limit: Positive
@@ -134,6 +137,7 @@ class Schedule(Group):
     after_restart: bool | None
     tree_frequency: Annotated[Whole, Field(le=30_000)] | None
     max_lp_share: Share | None
+    polish: Whole | None = None
 
 
 class ExtraDiver(Group):

@@ -33,7 +33,8 @@ def attach(
         seed: for the random choices of the dives.
         replace_scip_divers: switch SCIP's own diving heuristics off. No other parameter is changed.
         strict: interrupt the solve when the heuristic fails, rather than go on without it.
-        schedule: when to dive: `cut_rounds`, `after_cuts`, `after_restart`, `tree_frequency`, `max_lp_share`.
+        schedule: when to dive: `cut_rounds`, `after_cuts`, `after_restart`, `tree_frequency`, `max_lp_share`;
+            and `polish`, for searches around the incumbent after the dives.
 
     What is left out comes from the diver file.
     """

@@ -22,7 +22,7 @@ from l2dive.diving._settings import DiveSettings, Schedule
 from l2dive.graph._architecture import Architecture
 from l2dive.graph._bipartite import Graph, feature_names, smallest_graph
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 PRETRAINED = Path(__file__).parent.parent / "pretrained"
 HASH_PREFIX = 12
 """This many hex digits of each training instance's hash are kept, to warn of testing on them."""

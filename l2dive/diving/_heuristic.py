@@ -11,7 +11,8 @@ from pyscipopt import SCIP_HEURTIMING, SCIP_RESULT, Heur, Model
 
 from l2dive.diving._guidance import Guidance, Predictor
 from l2dive.diving._loop import Dives
-from l2dive.diving._rule import guidance_for
+from l2dive.diving._polish import polish
+from l2dive.diving._rule import Node, guidance_for
 from l2dive.diving._rules import find_rule
 from l2dive.diving._settings import DiveSettings, Schedule
 from l2dive.scip._capi import address_of, functions
@@ -19,6 +20,7 @@ from l2dive.scip._lp import LpHandle, lp_is_readable
 from l2dive.scip._probing import Probing
 from l2dive.scip._root import FIRST
 from l2dive.scip._settings import switch_off_scip_divers
+from l2dive.scip._subproblem import Subproblems
 
 log = logging.getLogger("l2dive")
 
@@ -41,6 +43,8 @@ class Stats:
     """Inside SCIP's propagation and LP solves."""
     seconds_features: float = 0.0
     seconds_predict: float = 0.0
+    searches: int = 0
+    """Subproblems of the polishing. Their LPs are not in `lp_iterations` or `seconds_lp`."""
 
 
 class Heuristic(Heur):  # type: ignore[misc]
@@ -111,12 +115,22 @@ class Heuristic(Heur):  # type: ignore[misc]
         probing = Probing(handle, NAME)
         dives = Dives(probing, self._settings)
         try:
-            dives.run(self._rule, guidance, self._rng)
+            root = dives.run(self._rule, guidance, self._rng)
         finally:
             stats.dives += dives.count
             stats.solutions += probing.solutions
             stats.lp_iterations += probing.lp_iterations
             stats.seconds_lp += probing.seconds_lp
+        if self._schedule.polish and self._model().getDepth() == 0:
+            self._polish(handle, root, guidance)
+
+    def _polish(self, handle: LpHandle, root: Node, guidance: Guidance) -> None:
+        subproblems, weight = Subproblems(handle, NAME), self._settings.model_weight
+        try:
+            polish(subproblems, root, guidance.prediction, weight, self._schedule.polish, self._rng)
+        finally:
+            self.stats.searches += subproblems.count
+            self.stats.solutions += subproblems.solutions
 
     def _guidance(self, handle: LpHandle) -> Guidance:
         """The model was trained on first root LPs, so later dives keep that prediction while the columns last."""

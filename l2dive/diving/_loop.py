@@ -19,7 +19,8 @@ class Dives:
         self._last_solve, self._last_iteration = settings.max_depth, 0
         self.count = 0
 
-    def run(self, make_rule: Callable[[DiveContext], Rule], guidance: Guidance, rng: np.random.Generator) -> None:
+    def run(self, make_rule: Callable[[DiveContext], Rule], guidance: Guidance, rng: np.random.Generator) -> Node:
+        """Returns the node that the dives started from."""
         probing, settings = self._probing, self._settings
         root = self._node()
         probing.submit_rounded()  # Once probing has started, there is no LP solution to round.
@@ -33,6 +34,7 @@ class Dives:
                 context = DiveContext(guidance.prediction, settings, rng, number, root, guidance.beliefs, guidance.hubs)
                 self._dive(root, make_rule(context))
                 probing.backtrack(0)
+        return root
 
     def _dive(self, node: Node, rule: Rule) -> None:
         probing = self._probing

@@ -78,9 +78,12 @@ class Schedule(_Settings):
     max_lp_share: float = 0.1
     """No dive starts in the tree while dives hold more than this share of SCIP's LP iterations."""
     replace_scip_divers: bool = True
+    polish: int = 0
+    """After dives at the root, search around the incumbent until this many searches in a row have failed."""
 
     def __post_init__(self) -> None:
         self._check("cut_rounds", Integral, 0)
+        self._check("polish", Integral, 0)
         self._check("tree_frequency", Integral, 0, 30_000)
         self._check("max_lp_share", Real, 0, 1)
         self._check_switches("after_cuts", "after_restart", "replace_scip_divers")

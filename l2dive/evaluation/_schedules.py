@@ -11,6 +11,8 @@ _SCHEDULE: dict[str, dict[str, Any]] = {
     "again": _AGAIN,
     "tree": {**_AGAIN, "tree_frequency": 10},
     "late": {"cut_rounds": 4},
+    "polish": {"polish": 20},
+    "persist": {"polish": 100},
 }
 _SETTINGS: dict[str, dict[str, Any]] = {
     "batched": {"batch_above": 0.8, "belief_sweeps": 4},

@@ -67,10 +67,11 @@ def collector_for(workspace: Workspace, split: str) -> Collector:
 
 def _label_dives(config: Config) -> Callable[[Model], object] | None:
     """Where SCIP alone is slow to find good solutions, dives without a model give better labels in the same time."""
-    if not config.collect.dives:
+    dives, polish = config.collect.dives, config.collect.polish
+    if not dives and not polish:
         return None
-    settings = DiveSettings(rule="unguided", dives=config.collect.dives).updated(direction=config.dive.direction)
-    schedule = Schedule(after_cuts=True, tree_frequency=5, max_lp_share=0.3, replace_scip_divers=False)
+    settings = DiveSettings(rule="unguided", dives=dives or 1).updated(direction=config.dive.direction)
+    schedule = Schedule(after_cuts=True, tree_frequency=5, max_lp_share=0.3, replace_scip_divers=False, polish=polish)
     return functools.partial(include, predict=None, settings=settings, schedule=schedule)
 
 

@@ -144,11 +144,12 @@ def test_tuning_a_diver_stores_the_winner(quick, tmp_path):
     assert results.instance.str.contains("valid").all()
 
 
-def test_dives_improve_labels_that_scip_had_no_room_for(quick, tmp_path):
-    def best(dives):
+def test_dives_and_polishing_improve_labels_that_scip_had_no_room_for(quick, tmp_path):
+    def best(**helpers):
         problem = {"name": "cauctions", "size": "tiny", "train": 1, "valid": 0, "test": 0}
-        collect = {"dives": dives, "emphasis": "lean", "time_limit": 60, "settings": {"limits/nodes": 1}}
-        cache = l2dive.collect(**{**quick, "problem": problem, "data_dir": tmp_path / str(dives)}, collect=collect)
+        collect = {**helpers, "emphasis": "lean", "time_limit": 60, "settings": {"limits/nodes": 1}}
+        data_dir = tmp_path / "".join(["cache", *helpers])
+        cache = l2dive.collect(**{**quick, "problem": problem, "data_dir": data_dir}, collect=collect)
         return SolutionStore(cache).load(next((cache / "solutions").iterdir()).stem).best
 
-    assert best(8) > best(0)
+    assert min(best(dives=8), best(polish=10)) > best()

@@ -1,0 +1,117 @@
+"""Copies of the problem with most integer variables fixed, which a second SCIP searches under a node limit."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from pyscipopt import SCIP_EVENTTYPE, SCIP_PARAMSETTING, Eventhdlr, Model
+
+from l2dive.scip._capi import Bool, Pointer, address_of, byref, pointers_at
+from l2dive.scip._lp import Floats, Indices, LpHandle
+
+_QUICK = {
+    "display/verblevel": 0,
+    "misc/catchctrlc": False,
+    "timing/statistictiming": False,
+    "conflict/enable": False,
+    "presolving/maxrestarts": 0,
+    "branching/pscost/priority": 100_000,
+}
+_NODES_PER_STALL = 5
+_LEAST_RELATIVE_GAIN = 1e-6
+
+
+class Subproblems:
+    """Columns count the integer variables only, as in a dive. Use it outside probing mode."""
+
+    def __init__(self, handle: LpHandle, heuristic: str) -> None:
+        self._c, self._scip = handle.c, handle.scip
+        self._variables = np.array(handle.variables, dtype=np.uintp)
+        self._heuristic = self._c.SCIPfindHeur(self._scip, heuristic.encode())
+        self.count = 0
+        self.solutions = 0
+
+    @property
+    def can_start(self) -> bool:
+        """Whether there is an incumbent, and time and memory for a copy."""
+        c, fits = self._c, Bool()
+        c.SCIPcheckCopyLimits(self._scip, byref(fits))
+        return bool(fits.value and c.SCIPgetBestSol(self._scip) and not c.SCIPisStopped(self._scip))
+
+    @property
+    def cutoff(self) -> float:
+        """A solution counts as better only below this objective."""
+        best: float = self._c.SCIPgetUpperbound(self._scip)
+        return min(float(self._c.SCIPgetCutoffbound(self._scip)), best - _LEAST_RELATIVE_GAIN * abs(best))
+
+    def incumbent(self) -> Floats:
+        c, values = self._c, np.zeros(len(self._variables))
+        best = c.SCIPgetBestSol(self._scip)
+        c.SCIPgetSolVals(self._scip, best, len(values), self._variables.ctypes.data, values.ctypes.data)
+        return np.rint(values)
+
+    def search(self, columns: Indices, values: Floats, stall_nodes: int) -> bool:
+        """Hands SCIP each better solution with these values at once. True if the search was exhaustive."""
+        self.count += 1
+        sub = Model(createscip=True, defaultPlugins=False)
+        try:
+            copies = self._copy_into(sub, self._variables[columns], np.ascontiguousarray(values))
+            self._make_quick(sub, stall_nodes)
+            sub.setObjlimit(self.cutoff)
+            listener = _OnSolution(lambda: self._submit(sub, copies))
+            sub.includeEventhdlr(listener, "l2dive", "passes solutions on")
+            sub.optimizeNogil()
+            if listener.error:
+                raise listener.error
+            return sub.getStatus() in ("optimal", "infeasible")
+        finally:
+            sub.free()
+
+    def _copy_into(self, sub: Model, fixed: NDArray[np.uintp], values: Floats) -> NDArray[np.uintp]:
+        """Returns the copy of each variable. A constraint that cannot be copied still vetoes in `_submit`."""
+        c, scip, images = self._c, self._scip, Pointer()
+        variables = pointers_at(c.SCIPgetVars(scip), c.SCIPgetNVars(scip)).tolist()
+        sub.freeProb()
+        c.SCIPhashmapCreate(byref(images), c.SCIPblkmem(address_of(sub)), len(variables))
+        try:
+            fixings = fixed.ctypes.data, values.ctypes.data, len(fixed)
+            c.SCIPcopyLargeNeighborhoodSearch(
+                scip, address_of(sub), images, b"l2dive", *fixings, False, True, byref(Bool()), None
+            )
+            return np.array([c.SCIPhashmapGetImage(images, variable) or 0 for variable in variables], np.uintp)
+        finally:
+            c.SCIPhashmapFree(byref(images))
+
+    def _make_quick(self, sub: Model, stall_nodes: int) -> None:
+        sub.setPresolve(SCIP_PARAMSETTING.FAST)
+        sub.setSeparating(SCIP_PARAMSETTING.OFF)
+        sub.setHeuristics(SCIP_PARAMSETTING.FAST)
+        self._c.SCIPsetSubscipsOff(address_of(sub), True)
+        self._c.SCIPcopyLimits(self._scip, address_of(sub))
+        sub.setParams({**_QUICK, "limits/stallnodes": stall_nodes, "limits/nodes": _NODES_PER_STALL * stall_nodes})
+
+    def _submit(self, sub: Model, copies: NDArray[np.uintp]) -> None:
+        c, scip, solution = self._c, self._scip, Pointer()
+        before, found = c.SCIPgetUpperbound(scip), c.SCIPgetBestSol(address_of(sub))
+        c.SCIPtranslateSubSol(scip, address_of(sub), found, self._heuristic, copies.ctypes.data, byref(solution))
+        c.SCIPtrySolFree(scip, byref(solution), False, False, True, True, True, byref(Bool()))
+        self.solutions += c.SCIPgetUpperbound(scip) < before
+        if c.SCIPisStopped(scip):
+            sub.interruptSolve()
+
+
+class _OnSolution(Eventhdlr):  # type: ignore[misc]
+    def __init__(self, action: Callable[[], None]) -> None:
+        self._action = action
+        self.error: BaseException | None = None
+
+    def eventinit(self) -> None:
+        self.model.catchEvent(SCIP_EVENTTYPE.BESTSOLFOUND, self)
+
+    def eventexec(self, event: Any) -> None:
+        try:
+            self._action()
+        except BaseException as error:  # PySCIPOpt would print it and drop it.
+            self.error = error
+            self.model.interruptSolve()

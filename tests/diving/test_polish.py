@@ -1,0 +1,128 @@
+import numpy as np
+import pytest
+from pyscipopt import SCIP_PARAMSETTING, SCIP_RESULT, Conshdlr
+
+import l2dive
+from l2dive.diving._polish import lp_doubt, model_doubt
+from l2dive.diving._prediction import Prediction
+from l2dive.diving._rule import Node
+from l2dive.scip._subproblem import Subproblems
+from tests.support import random_milp, random_packing, root_graph
+
+
+def at_first_lp(model, polish, **keywords):
+    """Nothing but one shallow dive and the polishing can find a solution."""
+    model.setHeuristics(SCIP_PARAMSETTING.OFF)
+    model.setSeparating(SCIP_PARAMSETTING.OFF)
+    model.setParams({"limits/nodes": 1, "presolving/maxrestarts": 0, "branching/mostinf/priority": 10**6})
+    keywords = {"dives": 1, "max_depth": 1, "strict": True, **keywords}
+    return l2dive.attach(model, "cauctions", schedule={"polish": polish}, **keywords)
+
+
+def solved(model, polish, **keywords):
+    heuristic = at_first_lp(model, polish, **keywords)
+    model.optimize()
+    heuristic.raise_if_failed()
+    return heuristic.stats
+
+
+def optimum(milp):
+    model = milp.model()
+    model.optimize()
+    return model.getObjVal()
+
+
+@pytest.mark.parametrize("rule", ["guided", "unguided"])
+@pytest.mark.parametrize("mirrored", [False, True])
+def test_it_takes_a_poor_dive_to_the_optimum(rule, mirrored):
+    milp = random_packing(3).mirrored() if mirrored else random_packing(3)
+    milp.offset = 1000.0
+    plain, polished = milp.model(), milp.model()
+    assert solved(plain, 0, rule=rule).searches == 0
+    assert solved(polished, 20, rule=rule).searches >= 20
+    assert abs(plain.getObjVal() - optimum(milp)) > 1
+    assert polished.getObjVal() == pytest.approx(optimum(milp))
+
+
+def test_whole_solves_keep_their_optimum():
+    searches = 0
+    for seed in range(25):
+        milp = random_milp(seed, variables=16)
+        model = milp.model()
+        heuristic = l2dive.attach(model, "cauctions", schedule={"polish": 3, "after_cuts": True}, strict=True)
+        model.optimize()
+        heuristic.raise_if_failed()
+        searches += heuristic.stats.searches
+        assert model.getObjVal() == pytest.approx(optimum(milp), abs=1e-4)
+    assert searches > 20
+
+
+def test_it_changes_no_parameter_prints_nothing_and_follows_the_seed(capfd):
+    plain, first, second = (random_packing(1).model() for _ in range(3))
+    solved(plain, 0)
+    stats, again = solved(first, 5), solved(second, 5)
+    assert first.getParams() == plain.getParams()
+    assert capfd.readouterr() == ("", "")
+    assert (stats.searches, stats.solutions) == (again.searches, again.solutions)
+    assert stats.searches > 5
+
+
+@pytest.mark.parametrize(("limit", "value", "status"), [("time", 1, "timelimit"), ("bestsol", 3, "bestsollimit")])
+def test_scips_limits_end_it(limit, value, status):
+    model = random_packing(3, variables=200, rows=100).model()
+    model.setParam(f"limits/{limit}", value)
+    stats = solved(model, 10**9)
+    assert model.getStatus() == status
+    assert limit == "time" or (stats.searches > 0 and model.getNBestSolsFound() == value)
+
+
+class AtMost(Conshdlr):
+    """A Python constraint, which SCIP cannot copy into a subproblem."""
+
+    def __init__(self, variables, count):
+        self.variables, self.count, self.vetoes = variables, count, 0
+
+    def conscheck(self, constraints, solution, *_):
+        holds = sum(self.model.getSolVal(solution, x) for x in self.variables) <= self.count + 1e-6
+        self.vetoes += not holds
+        return {"result": SCIP_RESULT.FEASIBLE if holds else SCIP_RESULT.INFEASIBLE}
+
+    def consenfolp(self, *_):
+        return self.conscheck([], None)
+
+    def conslock(self, constraint, locktype, positive, negative):
+        for x in self.variables:
+            self.model.addVarLocksType(self.model.getTransformedVar(x), locktype, negative, positive)
+
+
+def test_a_users_constraint_handler_vetoes_its_solutions():
+    model = random_packing(3).model()
+    handler = AtMost(model.getVars(), 3)
+    model.includeConshdlr(handler, "atmost", "", chckpriority=-10, enfopriority=-10, needscons=False)
+    model.addSol(model.createSol())
+    assert solved(model, 10).searches >= 10
+    assert handler.vetoes > 2
+    assert sum(model.getVal(x) for x in handler.variables) <= 3
+
+
+def test_a_failure_while_passing_a_solution_on_is_not_lost(monkeypatch):
+    monkeypatch.setattr(Subproblems, "_submit", lambda *_: 1 / 0)
+    with pytest.raises(ZeroDivisionError):
+        solved(random_packing(3).model(), 10)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_model_doubts_exactly_the_values_that_it_does_not_predict(seed):
+    graph = root_graph(random_milp(seed, unbounded=0).model(presolve=False))
+    rng = np.random.default_rng(seed)
+    predicted, values = rng.integers(graph.lower, graph.upper + 1, (2, len(graph.lower))).astype(float)
+    root = Node(values, 0 * values, graph.lower, graph.upper, [], 0.0, 0)
+    doubt = model_doubt(root, values, Prediction.certain_of(graph, predicted))
+    np.testing.assert_allclose(doubt, predicted != values, atol=1e-6)
+
+
+def test_the_lp_doubts_what_it_disagrees_with_and_then_what_is_cheap():
+    x, reduced_costs = np.array([5, 0.6, 0, 0]), np.array([0, 0, 0.1, -3])
+    doubt = lp_doubt(Node(x, reduced_costs, 0 * x, 9 + x, [1], 0.0, 0), np.zeros(4), gap=10)
+    assert doubt[0] == 1
+    assert (np.diff(doubt) < 0).all()
