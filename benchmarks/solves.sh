@@ -22,7 +22,8 @@ for subject in "${@:2}"; do
     family=(problem=files "problem.path=$subject")
     case $1:$name in
     tune:*)
-        python -m l2dive tune "${common[@]}" "${budget[@]}" "hydra.run.dir=$runs/tuned_$name"
+        [[ $name == load_balancing ]] && calls=4 || calls=48
+        python -m l2dive tune "${common[@]}" "${budget[@]}" "tune.budget=$calls" "hydra.run.dir=$runs/tuned_$name"
         cp "$runs/tuned_$name/tuned.set" "benchmarks/results/tuned_$name.set" ;;
     evaluate:load_balancing)
         evaluate "$name" "${budget[@]}" "${tuned[@]}" "problem.test=${INSTANCES:-10}" collect.test_time_limit=1 \
@@ -33,9 +34,9 @@ for subject in "${@:2}"; do
         evaluate "$name" "${budget[@]}" problem.test=20 ;;
     tune-family:*)
         [[ -d $runs/train_$name ]] || benchmarks/train_family.sh "$subject"
-        python -m l2dive tune "${common[@]}" "${family[@]}" "diver=$runs/train_$name" tune.target=diver tune.instances=3 \
-            'tune.candidates=[beside,same,beside+more,beside+tree]' harness.measure=primal_integral time_limit=10 \
-            "hydra.run.dir=$runs/schedule_$name" ;;
+        python -m l2dive tune "${common[@]}" "${family[@]}" "diver=$runs/train_$name" tune.target=diver \
+            'tune.candidates=[beside+persist,beside+single+persist,beside+more]' harness.measure=primal_integral \
+            time_limit=15 "hydra.run.dir=$runs/schedule_$name" ;;
     evaluate-family:*)
         evaluate "$name" "${family[@]}" "diver=$runs/schedule_$name" harness.measure=primal_integral time_limit=30 \
             collect.test_time_limit=1 'harness.arms=[default,l2dive,control]' ;;
