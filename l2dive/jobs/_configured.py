@@ -1,4 +1,4 @@
-"""The diver that a config names."""
+"""The diver and the file limits that a config names."""
 
 from dataclasses import replace
 
@@ -6,6 +6,7 @@ from l2dive._errors import ConfigError
 from l2dive.config._schema import Config
 from l2dive.diving._diver import Diver, pretrained_names
 from l2dive.diving._rules import find_rule
+from l2dive.scip._reader import Limits
 
 
 def configured_diver(config: Config) -> Diver:
@@ -25,3 +26,7 @@ def with_overrides(diver: Diver, config: Config, rule: str) -> Diver:
     find_rule(settings.rule)
     schedule = diver._schedule.updated(replace_scip_divers=config.replace_scip_divers, **config.schedule.model_dump())
     return replace(diver, _settings=settings, _schedule=schedule)
+
+
+def configured_limits(config: Config) -> Limits:
+    return Limits(**config.limits.model_dump())

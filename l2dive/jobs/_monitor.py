@@ -13,12 +13,11 @@ from l2dive.evaluation._dive_harness import DiveHarness
 from l2dive.evaluation._methods import Learned
 from l2dive.evaluation._results import results_table
 from l2dive.evaluation._summary import penalised_gaps
-from l2dive.jobs._configured import with_overrides
+from l2dive.jobs._configured import configured_limits, with_overrides
 from l2dive.jobs._harnesses import run_dives
 from l2dive.learning._module import DiverModule
 from l2dive.parallel._local import LocalPool
 from l2dive.problems._instance import Instance
-from l2dive.scip._reader import Limits
 
 
 def diver_from(module: DiverModule, config: Config) -> Diver:
@@ -37,7 +36,7 @@ class DiveGapMonitor(pl.Callback):
         assert isinstance(pl_module, DiverModule)
         diver = diver_from(pl_module, config)
         method = Learned("l2dive", replace(diver._settings, dives=1), diver)
-        store, limits = SolutionStore(config.data_dir), Limits(**config.limits.model_dump())
+        store, limits = SolutionStore(config.data_dir), configured_limits(config)
         harness = DiveHarness([method], store, config.harness_time_limit, config.seed, limits)
         rows = run_dives(self._pool, harness, self._instances, "Diving")
         for gap in penalised_gaps(results_table(rows, self._known)):

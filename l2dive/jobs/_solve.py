@@ -6,9 +6,9 @@ from l2dive._errors import ConfigError
 from l2dive._storage import write_atomically
 from l2dive.config._schema import Config
 from l2dive.diving._attach import attach
-from l2dive.jobs._configured import configured_diver
+from l2dive.jobs._configured import configured_diver, configured_limits
 from l2dive.jobs._outcomes import Solved
-from l2dive.scip._reader import Limits, read_model
+from l2dive.scip._reader import read_model
 from l2dive.scip._solutions import format_sol
 
 
@@ -21,7 +21,7 @@ def solve(config: Config) -> Solved:
         folder = next(parent for parent in target.parents if parent.exists())
         if not folder.is_dir() or not os.access(folder, os.W_OK):
             raise ConfigError(f"solution: cannot write into {folder}")
-    model = read_model(config.instance, Limits(**config.limits.model_dump()))
+    model = read_model(config.instance, configured_limits(config))
     model.hideOutput(False)
     model.setParam("randomization/randomseedshift", config.seed)
     if config.time_limit:

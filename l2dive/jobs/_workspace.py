@@ -16,6 +16,7 @@ from l2dive._version import __version__
 from l2dive.config._schema import Config, Parallel
 from l2dive.data._graph_store import GraphStore
 from l2dive.data._solution_store import SolutionStore
+from l2dive.jobs._configured import configured_limits
 from l2dive.parallel._local import LocalPool
 from l2dive.parallel._map import Pool
 from l2dive.parallel._ray import RayPool
@@ -36,7 +37,7 @@ class Workspace:
 
     @property
     def limits(self) -> Limits:
-        return Limits(**self.config.limits.model_dump())
+        return configured_limits(self.config)
 
     @property
     def solutions(self) -> SolutionStore:
