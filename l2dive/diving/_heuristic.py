@@ -19,7 +19,7 @@ from l2dive.scip._capi import address_of, functions
 from l2dive.scip._lp import LpHandle, lp_is_readable
 from l2dive.scip._probing import Probing
 from l2dive.scip._root import FIRST
-from l2dive.scip._settings import switch_off_scip_divers
+from l2dive.scip._settings import set_frequency, switch_off_scip_divers
 from l2dive.scip._subproblem import Subproblems
 
 log = logging.getLogger("l2dive")
@@ -74,7 +74,7 @@ class Heuristic(Heur):  # type: ignore[misc]
     def heurinitsol(self) -> None:
         """Runs again after each restart."""
         # setHeuristics(OFF) after `attach` switches this heuristic off along with SCIP's own.
-        self._model().setParam(f"heuristics/{NAME}/freq", self._schedule.tree_frequency)
+        set_frequency(self._model(), NAME, self._schedule.tree_frequency)
         self._first_lp_is_due = self._schedule.after_restart or not self._has_dived
         self._after_cuts_is_due = self._schedule.after_cuts and self._first_lp_is_due
         self._guided: tuple[list[int], Guidance] | None = None

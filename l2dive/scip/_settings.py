@@ -41,9 +41,16 @@ def apply_settings(model: Model, settings: Settings) -> None:
                 raise L2DiveError(f"{name}: SCIP does not accept the value {value!r}") from None
 
 
+def set_frequency(model: Model, heuristic: str, frequency: int) -> None:
+    """Like SCIP's own `setHeuristics`, it leaves alone what a .set file has marked with `fix`."""
+    name = f"heuristics/{heuristic}/freq"
+    if not _capi.functions().SCIPisParamFixed(_capi.address_of(model), name.encode()):
+        model.setParam(name, frequency)
+
+
 def switch_off_scip_divers(model: Model) -> None:
     for name in SCIP_DIVERS:
-        model.setParam(f"heuristics/{name}/freq", -1)
+        set_frequency(model, name, -1)
 
 
 def prepare_batch_solve(model: Model, time_limit: float, seed: int = 0) -> None:

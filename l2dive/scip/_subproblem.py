@@ -29,6 +29,8 @@ class Subproblems:
         self._c, self._scip = handle.c, handle.scip
         self._variables = np.array(handle.variables, dtype=np.uintp)
         self._heuristic = self._c.SCIPfindHeur(self._scip, heuristic.encode())
+        parameters = pointers_at(self._c.SCIPgetParams(self._scip), self._c.SCIPgetNParams(self._scip)).tolist()
+        self._fixed_parameters = [self._c.SCIPparamGetName(p) for p in parameters if self._c.SCIPparamIsFixed(p)]
         self.count = 0
         self.solutions = 0
 
@@ -84,6 +86,9 @@ class Subproblems:
             c.SCIPhashmapFree(byref(images))
 
     def _make_quick(self, sub: Model, stall_nodes: int) -> None:
+        for name in self._fixed_parameters:  # The copy inherits what a .set file has marked with `fix`.
+            if self._c.SCIPgetParam(address_of(sub), name):
+                self._c.SCIPunfixParam(address_of(sub), name)
         sub.setPresolve(SCIP_PARAMSETTING.FAST)
         sub.setSeparating(SCIP_PARAMSETTING.OFF)
         sub.setHeuristics(SCIP_PARAMSETTING.FAST)

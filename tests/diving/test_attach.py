@@ -208,3 +208,16 @@ assert not {"torch", "pytorch_lightning", "hydra", "wandb", "pandas"} & set(sys.
 """
     environment = {**os.environ, "OMP_NUM_THREADS": "2"}
     subprocess.run([sys.executable, "-c", program], check=True, cwd=ROOT, env=environment)
+
+
+def test_frequencies_that_the_user_has_fixed_stay(tmp_path, capfd):
+    model = random_packing(3).model()
+    l2dive.attach(model, "cauctions", replace_scip_divers=False)
+    (tmp_path / "own.set").write_text("heuristics/fracdiving/freq = 7 fix\nheuristics/l2dive/freq = 5 fix\n")
+    model.readParams(str(tmp_path / "own.set"))
+    heuristic = l2dive.attach(model, "cauctions", replace_scip_divers=True, strict=True)
+    model.optimize()
+    assert heuristic.stats.dives > 0
+    names = ("fracdiving", "l2dive", "veclendiving")
+    assert [model.getParam(f"heuristics/{name}/freq") for name in names] == [7, 5, -1]
+    assert capfd.readouterr().err == ""

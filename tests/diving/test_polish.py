@@ -76,6 +76,20 @@ def test_scips_limits_end_it(limit, value, status):
     assert limit == "time" or (stats.searches > 0 and model.getNBestSolsFound() == value)
 
 
+def test_fixed_parameters_do_not_hinder_it(tmp_path, capfd):
+    free, fixed = random_packing(3).model(), random_packing(3).model()
+    stats, heuristic = solved(free, 5), at_first_lp(fixed, 5)
+    fixed.writeParams(str(tmp_path / "all.set"), comments=False, onlychanged=False, verbose=False)
+    lines = [line for line in (tmp_path / "all.set").read_text().splitlines() if "=" in line]
+    (tmp_path / "all.set").write_text("".join(f"{line} fix\n" for line in lines))
+    fixed.readParams(str(tmp_path / "all.set"))
+    fixed.optimize()
+    heuristic.raise_if_failed()
+    assert heuristic.stats.searches == stats.searches > 5
+    assert fixed.getObjVal() == pytest.approx(free.getObjVal())
+    assert capfd.readouterr().err == ""
+
+
 class AtMost(Conshdlr):
     """A Python constraint, which SCIP cannot copy into a subproblem."""
 
