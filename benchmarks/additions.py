@@ -16,16 +16,16 @@ from benchmarks._shared import RESULTS, markdown
 from benchmarks.series import ratios
 from l2dive._settings import ALL_SEARCHES, DiveSettings, Schedule
 from l2dive.data._cache import Cache
-from l2dive.evaluation._bench import Bench
-from l2dive.evaluation._journal import Journal
 from l2dive.evaluation._results import results_table, write_csv
+from l2dive.evaluation._resume_cache import ResumeCache
+from l2dive.evaluation._runner import BenchmarkRunner
 from l2dive.evaluation._solve_harness import Arm
+from l2dive.io._reader import DEFAULT_LIMITS, fingerprint, read_model
+from l2dive.memory._memory import Case, Memory
 from l2dive.parallel._local import LocalPool
 from l2dive.predictor._file import load_parts
-from l2dive.predictor._memory import Case, Memory
 from l2dive.problems._instance import Instance
 from l2dive.scip._original import Problem
-from l2dive.scip._reader import DEFAULT_LIMITS, fingerprint, read_model
 
 PATH = RESULTS / "series" / "additions.csv"
 ADDED = ("greedy", "descend", "walk", "core")
@@ -38,7 +38,7 @@ def case_of(path: Path) -> Case:
     return Case.of(problem, np.array([values[name] for name in problem.names]), fingerprint(path).content_hash)
 
 
-def run(series: Path, options: argparse.Namespace, bench: Bench) -> pd.DataFrame:
+def run(series: Path, options: argparse.Namespace, runner: BenchmarkRunner) -> pd.DataFrame:
     paths = sorted(series.glob("*.mps.gz"))
     memory = Memory.of([case_of(path) for path in paths[: min(options.first - 1, 40)]])
     schedule = Schedule(searches=ALL_SEARCHES, time_share=0.6, replace_scip_divers=False, use_network=False)
@@ -47,7 +47,7 @@ def run(series: Path, options: argparse.Namespace, bench: Bench) -> pd.DataFrame
     arms = [Arm("all", diver=replace(diver, schedule=schedule)), Arm("fewer", diver=replace(diver, schedule=fewer))]
     instances = [Instance(p.name, p, fingerprint(p).content_hash) for p in paths[options.first - 1 : options.last]]
     references = pd.read_csv(series / "reference.csv", index_col="instance").objective.to_dict()
-    return results_table(bench.solve(arms, instances), {}, references).assign(series=series.name)
+    return results_table(runner.solve(arms, instances), {}, references).assign(series=series.name)
 
 
 def table(path: Path = PATH) -> str:
@@ -68,8 +68,10 @@ def main() -> None:
     options = parser.parse_args()
     if options.series:
         with contextlib.closing(LocalPool(None)) as pool:
-            bench = Bench(Cache(options.work, DEFAULT_LIMITS), pool, options.time_limit, [0], Journal(options.work))
-            write_csv(pd.concat([run(series, options, bench) for series in options.series]), options.results)
+            runner = BenchmarkRunner(
+                Cache(options.work, DEFAULT_LIMITS), pool, options.time_limit, [0], ResumeCache(options.work)
+            )
+            write_csv(pd.concat([run(series, options, runner) for series in options.series]), options.results)
     print(table(options.results))
 
 

@@ -13,8 +13,8 @@ import l2dive
 from benchmarks._shared import RESULTS, markdown, save, seconds
 from l2dive.scip._original import Rows
 from l2dive.scip._program import Program
-from l2dive.search.local._cores import choose_core, log_odds_of_use
-from l2dive.search.local._greedy import Greedy
+from l2dive.search.lp_free._cores import choose_core, log_odds_of_use
+from l2dive.search.lp_free._greedy import Greedy
 
 _IN_A_COLUMN = 20
 

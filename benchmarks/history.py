@@ -20,11 +20,11 @@ from pyscipopt import Model
 
 import l2dive
 from benchmarks._shared import RESULTS, markdown
-from l2dive.evaluation._journal import Journal
 from l2dive.evaluation._results import results_table, write_csv
+from l2dive.evaluation._resume_cache import ResumeCache
 from l2dive.evaluation._solve_harness import BoundRecorder
-from l2dive.plugin._stats import as_columns
-from l2dive.scip._reader import read_model
+from l2dive.io._reader import read_model
+from l2dive.scheduler._stats import as_columns
 from l2dive.scip._settings import prepare_batch_solve
 
 FOLDER = RESULTS / "history"
@@ -43,10 +43,10 @@ class Solver:
 
     def solve_all(self, path: Path, number: int, previous: Mapping[str, float], records: Sequence[str]) -> list[Row]:
         """The methods take turns at going first, so that a drift of the machine meets all alike."""
-        journal, rows = Journal(self.work / "journal"), []
+        resume_cache, rows = ResumeCache(self.work / "journal"), []
         for method in np.roll(METHODS, number).tolist():
             solve = functools.partial(self._solve, path, method, previous, records)
-            rows.append({**journal.once(f"{path.name} {method}", solve), "number": number})
+            rows.append({**resume_cache.once(f"{path.name} {method}", solve), "number": number})
         return rows
 
     def _solve(self, path: Path, method: str, previous: Mapping[str, float], records: Sequence[str]) -> Row:

@@ -16,9 +16,9 @@ from pyscipopt import Model
 
 import l2dive
 from benchmarks._shared import markdown, save
-from l2dive.history._experience import MAX_REMEMBERED
 from l2dive.history._untrained import untrained_diver
-from l2dive.scip._reader import read_model
+from l2dive.io._reader import read_model
+from l2dive.memory._index import MAX_REMEMBERED
 
 RECORDS, REPEATS = 1000, 7
 

@@ -17,11 +17,11 @@ from l2dive.config._presets import compose
 from l2dive.config._validation import validate
 from l2dive.data._cache import Cache
 from l2dive.data._instances import find_instances
-from l2dive.evaluation._bench import Bench
-from l2dive.evaluation._journal import Journal
-from l2dive.evaluation._lineup import solve_arms
+from l2dive.evaluation._competitors import solve_arms
 from l2dive.evaluation._metrics import primal_dual_gap
 from l2dive.evaluation._results import results_table, write_csv
+from l2dive.evaluation._resume_cache import ResumeCache
+from l2dive.evaluation._runner import BenchmarkRunner
 from l2dive.evaluation._solve_harness import Arm
 from l2dive.evaluation._summary import paired_p_value
 from l2dive.parallel._local import LocalPool
@@ -51,7 +51,9 @@ def rows_of(name: str, options: argparse.Namespace, workers: int, count: int) ->
     cache = Cache.open(config.data_dir, config.limits)
     with contextlib.closing(LocalPool(max(cpu_count() // workers, 1))) as pool:
         instances = find_instances(config.problem, 0, ["test"], cache, pool).split("test").instances
-        return Bench(cache, pool, 20.0, [0], Journal(options.work / "journal")).solve(arms, instances, name)
+        return BenchmarkRunner(cache, pool, 20.0, [0], ResumeCache(options.work / "journal")).solve(
+            arms, instances, name
+        )
 
 
 def run(options: argparse.Namespace) -> None:

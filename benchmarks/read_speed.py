@@ -18,7 +18,7 @@ MODELS = {
 TIMER = """
 import json, sys, time
 from pathlib import Path
-from l2dive.scip._reader import fingerprint, read_model
+from l2dive.io._reader import fingerprint, read_model
 path, start = Path(sys.argv[1]), time.process_time()
 content_hash, middle = fingerprint(path).content_hash, time.process_time()
 model = read_model(path, content_hash=content_hash)

@@ -12,7 +12,7 @@ from benchmarks._shared import RESULTS, markdown
 from l2dive.data._solution_store import SolutionStore
 from l2dive.evaluation._metrics import primal_dual_gap, shifted_geometric_mean
 from l2dive.evaluation._results import write_csv
-from l2dive.scip._reader import fingerprint
+from l2dive.io._reader import fingerprint
 
 FOLDER = RESULTS / "series"
 

@@ -14,12 +14,12 @@ from l2dive.data._collector import Collector
 from l2dive.data._graph_store import GraphSize, GraphStore
 from l2dive.data._solution_store import SolutionStore
 from l2dive.graph._architecture import Architecture
+from l2dive.io._reader import fingerprint
 from l2dive.learning._datamodule import DiverDataModule, SampleSource
 from l2dive.learning._loss import kl_divergence
 from l2dive.learning._module import DiverModule
 from l2dive.problems._generated import Family
 from l2dive.problems._instance import Instance
-from l2dive.scip._reader import fingerprint
 
 GRAPHS = 10_000
 TRAINED_EVERY = 100

@@ -20,20 +20,20 @@ RULES = {
     "random": "l2dive.search.dive._paper_rules:Random",
 }
 SEARCHES = {
-    "replay": "l2dive.search._replay:Replay",
-    "greedy": "l2dive.search.local._greedy:Greedy",
-    "descend": "l2dive.search.local._descend:Descend",
-    "walk": "l2dive.search.local._walk:Walk",
-    "core": "l2dive.search.local._core:Core",
+    "replay": "l2dive.search.lns._replay:Replay",
+    "greedy": "l2dive.search.lp_free._greedy:Greedy",
+    "descend": "l2dive.search.lp_free._descend:Descend",
+    "walk": "l2dive.search.lp_free._walk:Walk",
+    "core": "l2dive.search.lp_free._core:Core",
     "dive": "l2dive.search.dive._search:Dive",
-    "polish": "l2dive.search._polish:Polish",
-    "cross": "l2dive.search._neighbourhoods:Cross",
-    "around": "l2dive.search._neighbourhoods:Around",
-    "repair": "l2dive.search._repair:Repair",
-    "steer": "l2dive.search._steer:Steer",
-    "doubt": "l2dive.search._neighbourhoods:Doubt",
-    "region": "l2dive.search._neighbourhoods:Region",
-    "ruin": "l2dive.search._neighbourhoods:Ruin",
+    "polish": "l2dive.search.lns._polish:Polish",
+    "cross": "l2dive.search.lns._neighbourhoods:Cross",
+    "around": "l2dive.search.lns._neighbourhoods:Around",
+    "repair": "l2dive.search.lns._repair:Repair",
+    "steer": "l2dive.search.lns._steer:Steer",
+    "doubt": "l2dive.search.lns._neighbourhoods:Doubt",
+    "region": "l2dive.search.lns._neighbourhoods:Region",
+    "ruin": "l2dive.search.lns._neighbourhoods:Ruin",
 }
 ALL_SEARCHES = tuple(SEARCHES)
 DIRECTIONS = ("up", "down", "both")

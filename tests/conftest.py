@@ -16,7 +16,7 @@ SLOW = (
     "tests/jobs/",
     "tests/learning/test_own_trainer.py",
     "tests/parallel/test_ray.py",
-    "tests/plugin/test_workers.py",
+    "tests/workers/test_workers.py",
     "tests/problems/test_generators.py::test_the_verification_optimum",
     "tests/search/test_answers.py",
     "tests/search/test_polish.py::test_it_takes_a_poor_dive",

@@ -17,13 +17,13 @@ import l2dive
 from l2dive._settings import ALL_SEARCHES
 from l2dive.graph._bipartite import build_graph
 from l2dive.graph._features import Features
+from l2dive.io._reader import fingerprint
+from l2dive.memory._memory import Case, Memory
 from l2dive.predictor._file import load_parts
-from l2dive.predictor._memory import Case, Memory
 from l2dive.problems._generated import Family
 from l2dive.problems._instance import Instance
 from l2dive.scip._lp import LpHandle
 from l2dive.scip._original import Problem
-from l2dive.scip._reader import fingerprint
 from l2dive.scip._root import at_root
 
 ROOT = Path(__file__).parent.parent

@@ -7,9 +7,9 @@ from benchmarks.facility_optima._bound import UNDECIDED, Relaxation
 from benchmarks.facility_optima._search import Search
 from benchmarks.facility_optima._store import numbers_of, store_optimum
 from l2dive.data._solution_store import SolutionStore
+from l2dive.io._reader import DEFAULT_LIMITS, fingerprint
 from l2dive.problems._facilities import facilities
 from l2dive.problems._instance import Instance
-from l2dive.scip._reader import DEFAULT_LIMITS, fingerprint
 
 
 def drawn(seed):

@@ -12,13 +12,13 @@ from l2dive.data import _solution_store
 from l2dive.data._collector import Collector
 from l2dive.data._graph_store import root_graph
 from l2dive.data._solution_store import SolutionStore
+from l2dive.io._reader import fingerprint, read_model
 from l2dive.learning._checkpoints import load_module, read_checkpoint
+from l2dive.memory._aligned import AlignedMemory
 from l2dive.predictor._before_lp import graph_before_lp
 from l2dive.predictor._file import load_parts
-from l2dive.predictor._recollection import Recollection
 from l2dive.problems._instance import Instance
 from l2dive.scip._original import Problem
-from l2dive.scip._reader import fingerprint, read_model
 from l2dive.scip._root import at_root
 from l2dive.scip._settings import stop_at_root_lp
 from tests.support import AWKWARD, FIXTURES
@@ -96,9 +96,9 @@ def test_diver_version_4_remembers_and_predicts_what_it_did():
     parts, model = load_parts(V4 / "default.safetensors"), read_model(V4 / "today.lp")
     expected = json.loads((V4 / "expected.json").read_text())
     assert (len(parts.memory), parts.record["calibration"]["chosen"]) == (expected["instances"], expected["chosen"])
-    recollection = Recollection.of(parts.memory, Problem(model))
-    assert recollection.nearest.tolist() == expected["nearest"]
-    logits = parts.network.logits(graph_before_lp(recollection)[0])
+    aligned = AlignedMemory.of(parts.memory, Problem(model))
+    assert aligned.nearest.tolist() == expected["nearest"]
+    logits = parts.network.logits(graph_before_lp(aligned)[0])
     np.testing.assert_allclose(logits[:, 0], expected["logits"], atol=2e-3)
     model.setParam("limits/nodes", 0)
     heuristic = l2dive.attach(model, V4 / "default.safetensors", schedule={"searches": ["replay"]}, strict=True)

@@ -8,8 +8,8 @@ from pyscipopt import Model
 from benchmarks.facility_optima._bound import Facilities
 from benchmarks.facility_optima._search import Search
 from l2dive.data._solution_store import Solutions, SolutionStore
+from l2dive.io._reader import read_model
 from l2dive.problems._instance import Instance
-from l2dive.scip._reader import read_model
 from l2dive.scip._solutions import original_variables, solution_from
 
 

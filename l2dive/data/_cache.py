@@ -16,7 +16,7 @@ from l2dive._version import __version__
 from l2dive.config import _schema
 from l2dive.data._graph_store import GraphStore
 from l2dive.data._solution_store import SolutionStore
-from l2dive.scip._reader import Limits
+from l2dive.io._reader import Limits
 
 log = logging.getLogger("l2dive")
 

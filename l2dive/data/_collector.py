@@ -13,12 +13,12 @@ from pyscipopt import Model
 from l2dive._errors import InstanceError
 from l2dive.data._enumeration import enumerate_optima
 from l2dive.data._solution_store import PROVEN, Solutions, SolutionStore
+from l2dive.io._reader import DEFAULT_LIMITS, Limits, read_model
+from l2dive.io._repair import make_feasible
+from l2dive.io._solution_files import read_solution
 from l2dive.problems._instance import Instance
 from l2dive.problems._solution_lookup import find_solution_file
-from l2dive.scip._reader import DEFAULT_LIMITS, Limits, read_model
-from l2dive.scip._repair import make_feasible
 from l2dive.scip._settings import Settings, apply_settings, prepare_batch_solve, scip_version
-from l2dive.scip._solution_files import read_solution
 from l2dive.scip._solutions import original_variables, solution_from, values_of
 
 SolFileOutcome = Literal["used", "repaired", "refused"]

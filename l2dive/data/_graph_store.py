@@ -16,10 +16,10 @@ from l2dive._errors import InstanceError
 from l2dive._storage import write_atomically
 from l2dive.graph._bipartite import FeatureTable, Graph, build_graph
 from l2dive.graph._features import FEATURE_VERSION, Features
+from l2dive.io._reader import DEFAULT_LIMITS, Limits, read_model
 from l2dive.problems._instance import Instance
 from l2dive.scip._lp import LpHandle
 from l2dive.scip._origins import Origins, find_origins
-from l2dive.scip._reader import DEFAULT_LIMITS, Limits, read_model
 from l2dive.scip._root import at_root
 from l2dive.scip._settings import prepare_batch_solve, scip_version
 

@@ -9,11 +9,11 @@ from pathlib import Path
 from l2dive._errors import ConfigError, InstanceError
 from l2dive.config._schema import Problem
 from l2dive.data._cache import Cache
+from l2dive.io._reader import Limits, fingerprint
 from l2dive.parallel._map import Failure, Pool, map_with_progress
 from l2dive.problems._folder import UNSPLIT, declared_split, drop_duplicates, find_instance_files, split_instances
 from l2dive.problems._generated import Family
 from l2dive.problems._instance import Instance, Skipped
-from l2dive.scip._reader import Limits, fingerprint
 
 log = logging.getLogger("l2dive")
 

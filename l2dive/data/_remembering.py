@@ -10,14 +10,14 @@ import numpy as np
 from l2dive._errors import CacheError
 from l2dive.config import _schema
 from l2dive.data._cache import Cache
+from l2dive.io._reader import read_model
+from l2dive.memory._aligned import AlignedMemory
+from l2dive.memory._memory import Case, Memory, newest_that_fit
+from l2dive.memory._name_stability import PROBES, agreement_with, degrees_of, names_matter, stability_of
 from l2dive.parallel._map import Failure, Pool, map_with_progress
-from l2dive.predictor._memory import Case, Memory, newest_that_fit
-from l2dive.predictor._namesakes import PROBES, agreement_with, degrees_of, names_matter, stability_of
-from l2dive.predictor._recollection import Recollection
 from l2dive.problems._instance import Instance
 from l2dive.scip._lp import Floats
 from l2dive.scip._original import Problem
-from l2dive.scip._reader import read_model
 
 log = logging.getLogger("l2dive")
 
@@ -89,7 +89,7 @@ def _probe(cache: Cache, memory: Memory, instance: Instance) -> tuple[list[float
     """The agreement with the nearest past solution and with all, and the number of rows of each integer variable."""
     model = read_model(instance.path, cache.limits, instance.content_hash)
     problem = Problem(model)
-    recollection = Recollection.of(memory.without(instance.content_hash), problem)
-    if recollection is None:
+    aligned = AlignedMemory.of(memory.without(instance.content_hash), problem)
+    if aligned is None:
         return [0.0, 0.0], np.full(len(memory.names), np.nan)
-    return agreement_with(recollection, _best_solution(cache, instance, problem)), degrees_of(problem, memory)
+    return agreement_with(aligned, _best_solution(cache, instance, problem)), degrees_of(problem, memory)

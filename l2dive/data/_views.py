@@ -10,14 +10,14 @@ import numpy as np
 from l2dive._errors import CacheError
 from l2dive.data._examples import Examples
 from l2dive.data._graph_store import GraphSize, GraphStore, write_graph
+from l2dive.io._reader import read_model
+from l2dive.memory._aligned import AlignedMemory
+from l2dive.memory._memory import Memory
 from l2dive.parallel._map import Failure, Pool, map_with_progress
 from l2dive.predictor._before_lp import graph_before_lp
-from l2dive.predictor._memory import Memory
 from l2dive.predictor._memory_features import memory_features, with_memory_features
-from l2dive.predictor._recollection import Recollection
 from l2dive.problems._instance import Instance
 from l2dive.scip._original import Problem
-from l2dive.scip._reader import read_model
 
 _MOST_VIEWS, _SAMPLES_IN_AN_EPOCH, _WORK_IN_AN_EPOCH = 4, 150, 400_000
 _EDGES_LIKE_A_NODE = 15
@@ -65,13 +65,13 @@ class Views:
             if others and seed is not None and view > 1:
                 size = math.ceil(len(others) * rng.uniform(0.3, 0.9))
                 part = others.only(np.sort(rng.choice(len(others), size, replace=False)))
-            recollection = Recollection.of(part, problem) if part else None
-            if recollection and (number + view) % 2:
-                graph, images = graph_before_lp(recollection)
+            aligned = AlignedMemory.of(part, problem) if part else None
+            if aligned and (number + view) % 2:
+                graph, images = graph_before_lp(aligned)
                 origins = images.origins
             else:
                 forgets = seed is not None and rng.random() < _CHANCE_OF_NO_MEMORY
-                graph = with_memory_features(graph, memory_features(None if forgets else recollection, graph, origins))
+                graph = with_memory_features(graph, memory_features(None if forgets else aligned, graph, origins))
             write_graph(self.path(key := f"{instance.content_hash}-{view}"), graph, origins)
             sizes[key] = GraphSize.of(graph)
         return sizes

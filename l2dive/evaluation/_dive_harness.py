@@ -12,11 +12,11 @@ from typing import Any, NoReturn
 from pyscipopt import Model
 
 from l2dive.data._solution_store import Solutions, SolutionStore
-from l2dive.evaluation._journal import Journal
 from l2dive.evaluation._methods import Method, Root
+from l2dive.evaluation._resume_cache import ResumeCache
+from l2dive.io._reader import DEFAULT_LIMITS, Limits, read_model
 from l2dive.problems._instance import Instance
 from l2dive.scip._lp import LpHandle
-from l2dive.scip._reader import DEFAULT_LIMITS, Limits, read_model
 from l2dive.scip._root import at_root
 from l2dive.scip._settings import prepare_batch_solve
 from l2dive.search._search import Report
@@ -32,13 +32,15 @@ class DiveHarness:
     """For each method, the root LP included."""
     seed: int = 0
     limits: Limits = DEFAULT_LIMITS
-    journal: Journal = field(default_factory=Journal)
+    resume_cache: ResumeCache = field(default_factory=ResumeCache)
     dive_limit: float | None = None
     """For each method, once the root LP is solved."""
 
     def run(self, instance: Instance) -> list[Row]:
         """One row for each method."""
-        rows: list[Row] = self.journal.once(f"{instance.name} {instance.content_hash}", lambda: self._run(instance))
+        rows: list[Row] = self.resume_cache.once(
+            f"{instance.name} {instance.content_hash}", lambda: self._run(instance)
+        )
         return rows
 
     def _run(self, instance: Instance) -> list[Row]:

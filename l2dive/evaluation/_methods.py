@@ -7,11 +7,11 @@ from pyscipopt import Model
 
 from l2dive._settings import DiveSettings, Schedule
 from l2dive.data._solution_store import Solutions
-from l2dive.plugin._stats import Stats
-from l2dive.plugin._team import Team
 from l2dive.predictor._parts import DiverParts
 from l2dive.predictor._prediction import Prediction
 from l2dive.predictor._predictor import Predictor
+from l2dive.scheduler._scheduler import SearchScheduler
+from l2dive.scheduler._stats import Stats
 from l2dive.scip._lp import Floats, LpHandle
 from l2dive.scip._origins import find_origins
 from l2dive.scip._probing import Bound, Probing
@@ -45,11 +45,11 @@ class Method:
 
     def run(self, root: Root) -> Report | None:
         """None if SCIP is still to do the work."""
-        team = Team(self.scene(root), self.settings, self.schedule.updated(time_share=0.0), Stats())
-        team.run_others()
-        team.run_at_lp()
-        team.run_others()
-        return team.spent
+        scheduler = SearchScheduler(self.scene(root), self.settings, self.schedule.updated(time_share=0.0), Stats())
+        scheduler.run_others()
+        scheduler.run_at_lp()
+        scheduler.run_others()
+        return scheduler.spent
 
     def scene(self, root: Root) -> Scene:
         scene = Scene(root.model, VISITOR, self.predictor(root), root.seed, self.schedule != _DIVE_ALONE)

@@ -7,8 +7,8 @@ from collections.abc import Iterable
 from pathlib import Path, PurePosixPath
 
 from l2dive._errors import ConfigError
-from l2dive.scip._reader import DEFAULT_LIMITS
-from l2dive.scip._text import decode, read_decompressed
+from l2dive.io._reader import DEFAULT_LIMITS
+from l2dive.io._text import decode, read_decompressed
 
 
 def read_references(path: Path | None, instances: Iterable[str]) -> dict[str, float]:

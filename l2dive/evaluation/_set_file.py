@@ -5,9 +5,9 @@ from pathlib import Path
 from pyscipopt import Model
 
 from l2dive._errors import ConfigError, L2DiveError
-from l2dive.scip._reader import DEFAULT_LIMITS
+from l2dive.io._reader import DEFAULT_LIMITS
+from l2dive.io._text import decode, read_decompressed
 from l2dive.scip._settings import Settings, apply_settings
-from l2dive.scip._text import decode, read_decompressed
 
 
 def format_set_file(settings: Settings, comment: str) -> str:

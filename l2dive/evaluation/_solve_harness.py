@@ -9,17 +9,17 @@ from pyscipopt import SCIP_EVENTTYPE, SCIP_PARAMSETTING, Eventhdlr, Model
 from l2dive.data._solution_store import PROVEN, SolutionStore
 from l2dive.evaluation._cp_sat import solve_with_cp_sat
 from l2dive.evaluation._highs import solve_with_highs
-from l2dive.evaluation._journal import Journal
 from l2dive.evaluation._metrics import Point, relative_primal_gap
+from l2dive.evaluation._resume_cache import ResumeCache
 from l2dive.evaluation._warm_start import add_warm_start
+from l2dive.io._reader import DEFAULT_LIMITS, Limits, read_model
+from l2dive.memory._memory import Memory
 from l2dive.plugin._attach import attach
 from l2dive.plugin._heuristic import Heuristic
-from l2dive.plugin._stats import as_columns
 from l2dive.predictor._diver import Diver
-from l2dive.predictor._memory import Memory
 from l2dive.predictor._parts import DiverParts
 from l2dive.problems._instance import Instance
-from l2dive.scip._reader import DEFAULT_LIMITS, Limits, read_model
+from l2dive.scheduler._stats import as_columns
 from l2dive.scip._settings import Settings, apply_settings, prepare_batch_solve, switch_off_scip_divers
 from l2dive.scip._solutions import original_variables, solution_from, values_of
 
@@ -53,13 +53,13 @@ class SolveHarness:
     store: SolutionStore
     time_limit: float
     limits: Limits = DEFAULT_LIMITS
-    journal: Journal = field(default_factory=Journal)
+    resume_cache: ResumeCache = field(default_factory=ResumeCache)
     keeps_solutions: bool = False
     """Whether a solution that beats the store's goes into it, for later references and oracles."""
 
     def run(self, run: Run) -> dict[str, Any]:
         key = f"{run.instance.name} {run.instance.content_hash} {run.arm.name} {run.seed}"
-        row: dict[str, Any] = self.journal.once(key, lambda: self._run(run))
+        row: dict[str, Any] = self.resume_cache.once(key, lambda: self._run(run))
         return row
 
     def _run(self, run: Run) -> dict[str, Any]:

@@ -4,14 +4,14 @@ from dataclasses import replace
 
 from l2dive.config._recommended import Overrides
 from l2dive.data._examples import Examples
-from l2dive.evaluation._bench import Bench
 from l2dive.evaluation._divers import with_overrides
-from l2dive.evaluation._journal import Journal
 from l2dive.evaluation._methods import Learned
 from l2dive.evaluation._results import results_table
+from l2dive.evaluation._resume_cache import ResumeCache
+from l2dive.evaluation._runner import BenchmarkRunner
 from l2dive.evaluation._summary import penalised_gaps
+from l2dive.memory._memory import Memory
 from l2dive.parallel._local import LocalPool
-from l2dive.predictor._memory import Memory
 from l2dive.predictor._parts import DiverParts
 
 
@@ -21,20 +21,20 @@ class ValidationDives:
         validation: Examples,
         count: int,
         overrides: Overrides,
-        bench: Bench,
+        runner: BenchmarkRunner,
         workers: int | None,
         memory: Memory | None,
     ) -> None:
         self._instances, self._known, self._overrides = validation.instances[:count], validation.known, overrides
         self._memory = memory
         # A pool of its own starts no process until it is used, so DDP can copy it.
-        self._bench = replace(bench, pool=LocalPool(workers), journal=Journal())
+        self._runner = replace(runner, pool=LocalPool(workers), resume_cache=ResumeCache())
 
     def gap_of(self, diver: DiverParts) -> float | None:
         """None if no instance was dived on."""
         diver = with_overrides(replace(diver, memory=self._memory), self._overrides)
-        rows = self._bench.dive([Learned("l2dive", replace(diver.settings, dives=1), diver)], self._instances)
+        rows = self._runner.dive([Learned("l2dive", replace(diver.settings, dives=1), diver)], self._instances)
         return next(iter(penalised_gaps(results_table(rows, self._known))), None)
 
     def close(self) -> None:
-        self._bench.pool.close()
+        self._runner.pool.close()

@@ -3,7 +3,7 @@
 import numpy as np
 from pyscipopt import Model
 
-from l2dive.predictor._memory import Memory
+from l2dive.memory._memory import Memory
 
 _LAST, _SHARED_BY = 3, 0.9
 

@@ -12,11 +12,11 @@ from typing import Any
 from pyscipopt import Model
 
 from l2dive._errors import ConfigError
-from l2dive.history._experience import Experience
-from l2dive.history._ledger import HistoryError, Ledger
+from l2dive.history._manifest import HistoryError, Manifest
+from l2dive.history._scan import read_lessons, scan
 from l2dive.history._snapshot import Snapshot
 from l2dive.history._store import Store
-from l2dive.history._survey import read_lessons, surveyed
+from l2dive.memory._index import MemoryIndex
 
 log = logging.getLogger("l2dive")
 
@@ -52,7 +52,7 @@ class History:
     @property
     def records(self) -> list[Path]:
         """The instance files, the oldest first."""
-        return [self.folder / entry.name for entry in (Ledger.read(self._store.ledger) or Ledger()).entries]
+        return [self.folder / entry.name for entry in (Manifest.read(self._store.manifest) or Manifest()).entries]
 
     def record(self, model: Model) -> Path | None:
         """Adds the model and its best solution, after `optimize`. Of two solves of one model, the better is kept.
@@ -71,41 +71,46 @@ class History:
         return f"History({str(self.folder)!r})"
 
     def _is_up_to_date(self) -> bool:
-        ledger = Ledger.read(self._store.ledger)
-        if ledger is None or not self._store.is_settled or (ledger.entries and not self._store.memory.exists()):
+        manifest = Manifest.read(self._store.manifest)
+        if manifest is None or not self._store.is_settled or (manifest.entries and not self._store.memory.exists()):
             return False
-        return surveyed(self.folder, ledger.entries) == ledger.entries
+        return scan(self.folder, manifest.entries) == manifest.entries
 
     def _update(self, snapshot: Snapshot | None) -> Path | None:
         """Follows the changes in the folder, and adds the snapshot."""
-        Ledger.read(self._store.ledger)  # It refuses a newer format before anything is touched.
+        Manifest.read(self._store.manifest)  # It refuses a newer format before anything is touched.
         with self._store.locked():
-            before, experience = self._state()
-            entries = surveyed(self.folder, before.entries)
-            known = {entry.source for entry in before.entries} if experience else set()
+            before, index = self._state()
+            entries = scan(self.folder, before.entries)
+            known = {entry.source for entry in before.entries} if index else set()
             unread = [entry for entry in entries if entry.source not in known]
-            ledger, files, lessons, name = replace(before, entries=entries, **self._caps), dict[str, bytes](), [], None
+            manifest, files, lessons, name = (
+                replace(before, entries=entries, **self._caps),
+                dict[str, bytes](),
+                [],
+                None,
+            )
             if snapshot:
                 name = next((entry.name for entry in entries if snapshot.adds_nothing_to(entry)), None)
             if snapshot and name is None:
                 new, files = snapshot.named_now()
                 others = (entry for entry in entries if entry.source != new.source)
-                ledger, name = replace(ledger, entries=(*others, new)).within_cap(), new.name
+                manifest, name = replace(manifest, entries=(*others, new)).within_cap(), new.name
                 lessons = [snapshot.lesson] if snapshot.lesson else []
-            if ledger != before or experience is None:
-                kept = {entry.name: entry.source for entry in ledger.entries}
+            if manifest != before or index is None:
+                kept = {entry.name: entry.source for entry in manifest.entries}
                 read = read_lessons(self.folder, [entry for entry in reversed(unread) if entry.name in kept])
-                experience = (experience or Experience()).revised(set(kept.values()), itertools.chain(lessons, read))
+                index = (index or MemoryIndex()).revised(set(kept.values()), itertools.chain(lessons, read))
                 discards = [entry.files for entry in entries if entry.is_own and entry.name not in kept]
-                self._store.commit(ledger.to_json(), experience.to_bytes(), files, discards)
+                self._store.commit(manifest.to_json(), index.to_bytes(), files, discards)
         return None if name is None else self.folder / name
 
-    def _state(self) -> tuple[Ledger, Experience | None]:
+    def _state(self) -> tuple[Manifest, MemoryIndex | None]:
         """Without an experience, all records must be read again."""
-        if ledger := Ledger.read(self._store.ledger):
-            return ledger, Experience.read(self._store.memory)
-        log.warning("%s: damaged. The earlier records are read again, and will never be deleted.", self._store.ledger)
-        return Ledger(), None
+        if manifest := Manifest.read(self._store.manifest):
+            return manifest, MemoryIndex.read(self._store.memory)
+        log.warning("%s: damaged. The earlier records are read again, and will never be deleted.", self._store.manifest)
+        return Manifest(), None
 
 
 def _checked_caps(max_records: Any, max_mb: Any) -> dict[str, Any]:

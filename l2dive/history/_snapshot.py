@@ -7,14 +7,14 @@ from datetime import UTC, datetime
 
 from pyscipopt import SCIP_STAGE, Model
 
-from l2dive.history._experience import Lesson
-from l2dive.history._ledger import Entry, HistoryError
+from l2dive.history._manifest import Entry, HistoryError
 from l2dive.history._store import digest
-from l2dive.predictor._memory import HASH_PREFIX, Case, profile_of
+from l2dive.io._writer import kinds_beyond_mps, write_mps
+from l2dive.memory._index import Lesson
+from l2dive.memory._memory import HASH_PREFIX, Case, profile_of
 from l2dive.scip._incumbents import Incumbents
 from l2dive.scip._names import portable
 from l2dive.scip._original import Problem
-from l2dive.scip._writer import kinds_beyond_mps, write_mps
 
 log = logging.getLogger("l2dive")
 

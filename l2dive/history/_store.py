@@ -12,7 +12,7 @@ from pathlib import Path
 
 from l2dive._storage import write_atomically
 
-_LEDGER, _MEMORY, _DISCARDS, _NEW = "records.json", "memory.npz", "discards.json", "new"
+_MANIFEST, _MEMORY, _DISCARDS, _NEW = "records.json", "memory.npz", "discards.json", "new"
 
 
 def digest(content: bytes) -> str:
@@ -23,7 +23,7 @@ class Store:
     def __init__(self, folder: Path) -> None:
         self._folder, self._state = folder, folder / ".l2dive"
         self._staging, self._pending = self._state / "staging", self._state / "pending"
-        self.ledger, self.memory = self._state / _LEDGER, self._state / _MEMORY
+        self.manifest, self.memory = self._state / _MANIFEST, self._state / _MEMORY
 
     @property
     def is_settled(self) -> bool:
@@ -40,10 +40,10 @@ class Store:
             yield
 
     def commit(
-        self, ledger: bytes, memory: bytes, new: Mapping[str, bytes], discards: Sequence[Mapping[str, str]]
+        self, manifest: bytes, memory: bytes, new: Mapping[str, bytes], discards: Sequence[Mapping[str, str]]
     ) -> None:
         """Each of `discards` has the names and digests of one record's files."""
-        state = {_LEDGER: ledger, _MEMORY: memory, _DISCARDS: json.dumps(discards).encode()}
+        state = {_MANIFEST: manifest, _MEMORY: memory, _DISCARDS: json.dumps(discards).encode()}
         try:
             for name, content in (state | {f"{_NEW}/{name}": content for name, content in new.items()}).items():
                 write_atomically(self._staging / name, content)
@@ -59,7 +59,7 @@ class Store:
         # The solution comes first and goes last, so that training never meets the instance without it.
         for file in sorted((self._pending / _NEW).glob("*"), key=lambda file: file.suffix != ".sol"):
             file.replace(self._folder / file.name)
-        for target in (self.memory, self.ledger):
+        for target in (self.memory, self.manifest):
             with contextlib.suppress(FileNotFoundError):
                 (self._pending / target.name).replace(target)
         with contextlib.suppress(FileNotFoundError):

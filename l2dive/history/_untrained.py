@@ -6,9 +6,9 @@ from pyscipopt import Model
 
 from l2dive._settings import ALL_SEARCHES, Schedule
 from l2dive.graph._architecture import Architecture
-from l2dive.history._experience import Experience
 from l2dive.history._history import History
 from l2dive.history._store import Store
+from l2dive.memory._index import MemoryIndex
 from l2dive.predictor._parts import DiverParts
 from l2dive.predictor._predictor import Predictor
 from l2dive.scip._original import Problem
@@ -29,8 +29,8 @@ def untrained_diver(history: History, model: Model) -> DiverParts:
     """It has a memory only if that is of use for this model. Without one, the searches go by the root LP."""
     path = Store(history.folder).memory
     exists = path.exists()
-    experience = Experience.read(path) if exists else None
-    if exists and experience is None:
+    index = MemoryIndex.read(path) if exists else None
+    if exists and index is None:
         log.warning("%s: cannot be read, so this solve goes without it. The next record rebuilds it.", path)
-    memory = experience.memory_for(Problem(model)) if experience else None
+    memory = index.memory_for(Problem(model)) if index else None
     return _Untrained(_NO_NETWORK, {}, schedule=_SCHEDULE, memory=memory)

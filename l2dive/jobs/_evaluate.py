@@ -7,12 +7,12 @@ from l2dive.data._cache import Cache
 from l2dive.data._instances import find_instances
 from l2dive.data._labelling import Labelling
 from l2dive.data._remembering import Remembering
-from l2dive.evaluation._bench import Bench
+from l2dive.evaluation._competitors import dive_methods, identity_of, solve_arms
 from l2dive.evaluation._divers import load_diver, pretrained_for
-from l2dive.evaluation._journal import Journal
-from l2dive.evaluation._lineup import dive_methods, identity_of, solve_arms
 from l2dive.evaluation._references import read_references
 from l2dive.evaluation._results import results_table
+from l2dive.evaluation._resume_cache import ResumeCache
+from l2dive.evaluation._runner import BenchmarkRunner
 from l2dive.parallel._open import open_pool
 from l2dive.reporting._of_evaluation import Evaluation, notes_on, report_evaluation
 from l2dive.reporting._tracking import tracking
@@ -44,8 +44,10 @@ def evaluate(config: Config, output_dir: Path) -> Evaluation:
         ):
             seeds = range(config.seed, config.seed + harness.seeds)
             # In the other splits, a new solution would change the labels under a training run.
-            bench = Bench(cache, pool, time_limit, seeds, Journal(folder), keeps_solutions=harness.split == "test")
-            rows = bench.dive(methods, references.instances) if methods else bench.solve(arms, references.instances)
-            results = results_table(rows + bench.skip(methods or arms, skipped), references.known, listed)
+            runner = BenchmarkRunner(
+                cache, pool, time_limit, seeds, ResumeCache(folder), keeps_solutions=harness.split == "test"
+            )
+            rows = runner.dive(methods, references.instances) if methods else runner.solve(arms, references.instances)
+            results = results_table(rows + runner.skip(methods or arms, skipped), references.known, listed)
             notes = notes_on(diver_name, diver, references, skipped, harness.seeds, time_limit)
             return report_evaluation(results, notes, harness, problem, output_dir, tracker)

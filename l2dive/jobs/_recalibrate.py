@@ -7,9 +7,9 @@ from l2dive._errors import L2DiveError
 from l2dive.config._schema import Config
 from l2dive.data._cache import Cache
 from l2dive.data._instances import find_instances
-from l2dive.evaluation._bench import Bench
 from l2dive.evaluation._divers import load_diver, pretrained_for
-from l2dive.evaluation._journal import Journal
+from l2dive.evaluation._resume_cache import ResumeCache
+from l2dive.evaluation._runner import BenchmarkRunner
 from l2dive.parallel._open import open_pool
 from l2dive.predictor._file import save_parts
 from l2dive.reporting._of_tuning import report_calibration
@@ -29,8 +29,10 @@ def recalibrate(config: Config, output_dir: Path) -> Path:
     ):
         found = find_instances(problem, config.seed, ["valid"], cache, pool)
         instances = found.split("valid").instances[: config.tune.instances]
-        bench = Bench(cache, pool, config.time_limit or config.calibration.time_limit, [config.seed], Journal(folder))
-        calibration = calibrate(diver, instances, {}, config.overrides, bench)
+        runner = BenchmarkRunner(
+            cache, pool, config.time_limit or config.calibration.time_limit, [config.seed], ResumeCache(folder)
+        )
+        calibration = calibrate(diver, instances, {}, config.overrides, runner)
         if calibration is None:
             raise L2DiveError("tune.instances: no validation instance could be solved both with and without L2Dive")
         report_calibration(calibration, output_dir, tracker)

@@ -10,9 +10,9 @@ from l2dive.config._schema import Config
 from l2dive.evaluation._divers import load_diver, with_overrides
 from l2dive.history._history import History
 from l2dive.history._untrained import untrained_diver
+from l2dive.io._reader import Limits, read_model
 from l2dive.plugin._attach import attach
 from l2dive.predictor._diver import Diver
-from l2dive.scip._reader import Limits, read_model
 from l2dive.scip._solutions import format_sol
 
 

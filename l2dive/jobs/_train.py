@@ -11,9 +11,9 @@ from l2dive.data._graph_store import graph_version
 from l2dive.data._instances import find_instances
 from l2dive.data._labelling import Labelling
 from l2dive.data._remembering import Remembering
-from l2dive.evaluation._bench import Bench
 from l2dive.evaluation._divers import import_named, with_overrides
-from l2dive.evaluation._journal import Journal
+from l2dive.evaluation._resume_cache import ResumeCache
+from l2dive.evaluation._runner import BenchmarkRunner
 from l2dive.evaluation._validation_dives import ValidationDives
 from l2dive.learning._datamodule import DiverDataModule, SampleSource, with_views
 from l2dive.learning._fitting import Fitting, is_first_rank, keep_results
@@ -56,9 +56,9 @@ def train(config: Config, output_dir: Path) -> Training | None:
         memory = remembering.memory_for_diver([*solved[0].solved, *solved[1].solved])
         fitting = fitting.reading_memory(memory is not None).judged_on(problem, config.labels, seed, validation.sizes)
 
-        bench = Bench(cache, pool, config.harness_time_limit, [seed], dive_limit=selection.dive_seconds)
+        runner = BenchmarkRunner(cache, pool, config.harness_time_limit, [seed], dive_limit=selection.dive_seconds)
         workers = config.parallel.workers
-        dives = ValidationDives(validation, selection.monitor_instances, overrides, bench, workers, memory)
+        dives = ValidationDives(validation, selection.monitor_instances, overrides, runner, workers, memory)
         callbacks = [DiveGapMonitor(dives, selection.monitor_every)] if selection.monitor_every else []
         inputs = config.deciding_keys, graph_version(), [*training.sizes, *validation.sizes]
 
@@ -81,15 +81,15 @@ def train(config: Config, output_dir: Path) -> Training | None:
             diver = with_overrides(replace(diver, memory=memory), overrides)
 
             figures: dict[str, Any] = {"loss": loss}
-            bench = replace(bench, journal=Journal(folder))
-            if choice := choose_settings(diver, validation, selection, overrides, bench):
+            runner = replace(runner, resume_cache=ResumeCache(folder))
+            if choice := choose_settings(diver, validation, selection, overrides, runner):
                 diver, figures = choice.diver, figures | choice.figures
                 report_choice(choice, output_dir, tracker)
             record = training_record(problem.name, seed, training, validation, figures)
 
-            bench = replace(bench, time_limit=config.time_limit or config.calibration.time_limit)
+            runner = replace(runner, time_limit=config.time_limit or config.calibration.time_limit)
             some = validation.instances[: config.calibration_instances]
-            if calibration := calibrate(diver, some, validation.known, overrides, bench):
+            if calibration := calibrate(diver, some, validation.known, overrides, runner):
                 diver, record = calibration.diver, record | {"calibration": calibration.record}
                 report_calibration(calibration, output_dir, tracker)
 

@@ -6,15 +6,15 @@ from pathlib import Path
 from l2dive.config._schema import Config
 from l2dive.data._cache import Cache
 from l2dive.data._instances import find_instances
-from l2dive.evaluation._bench import Bench
+from l2dive.evaluation._competitors import identity_of
 from l2dive.evaluation._divers import load_diver, pretrained_for
-from l2dive.evaluation._journal import Journal
-from l2dive.evaluation._lineup import identity_of
+from l2dive.evaluation._resume_cache import ResumeCache
+from l2dive.evaluation._runner import BenchmarkRunner
 from l2dive.jobs._recalibrate import recalibrate
 from l2dive.parallel._open import open_pool
-from l2dive.reporting._of_tuning import report_contest
+from l2dive.reporting._of_tuning import report_comparison
 from l2dive.reporting._tracking import tracking
-from l2dive.tuning._contest import hold_contest
+from l2dive.tuning._comparison import compare_arms
 from l2dive.tuning._diver_changes import changed_divers, save_best_diver
 from l2dive.tuning._scip_divers import random_settings, save_best_settings
 
@@ -46,13 +46,13 @@ def tune(config: Config, output_dir: Path) -> Path:
             cache.unfinished("tune", config.deciding_keys, identity_of(arms)) as folder,
             tracking(config.logger, "tune", problem.name, output_dir, config.all_keys) as tracker,
         ):
-            bench = Bench(cache, pool, config.harness_time_limit, [config.seed], Journal(folder))
-            contest = hold_contest(arms, instances, config.harness.measure, bench)
-            report_contest(contest, output_dir, tracker)
+            runner = BenchmarkRunner(cache, pool, config.harness_time_limit, [config.seed], ResumeCache(folder))
+            comparison = compare_arms(arms, instances, config.harness.measure, runner)
+            report_comparison(comparison, output_dir, tracker)
             if diver:
-                print(save_best_diver(contest, path := output_dir / "diver.safetensors"))
+                print(save_best_diver(comparison, path := output_dir / "diver.safetensors"))
                 tracker.artifact(path, f"diver-{problem.name}", "model")
             else:
-                print(save_best_settings(contest, path := output_dir / "tuned.set"))
+                print(save_best_settings(comparison, path := output_dir / "tuned.set"))
                 tracker.artifact(path, f"tuned-{problem.name}", "settings")
     return path

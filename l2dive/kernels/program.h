@@ -6,7 +6,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-/* min cost'x subject to lhs <= A x <= rhs and lower <= x <= upper. `Packed` of search/local/_packed.py fills it. */
+/* min cost'x subject to lhs <= A x <= rhs and lower <= x <= upper. `Packed` of search/lp_free/_packed.py fills it. */
 typedef struct {
     intptr_t columns, rows;
     const int32_t *row_start, *row_column;

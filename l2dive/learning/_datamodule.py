@@ -25,9 +25,9 @@ from l2dive.graph._architecture import Architecture
 from l2dive.learning._batching import SizedBatches
 from l2dive.learning._module import DiverModule, architecture_of, without_beliefs
 from l2dive.learning._sample import BipartiteSample, to_sample
+from l2dive.memory._memory import Memory
 from l2dive.parallel._map import Pool
 from l2dive.parallel._open import open_pool
-from l2dive.predictor._memory import Memory
 from l2dive.predictor._memory_features import reads_memory
 
 

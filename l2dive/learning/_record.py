@@ -6,7 +6,7 @@ from typing import Any
 from l2dive._version import __version__
 from l2dive.data._examples import Examples
 from l2dive.graph._features import FEATURE_VERSION
-from l2dive.predictor._memory import HASH_PREFIX
+from l2dive.memory._memory import HASH_PREFIX
 from l2dive.scip._settings import scip_version
 
 

@@ -11,18 +11,18 @@ from pyscipopt import SCIP_HEURTIMING, SCIP_RESULT, Heur, Model
 
 from l2dive._settings import DiveSettings, Schedule
 from l2dive.kernels._library import kernels
-from l2dive.plugin._crew import Crew
-from l2dive.plugin._occasions import LP_TIMINGS, Occasions
 from l2dive.plugin._replacement import Replacement
-from l2dive.plugin._stats import Stats
-from l2dive.plugin._team import Team
 from l2dive.predictor._predictor import Predictor
+from l2dive.scheduler._dive_timing import LP_TIMINGS, DiveTiming
+from l2dive.scheduler._scheduler import SearchScheduler
+from l2dive.scheduler._stats import Stats
 from l2dive.scip._capi import address_of, functions, on_copy
 from l2dive.scip._lp import LpHandle
 from l2dive.scip._root import FIRST
 from l2dive.scip._settings import is_solving, set_frequency
 from l2dive.search._lookup import find_rule, find_search
 from l2dive.search._scene import Scene
+from l2dive.workers._pool import WorkerPool
 
 log = logging.getLogger("l2dive")
 
@@ -38,8 +38,8 @@ class Heuristic(Heur):  # type: ignore[misc]
         self._model: Any = weakref.ref(model)
         self.stats = Stats()
         self._replacement = Replacement()
-        self._team: Team | None = None
-        self._crew: Crew | None = None
+        self._scheduler: SearchScheduler | None = None
+        self._pool: WorkerPool | None = None
 
     def raise_if_failed(self) -> None:
         """Raises the error that disabled the heuristic, if there was one."""
@@ -67,30 +67,30 @@ class Heuristic(Heur):  # type: ignore[misc]
         if self._solves_before != self._reoptimisations():
             self._begin_solve()
         self._switch_on()
-        self._occasions.begin_run()
-        if self._team:
-            self._team.scene.restart()
+        self._dive_timing.begin_run()
+        if self._scheduler:
+            self._scheduler.scene.restart()
 
     def heurexit(self) -> None:
         # SCIP also calls this when the garbage collector frees a model, and may have emptied our objects by then.
         with contextlib.suppress(AttributeError):
-            if self._crew:
-                self._crew.dismiss()
-            if self._team:
-                self._team.scene.close()
-        self._team = self._crew = None
+            if self._pool:
+                self._pool.dismiss()
+            if self._scheduler:
+                self._scheduler.scene.close()
+        self._scheduler = self._pool = None
 
     def heurexec(self, heurtiming: int, nodeinfeasible: bool) -> dict[str, Any]:
         if self._error or nodeinfeasible:
             return {"result": SCIP_RESULT.DIDNOTRUN}
         start, solutions = time.perf_counter(), self.stats.solutions
-        turns = self._team.turns if self._team else 0
+        turns = self._scheduler.turns if self._scheduler else 0
         try:
             self._run(heurtiming)
         except BaseException as error:  # PySCIPOpt would print it and drop it.
             self._fail(error)
         self.stats.seconds += time.perf_counter() - start
-        if self._team is None or (self._team.turns == turns and self.stats.solutions == solutions):
+        if self._scheduler is None or (self._scheduler.turns == turns and self.stats.solutions == solutions):
             return {"result": SCIP_RESULT.DIDNOTRUN}
         self.stats.calls += 1
         return {"result": SCIP_RESULT.FOUNDSOL if self.stats.solutions > solutions else SCIP_RESULT.DIDNOTFIND}
@@ -99,31 +99,33 @@ class Heuristic(Heur):  # type: ignore[misc]
         model = self._model()
         if self._solves_before != self._reoptimisations():
             self._begin_solve()
-        is_opening = self._team is None
-        if self._team is None:
-            self._team = self._new_team(model)
-        team, occasions, crew = self._team, self._occasions, self._crew
-        if crew:
-            crew.trade()
-        if (team.has_searches or crew) and occasions.is_due(model, timing, team.spent.lp_iterations):
-            is_first_lp = not team.scene.has_seen_an_lp
-            team.scene.enter_lp(LpHandle(model))  # Also while the dives wait, as the prediction is for the first LP.
+        is_opening = self._scheduler is None
+        if self._scheduler is None:
+            self._scheduler = self._new_scheduler(model)
+        scheduler, dive_timing, pool = self._scheduler, self._dive_timing, self._pool
+        if pool:
+            pool.trade()
+        if (scheduler.has_searches or pool) and dive_timing.is_due(model, timing, scheduler.spent.lp_iterations):
+            is_first_lp = not scheduler.scene.has_seen_an_lp
+            scheduler.scene.enter_lp(
+                LpHandle(model)
+            )  # Also while the dives wait, as the prediction is for the first LP.
             try:
-                if not occasions.awaits_cuts(model, timing):
-                    occasions.take(timing)
-                    team.run_at_lp()
+                if not dive_timing.awaits_cuts(model, timing):
+                    dive_timing.take(timing)
+                    scheduler.run_at_lp()
             finally:
-                team.scene.leave_lp()
-            if crew and is_first_lp:
-                crew.renew()
-        if not (crew and crew.is_at_work):
-            team.run_others()
+                scheduler.scene.leave_lp()
+            if pool and is_first_lp:
+                pool.renew()
+        if not (pool and pool.is_at_work):
+            scheduler.run_others()
         elif is_opening:  # SCIP takes no solution during its root LP, so the early ones must come before it.
-            team.run_others(crew.trade)
+            scheduler.run_others(pool.trade)
 
     def _begin_solve(self) -> None:
         self.heurexit()
-        self._occasions, self._is_stranger, self._was_copied = Occasions(self._schedule), False, False
+        self._dive_timing, self._is_stranger, self._was_copied = DiveTiming(self._schedule), False, False
         self._solves_before = self._reoptimisations()
         self._replacement.resume(self._model())
         self._switch_on()
@@ -131,11 +133,11 @@ class Heuristic(Heur):  # type: ignore[misc]
     def _reoptimisations(self) -> int:
         return int(functions().SCIPgetNReoptRuns(address_of(self._model())))
 
-    def _new_team(self, model: Model) -> Team:
+    def _new_scheduler(self, model: Model) -> SearchScheduler:
         schedule = self._schedule
         keeps_outlook = schedule.searches != Schedule().searches or self._workers > 1
         scene = Scene(model, NAME, self._predictor, self._seed, keeps_outlook)
-        if schedule.searches and self._predictor.memory and scene.recollection is None:
+        if schedule.searches and self._predictor.memory and scene.aligned is None:
             log.warning(
                 "L2Dive stays out of this solve, as the model shares too few variable names with the diver's past "
                 "instances. With schedule={'use_memory': False} it searches all the same."
@@ -144,8 +146,8 @@ class Heuristic(Heur):  # type: ignore[misc]
             self._replacement.suspend(model)
             set_frequency(model, NAME, -1)
         elif self._workers > 1:
-            self._crew = Crew(scene, self._settings, schedule, self.stats, self._workers - 1)
-        return Team(scene, self._settings, schedule, self.stats)
+            self._pool = WorkerPool(scene, self._settings, schedule, self.stats, self._workers - 1)
+        return SearchScheduler(scene, self._settings, schedule, self.stats)
 
     def _switch_on(self) -> None:
         """setHeuristics(OFF) after `attach` switches this heuristic off along with SCIP's own."""
@@ -166,8 +168,8 @@ class Heuristic(Heur):  # type: ignore[misc]
 
     def _fail(self, error: BaseException) -> None:
         self._error = error
-        if self._crew:
-            self._crew.dismiss()
+        if self._pool:
+            self._pool.dismiss()
         self._replacement.suspend(self._model())
         if self._strict or not isinstance(error, Exception):
             self._model().interruptSolve()

@@ -4,16 +4,16 @@ import numpy as np
 
 from l2dive.graph._bipartite import Graph, build_graph
 from l2dive.graph._features import Features
+from l2dive.memory._aligned import AlignedMemory
 from l2dive.predictor._memory_features import memory_features, with_memory_features
-from l2dive.predictor._recollection import Recollection
 from l2dive.scip._lp import Lp
 from l2dive.scip._origins import Images
 
 
-def graph_before_lp(recollection: Recollection) -> tuple[Graph, Images]:
+def graph_before_lp(aligned: AlignedMemory) -> tuple[Graph, Images]:
     """Fixed variables are left out, as presolve would."""
-    problem, rows = recollection.problem, recollection.problem.rows
-    mean = np.einsum("k,kj->j", recollection.weights, np.nan_to_num(recollection.solutions))
+    problem, rows = aligned.problem, aligned.problem.rows
+    mean = np.einsum("k,kj->j", aligned.weights, np.nan_to_num(aligned.solutions))
     x, free = np.clip(mean, problem.lower, problem.upper), np.flatnonzero(problem.lower < problem.upper)
     settled = rows.matrix @ np.where(problem.lower < problem.upper, 0.0, x)
     integers = np.flatnonzero(problem.is_integer[free])
@@ -32,5 +32,5 @@ def graph_before_lp(recollection: Recollection) -> tuple[Graph, Images]:
 
     images = Images.of_own(problem, free[integers])
     graph = build_graph(Features(lp, with_beliefs=False))
-    features = memory_features(recollection, graph, images.origins, before_lp=True)
+    features = memory_features(aligned, graph, images.origins, before_lp=True)
     return with_memory_features(graph, features), images

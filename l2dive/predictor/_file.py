@@ -15,7 +15,7 @@ from l2dive._settings import RULES, SEARCHES, DiveSettings, Schedule
 from l2dive._storage import write_atomically
 from l2dive.graph._architecture import Architecture
 from l2dive.graph._bipartite import feature_names, smallest_graph
-from l2dive.predictor._memory import Memory
+from l2dive.memory._memory import Memory
 from l2dive.predictor._memory_features import MEMORY_FEATURES, with_memory_features
 from l2dive.predictor._parts import MEMORY_PREFIX, DiverParts, checksum
 

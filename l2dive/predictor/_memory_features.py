@@ -8,8 +8,8 @@ from scipy import sparse
 from l2dive._threads import one_blas_thread
 from l2dive.graph._architecture import Architecture
 from l2dive.graph._bipartite import FeatureTable, Graph
-from l2dive.predictor._memory import PARTS_OF_ROWS, PARTS_OF_VARIABLES, Singles
-from l2dive.predictor._recollection import Recollection
+from l2dive.memory._aligned import AlignedMemory
+from l2dive.memory._memory import PARTS_OF_ROWS, PARTS_OF_VARIABLES, Singles
 from l2dive.scip._lp import Floats
 from l2dive.scip._origins import Origins
 
@@ -42,15 +42,13 @@ def reads_memory(architecture: Architecture) -> bool:
 
 
 @one_blas_thread()
-def memory_features(
-    recollection: Recollection | None, graph: Graph, origins: Origins, before_lp: bool = False
-) -> Singles:
+def memory_features(aligned: AlignedMemory | None, graph: Graph, origins: Origins, before_lp: bool = False) -> Singles:
     """One row for each name, one column for each integer column. `origins` counts in the order of the names."""
-    if recollection is None:
+    if aligned is None:
         return np.zeros((len(MEMORY_FEATURES), len(graph.integers)), dtype=np.float32)
-    own, known = recollection.problem.by_name[origins.index], origins.index >= 0
-    values = np.where(known, (recollection.solutions.take(own, axis=1) - origins.shift) / origins.scale, np.nan)
-    present, nearest = ~np.isnan(values), recollection.nearest
+    own, known = aligned.problem.by_name[origins.index], origins.index >= 0
+    values = np.where(known, (aligned.solutions.take(own, axis=1) - origins.shift) / origins.scale, np.nan)
+    present, nearest = ~np.isnan(values), aligned.nearest
     inside = np.clip(values, graph.lower, graph.upper)
     # The network's first bit says whether a value lies above the anchor, so the history says that too.
     above = (inside > graph.anchor + 0.5).astype(np.float32)
@@ -62,18 +60,18 @@ def memory_features(
 
     overall, count = mean(above), present.sum(axis=0)
     above = np.where(present, above, overall).astype(np.float32)
-    local = _local_distances(recollection).take(own, axis=1)
-    offset = mean(inside - graph.anchor, recollection.weights[:, None])
-    departures = _departures(recollection)
+    local = _local_distances(aligned).take(own, axis=1)
+    offset = mean(inside - graph.anchor, aligned.weights[:, None])
+    departures = _departures(aligned)
     features = [
         count / len(values),
         *(above[nearest[min(rank, len(nearest) - 1)]] for rank in range(3)),
         above[nearest[:5]].mean(axis=0),
-        mean(above, recollection.weights[:, None]),
+        mean(above, aligned.weights[:, None]),
         overall,
         np.log((count * overall + 0.25) / (count * (1 - overall) + 0.25)) / 3,
         mean(above, np.exp(-_LOCAL_SHARPNESS * (local - local.min(axis=0)))),
-        np.clip(_trend_weights(recollection) @ (above - overall), -1, 1),
+        np.clip(_trend_weights(aligned) @ (above - overall), -1, 1),
         np.copysign(np.log1p(np.abs(offset)), offset),
         mean((np.abs(inside - values) > 0.5).astype(np.float32)),
         *(departures[part][own] * np.sign(origins.scale) for part in (*PARTS_OF_VARIABLES, "side")),
@@ -90,10 +88,10 @@ def with_memory_features(graph: Graph, features: Singles) -> Graph:
     return replace(graph, variables=table)
 
 
-def _departures(recollection: Recollection) -> dict[str, Floats]:
+def _departures(aligned: AlignedMemory) -> dict[str, Floats]:
     """How far each variable's numbers, and the sides of its rows, are from their past means."""
-    matrix, departures = recollection.problem.rows.matrix, {}
-    for part, (places, changes) in recollection.departures.items():
+    matrix, departures = aligned.problem.rows.matrix, {}
+    for part, (places, changes) in aligned.departures.items():
         departures[part] = np.zeros(matrix.shape[part in PARTS_OF_VARIABLES])
         departures[part][places] = changes.mean(axis=0)
     signs = matrix.sign().T
@@ -101,12 +99,12 @@ def _departures(recollection: Recollection) -> dict[str, Floats]:
     return departures | {"side": np.clip(sides, -4, 4) / 2}
 
 
-def _local_distances(recollection: Recollection) -> Singles:
+def _local_distances(aligned: AlignedMemory) -> Singles:
     """For each past instance and variable, how much differs around it: its own numbers, its rows, its neighbours."""
-    pattern = recollection.problem.rows.matrix.astype(bool).astype(np.float32)
-    of_variables = np.zeros((pattern.shape[1], len(recollection.solutions)), dtype=np.float32)
-    of_rows = np.zeros((pattern.shape[0], len(recollection.solutions)), dtype=np.float32)
-    for part, (places, changes) in recollection.departures.items():
+    pattern = aligned.problem.rows.matrix.astype(bool).astype(np.float32)
+    of_variables = np.zeros((pattern.shape[1], len(aligned.solutions)), dtype=np.float32)
+    of_rows = np.zeros((pattern.shape[0], len(aligned.solutions)), dtype=np.float32)
+    for part, (places, changes) in aligned.departures.items():
         (of_rows if part in PARTS_OF_ROWS else of_variables)[places] += np.abs(changes.T)
     of_rows += _averaging(pattern) @ of_variables
     distances: Singles = (of_variables + _averaging(pattern.T) @ of_rows).T
@@ -118,11 +116,11 @@ def _averaging(pattern: sparse.sparray) -> sparse.sparray:
     return sparse.diags_array(1 / np.maximum(pattern.sum(axis=1), 1)) @ pattern
 
 
-def _trend_weights(recollection: Recollection) -> Floats:
+def _trend_weights(aligned: AlignedMemory) -> Floats:
     """Ridge regression of the solutions on the profiles, as weights on the past instances."""
-    count = len(recollection.solutions)
+    count = len(aligned.solutions)
     gram, towards_today = np.zeros((count, count)), np.zeros(count)
-    for _, changes in recollection.departures.values():
+    for _, changes in aligned.departures.values():
         today = changes.mean(axis=0)
         past = today - changes
         scale = max(float(np.square(past).sum()) / count, 1e-9)

@@ -11,8 +11,8 @@ from l2dive._errors import DiverFileError
 from l2dive._settings import DiveSettings, Schedule
 from l2dive.graph._architecture import Architecture
 from l2dive.graph._bipartite import Graph
+from l2dive.memory._memory import Memory
 from l2dive.predictor._inference import Array, Network
-from l2dive.predictor._memory import Memory
 from l2dive.predictor._memory_features import reads_memory
 from l2dive.predictor._prediction import Prediction
 from l2dive.predictor._predictor import Predictor

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 from l2dive.graph._bipartite import Graph
-from l2dive.predictor._memory import Memory
+from l2dive.memory._memory import Memory
 from l2dive.predictor._prediction import Prediction
 
 

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from os.path import isdir, isfile  # Unlike Path's, these raise nothing at a locked folder or too long a name.
 from pathlib import Path
 
+from l2dive.io._solution_files import is_solver_output
 from l2dive.problems._folder import COMPRESSED, SPLIT_FOLDERS
-from l2dive.scip._solution_files import is_solver_output
 
 _FOLDERS = ("solutions", "Solutions", "solution", "sols", "sol")
 _LEVELS_UP = 3

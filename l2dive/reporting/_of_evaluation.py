@@ -12,7 +12,7 @@ from l2dive.config._schema import Harness, Problem
 from l2dive.data._labelling import Collection
 from l2dive.evaluation._results import write_csv
 from l2dive.evaluation._summary import summarise_dives, summarise_solves
-from l2dive.predictor._memory import HASH_PREFIX
+from l2dive.memory._memory import HASH_PREFIX
 from l2dive.predictor._parts import DiverParts
 from l2dive.problems._instance import Skipped
 from l2dive.reporting._records import write_record

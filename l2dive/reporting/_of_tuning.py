@@ -9,7 +9,7 @@ from l2dive.evaluation._results import write_csv
 from l2dive.reporting._tables import print_table
 from l2dive.reporting._tracking import Tracker
 from l2dive.tuning._calibration import Calibration
-from l2dive.tuning._contest import Contest
+from l2dive.tuning._comparison import Comparison
 from l2dive.tuning._selection import Choice
 
 
@@ -25,12 +25,12 @@ def report_calibration(calibration: Calibration, folder: Path, tracker: Tracker)
     tracker.tables(calibration=pd.DataFrame([{"method": name, **own} for name, own in ratios.items()]))
 
 
-def report_contest(contest: Contest, folder: Path, tracker: Tracker) -> None:
+def report_comparison(comparison: Comparison, folder: Path, tracker: Tracker) -> None:
     """One that is not decided is an error, raised once the tables that show why are written."""
-    summary, measure = contest.summary, contest.measure
-    write_csv(contest.results, folder / "results.csv")
+    summary, measure = comparison.summary, comparison.measure
+    write_csv(comparison.results, folder / "results.csv")
     write_csv(summary, folder / "summary.csv")
-    if not contest.is_decided:
+    if not comparison.is_decided:
         raise L2DiveError(f"{folder / 'results.csv'}: no instance was solved by every candidate")
     tracker.tables(summary=summary)
     print_table(summary[["method", "solved", "errors", measure, f"{measure}_standard_error"]], "Candidates")

@@ -15,10 +15,10 @@ from l2dive.graph._beliefs import Beliefs
 from l2dive.graph._bipartite import build_graph
 from l2dive.graph._features import Features
 from l2dive.graph._hubs import hubs_of
+from l2dive.memory._aligned import AlignedMemory
 from l2dive.predictor._memory_features import memory_features, with_memory_features
 from l2dive.predictor._prediction import Prediction
 from l2dive.predictor._predictor import Predictor
-from l2dive.predictor._recollection import Recollection
 from l2dive.scip._lp import Floats, Indices, Lp
 from l2dive.scip._origins import Origins
 
@@ -62,10 +62,10 @@ class Guidance:
 
     def __init__(self, lp: Lp, predictor: Predictor, stopwatch: Stopwatch) -> None:
         self._lp, self._predictor, self._stopwatch = lp, predictor, stopwatch
-        self._recalled: tuple[Recollection | None, Origins] | None = None
+        self._recalled: tuple[AlignedMemory | None, Origins] | None = None
 
-    def recall(self, recollection: Recollection | None, origins: Origins) -> None:
-        self._recalled = recollection, origins
+    def recall(self, aligned: AlignedMemory | None, origins: Origins) -> None:
+        self._recalled = aligned, origins
 
     @property
     def reduced_costs(self) -> Floats:
@@ -84,12 +84,12 @@ class Guidance:
             return self._predictor.network(graph)
 
     def _vote(self) -> Prediction | None:
-        recollection, origins = self._recalled or (None, None)
-        if recollection is None or origins is None:
+        aligned, origins = self._recalled or (None, None)
+        if aligned is None or origins is None:
             return None
         with self._stopwatch.on("predict"):
-            values = origins.column_values(recollection.solutions.take(recollection.problem.by_name, axis=1))
-            return Prediction.of_samples(build_graph(self._features), values, recollection.weights)
+            values = origins.column_values(aligned.solutions.take(aligned.problem.by_name, axis=1))
+            return Prediction.of_samples(build_graph(self._features), values, aligned.weights)
 
     @functools.cached_property
     def beliefs(self) -> DiveBeliefs | None:

@@ -7,21 +7,21 @@ import weakref
 import numpy as np
 from pyscipopt import Model
 
+from l2dive.memory._aligned import AlignedMemory
 from l2dive.predictor._before_lp import graph_before_lp
-from l2dive.predictor._outlook import Outlook, Relaxation
 from l2dive.predictor._prediction import Prediction
 from l2dive.predictor._predictor import Predictor
-from l2dive.predictor._recollection import Recollection
+from l2dive.predictor._value_estimates import Relaxation, ValueEstimates
 from l2dive.scip._incumbents import Incumbents
 from l2dive.scip._lp import Floats, Indices, LpHandle
 from l2dive.scip._original import Problem
 from l2dive.scip._origins import Images, find_images
 from l2dive.scip._probing import Node, Probing
 from l2dive.scip._program import Program
-from l2dive.scip._restriction import Restrictions
-from l2dive.search._conflicts import Conflicts
+from l2dive.scip._sub_mip import SubMipSolver
 from l2dive.search._guidance import Guidance, Stopwatch
-from l2dive.search.local._groundwork import Groundwork
+from l2dive.search.lns._conflicts import Conflicts
+from l2dive.search.lp_free._approximate_root import ApproximateRoot
 
 _LEAST_RELATIVE_GAIN = 1e-6
 
@@ -46,8 +46,8 @@ class Scene:
         self._node: Node | None = None
         self._keeps_outlook = keeps_outlook
         self._root: tuple[Guidance, Floats, Images] | None = None
-        self._outlook: Outlook | None = None
-        self._restrictions: Restrictions | None = None
+        self._outlook: ValueEstimates | None = None
+        self._sub_mip: SubMipSolver | None = None
 
     @property
     def model(self) -> Model:
@@ -77,15 +77,15 @@ class Scene:
         return math.inf if self.model.isInfinity(limit) else float(limit - self.model.getSolvingTime())
 
     @functools.cached_property
-    def recollection(self) -> Recollection | None:
+    def aligned(self) -> AlignedMemory | None:
         """The past solutions, if there is a memory that knows this model."""
-        return Recollection.of(self._predictor.memory, self.problem) if self._predictor.memory else None
+        return AlignedMemory.of(self._predictor.memory, self.problem) if self._predictor.memory else None
 
     @property
-    def outlook(self) -> Outlook:
+    def outlook(self) -> ValueEstimates:
         """What is expected of the integer variables. It gets better once the root LP is solved."""
         if self._outlook is None:
-            self._outlook = Outlook(self.problem, self.recollection, self._relaxation(), self._forecast())
+            self._outlook = ValueEstimates(self.problem, self.aligned, self._relaxation(), self._forecast())
         return self._outlook
 
     def _relaxation(self) -> Relaxation | None:
@@ -97,32 +97,36 @@ class Scene:
             return prediction, self._root[2]
         problem = self.problem
         has_choice = (problem.is_integer & (problem.lower < problem.upper)).any()
-        if not (network and self._predictor.network_reads_memory and self.recollection and has_choice):
+        if not (network and self._predictor.network_reads_memory and self.aligned and has_choice):
             return None
         with self.stopwatch.on("features"):
-            graph, images = graph_before_lp(self.recollection)
+            graph, images = graph_before_lp(self.aligned)
         with self.stopwatch.on("predict"):
             return network(graph), images
 
     @functools.cached_property
-    def groundwork(self) -> Groundwork:
-        return Groundwork(self.problem)
+    def approximate_root(self) -> ApproximateRoot:
+        return ApproximateRoot(self.problem)
 
     def estimate_lp(self, seconds: float) -> bool:
         """Works on the estimate of the LP, and tells whether it is finished. It then stands in for the root LP."""
-        groundwork = self.groundwork
-        is_new = groundwork.lp is None and groundwork.prepare(seconds)
-        if is_new and self._root is None and self.recollection is None:
-            assert groundwork.part is not None and groundwork.lp is not None
-            self._root = self.estimated_guidance, groundwork.part.whole(groundwork.lp.x), groundwork.images
+        approximate_root = self.approximate_root
+        is_new = approximate_root.lp is None and approximate_root.prepare(seconds)
+        if is_new and self._root is None and self.aligned is None:
+            assert approximate_root.part is not None and approximate_root.lp is not None
+            self._root = (
+                self.estimated_guidance,
+                approximate_root.part.whole(approximate_root.lp.x),
+                approximate_root.images,
+            )
             self._outlook = None
-        return groundwork.lp is not None
+        return approximate_root.lp is not None
 
     @functools.cached_property
     def estimated_guidance(self) -> Guidance:
-        assert self.groundwork.lp is not None
-        guidance = Guidance(self.groundwork.lp, self._predictor, self.stopwatch)
-        guidance.recall(self.recollection, self.groundwork.images.origins)
+        assert self.approximate_root.lp is not None
+        guidance = Guidance(self.approximate_root.lp, self._predictor, self.stopwatch)
+        guidance.recall(self.aligned, self.approximate_root.images.origins)
         return guidance
 
     def explore(
@@ -145,7 +149,7 @@ class Scene:
         if (best := self.incumbent()) is not None:
             cutoff = (cost := program.cost_of(best)) - _LEAST_RELATIVE_GAIN * max(abs(cost), 1e-3)
         self.subproblems += 1
-        exhaustive = self.restrictions.search(
+        exhaustive = self.sub_mip.search(
             program,
             cutoff,
             seconds,
@@ -158,11 +162,11 @@ class Scene:
         return exhaustive
 
     @property
-    def restrictions(self) -> Restrictions:
-        if self._restrictions is None or not self._restrictions.is_sound:
+    def sub_mip(self) -> SubMipSolver:
+        if self._sub_mip is None or not self._sub_mip.is_sound:
             self.close()
-            self._restrictions = Restrictions(self.model)
-        return self._restrictions
+            self._sub_mip = SubMipSolver(self.model)
+        return self._sub_mip
 
     @functools.cached_property
     def _conflicts(self) -> Conflicts:
@@ -199,7 +203,7 @@ class Scene:
             self._guidance, self._columns = Guidance(handle.read(), self._predictor, self.stopwatch), handle.variables
         if self._keeps_outlook or self._predictor.memory or self._predictor.network_reads_memory:
             images = find_images(self.problem, handle)
-            self._guidance.recall(self.recollection, images.origins)
+            self._guidance.recall(self.aligned, images.origins)
             self._root = self._guidance, self.incumbents.relaxed(), images
             self._outlook = None
 
@@ -210,5 +214,5 @@ class Scene:
         self._guidance = None
 
     def close(self) -> None:
-        if self._restrictions:
-            self._restrictions.close()
+        if self._sub_mip:
+            self._sub_mip.close()

@@ -10,9 +10,9 @@ import pandas as pd
 from l2dive._settings import ALL_SEARCHES, Schedule
 from l2dive.config._recommended import Overrides
 from l2dive.data._collector import Collected
-from l2dive.evaluation._bench import Bench
 from l2dive.evaluation._dive_harness import Row
 from l2dive.evaluation._results import results_table
+from l2dive.evaluation._runner import BenchmarkRunner
 from l2dive.evaluation._solve_harness import Arm
 from l2dive.predictor._parts import DiverParts
 from l2dive.problems._instance import Instance
@@ -90,7 +90,11 @@ class Calibration:
 
 
 def calibrate(
-    diver: DiverParts, instances: Sequence[Instance], known: Mapping[str, Collected], given: Overrides, bench: Bench
+    diver: DiverParts,
+    instances: Sequence[Instance],
+    known: Mapping[str, Collected],
+    given: Overrides,
+    runner: BenchmarkRunner,
 ) -> Calibration | None:
     """Leaves alone what the user has `given`. None if no instance was solved by all."""
     divers: dict[str, DiverParts] = {}
@@ -103,12 +107,12 @@ def calibrate(
         return [Arm(name, diver=divers.setdefault(name, replace(diver, schedule=schedule)))] if is_new else []
 
     def standings_after(arms: list[Arm]) -> dict[str, Standing]:
-        rows.extend(bench.part(f"calibration-{diver.identity}").solve(arms, instances, "Calibrating"))
+        rows.extend(runner.part(f"calibration-{diver.identity}").solve(arms, instances, "Calibrating"))
         return _standings(results_table(rows, known))
 
     if not instances:
         return None
-    log.info("Calibrating: up to %d solves of at most %g s.", _MOST_ARMS * len(instances), bench.time_limit)
+    log.info("Calibrating: up to %d solves of at most %g s.", _MOST_ARMS * len(instances), runner.time_limit)
     rivals = [Arm(PLAIN), *([Arm(WARM_START, past=diver.memory)] if diver.memory else [])]
     standings = standings_after([*rivals, *enter("full", ALL_SEARCHES)])
     if "full" not in standings:
@@ -128,7 +132,7 @@ def calibrate(
             chosen = name
     if standings[chosen].score > 1 / _CLEAR_LEAD**0.5 and not any(v is not None for v in given.schedule.values()):
         chosen, divers[PLAIN] = PLAIN, replace(diver, schedule=Schedule(searches=(), replace_scip_divers=False))
-    return Calibration(divers[chosen], chosen, standings, results_table(rows, known), bench.time_limit)
+    return Calibration(divers[chosen], chosen, standings, results_table(rows, known), runner.time_limit)
 
 
 def _useful_searches(rows: Sequence[Row]) -> tuple[str, ...]:

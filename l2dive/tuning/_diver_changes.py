@@ -9,7 +9,7 @@ from l2dive.evaluation._solve_harness import Arm
 from l2dive.evaluation._summary import first_unless_beaten
 from l2dive.predictor._file import save_parts
 from l2dive.predictor._parts import DiverParts
-from l2dive.tuning._contest import Contest
+from l2dive.tuning._comparison import Comparison
 
 
 def changed_divers(diver: DiverParts, candidates: Sequence[str]) -> list[Arm]:
@@ -25,12 +25,12 @@ def with_changes(diver: DiverParts, changes: str) -> DiverParts:
     return replace(diver, settings=settings, schedule=schedule)
 
 
-def save_best_diver(contest: Contest, path: Path) -> str:
+def save_best_diver(comparison: Comparison, path: Path) -> str:
     """Returns the verdict."""
-    winner = first_unless_beaten(contest.results, contest.measure)
-    diver = contest.arms[winner].diver
+    winner = first_unless_beaten(comparison.results, comparison.measure)
+    diver = comparison.arms[winner].diver
     assert diver is not None
-    means = dict(zip(contest.summary.method, contest.summary[contest.measure].tolist(), strict=True))
-    tuning = {"chosen": winner, "by": contest.budget, "means": means}
+    means = dict(zip(comparison.summary.method, comparison.summary[comparison.measure].tolist(), strict=True))
+    tuning = {"chosen": winner, "by": comparison.budget, "means": means}
     save_parts(replace(diver, record={**diver.record, "tuning": tuning}), path)
-    return f"{winner} is chosen by the {contest.budget}.\nDiver: {path}"
+    return f"{winner} is chosen by the {comparison.budget}.\nDiver: {path}"

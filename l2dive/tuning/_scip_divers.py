@@ -9,7 +9,7 @@ from l2dive._storage import write_atomically
 from l2dive.evaluation._set_file import format_set_file
 from l2dive.evaluation._solve_harness import Arm
 from l2dive.scip._settings import SCIP_DIVERS, Settings
-from l2dive.tuning._contest import Contest
+from l2dive.tuning._comparison import Comparison
 
 
 def random_settings(count: int, seed: int) -> list[Arm]:
@@ -28,8 +28,8 @@ def draw_settings(rng: np.random.Generator) -> Settings:
     return settings
 
 
-def save_best_settings(contest: Contest, path: Path) -> str:
+def save_best_settings(comparison: Comparison, path: Path) -> str:
     """Returns the verdict."""
-    winner = contest.summary.method[contest.summary[contest.measure].idxmin()]
-    write_atomically(path, format_set_file(contest.arms[winner].settings, f"l2dive tune, best {contest.budget}"))
-    return f"{winner} has the best {contest.budget}.\nSettings: {path}"
+    winner = comparison.summary.method[comparison.summary[comparison.measure].idxmin()]
+    write_atomically(path, format_set_file(comparison.arms[winner].settings, f"l2dive tune, best {comparison.budget}"))
+    return f"{winner} has the best {comparison.budget}.\nSettings: {path}"

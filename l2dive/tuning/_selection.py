@@ -12,9 +12,9 @@ from l2dive.config._recommended import Overrides
 from l2dive.config._schema import Selection
 from l2dive.data._examples import Examples
 from l2dive.data._graph_store import GraphStore
-from l2dive.evaluation._bench import Bench
 from l2dive.evaluation._methods import SCIP_LOOP, Learned, Method, scip_divers
 from l2dive.evaluation._results import results_table
+from l2dive.evaluation._runner import BenchmarkRunner
 from l2dive.evaluation._summary import NOT_DIVED, clearly_beats, penalised_gaps, summarise_dives
 from l2dive.graph._hubs import hubs_of
 from l2dive.predictor._parts import DiverParts
@@ -45,7 +45,7 @@ class Choice:
 
 
 def choose_settings(
-    diver: DiverParts, validation: Examples, options: Selection, given: Overrides, bench: Bench
+    diver: DiverParts, validation: Examples, options: Selection, given: Overrides, runner: BenchmarkRunner
 ) -> Choice | None:
     """Leaves alone what the user has `given`. None if no instance was dived on."""
     instances, known = validation.instances[: options.instances], validation.known
@@ -55,7 +55,7 @@ def choose_settings(
     rows: list[dict[str, Any]] = []
 
     def scores_after(methods: Sequence[Method], stage: str) -> "pd.Series[float]":
-        rows.extend(bench.part(diver.identity).part(stage).dive(methods, instances, f"Choosing the {stage}"))
+        rows.extend(runner.part(diver.identity).part(stage).dive(methods, instances, f"Choosing the {stage}"))
         return penalised_gaps(results_table(rows, known))
 
     def variant(settings: DiveSettings, **changes: Any) -> Method:
@@ -70,7 +70,7 @@ def choose_settings(
 
     rule = "guided" if given.rule == "auto" else given.rule
     directions = [fixed["direction"]] if fixed["direction"] else DIRECTIONS
-    tries_hubs = fixed["hubs_first"] is None and _has_hubs(bench.cache.graphs, instances[0])
+    tries_hubs = fixed["hubs_first"] is None and _has_hubs(runner.cache.graphs, instances[0])
     starts = [base, replace(base, hubs_first=True)] if tries_hubs else [base]
     if rule == "guided":
         ours = [variant(start, rule=rule, direction=direction) for start in starts for direction in directions]

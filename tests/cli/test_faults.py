@@ -71,12 +71,12 @@ def test_training_resumes_to_the_same_weights(tmp_path, how):
 
 @pytest.mark.parametrize(("harness", "how"), [("dive", signal.SIGINT), ("solve", signal.SIGKILL)])
 def test_evaluation_resumes_run_by_run(tmp_path, harness, how):
-    def journal():
+    def resume_cache():
         return list(tmp_path.glob("cache/unfinished/**/*.json"))
 
     evaluate = ["evaluate", *COMMON, f"harness={harness}", "problem.test=8", "hydra.run.dir=run"]
-    interrupt(evaluate, tmp_path, how, lambda: len(journal()) >= 2)
-    recorded = {float(s) for path in journal() for s in re.findall(r'"seconds": ([\d.e-]+)', path.read_text())}
+    interrupt(evaluate, tmp_path, how, lambda: len(resume_cache()) >= 2)
+    recorded = {float(s) for path in resume_cache() for s in re.findall(r'"seconds": ([\d.e-]+)', path.read_text())}
     cli(*evaluate, cwd=tmp_path)
     results = pd.read_csv(tmp_path / "run" / "results.csv")
     assert results.instance.nunique() == 8

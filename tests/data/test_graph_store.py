@@ -9,7 +9,7 @@ MEAN_DEGREE = """
 from pathlib import Path
 from l2dive.data._graph_store import GraphStore
 from l2dive.problems._instance import Instance
-from l2dive.scip._reader import fingerprint
+from l2dive.io._reader import fingerprint
 
 store, path = GraphStore(Path("cache")), Path("cover0.lp")
 instance = Instance("a", path, fingerprint(path).content_hash)

@@ -16,9 +16,9 @@ from l2dive.evaluation._metrics import primal_dual_integral
 from l2dive.evaluation._references import read_references
 from l2dive.evaluation._set_file import read_set_file
 from l2dive.evaluation._solve_harness import Arm, BoundRecorder, Run, SolveHarness
+from l2dive.io._reader import read_model
 from l2dive.predictor._diver import parts_of
 from l2dive.predictor._file import load_parts
-from l2dive.scip._reader import read_model
 from l2dive.scip._root import at_root
 from l2dive.scip._settings import stop_at_root_lp
 from tests.support import as_instance, memory_of, random_packing, remembering, tiny

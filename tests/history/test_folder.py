@@ -12,8 +12,8 @@ import sys
 import pytest
 
 import l2dive
-from l2dive.history._experience import Experience
 from l2dive.history._store import digest
+from l2dive.memory._index import MemoryIndex
 from tests.history.support import filled, knapsack, replayed, solved
 from tests.support import ROOT, finish
 
@@ -27,7 +27,7 @@ def assert_sound(folder):
     records = json.loads((folder / ".l2dive" / "records.json").read_text())["records"]
     visible = {name: digest(content) for name, content in files_of(folder).items() if not name.startswith(".")}
     assert visible == {name: own for record in records for name, own in record["files"].items()}
-    assert Experience.read(folder / ".l2dive" / "memory.npz").memory.sources == [r["source"] for r in records]
+    assert MemoryIndex.read(folder / ".l2dive" / "memory.npz").memory.sources == [r["source"] for r in records]
     return [record["source"] for record in records]
 
 
@@ -80,7 +80,7 @@ def test_damaged_state_is_rebuilt_from_the_records(name, damage, tmp_path):
     path.write_bytes(damage(path.read_bytes())) if damage else path.unlink()
     l2dive.attach(knapsack(2), history)
     filled(tmp_path, [2])
-    assert len(history.records) == len(Experience.read(tmp_path / ".l2dive" / "memory.npz").memory) == 3
+    assert len(history.records) == len(MemoryIndex.read(tmp_path / ".l2dive" / "memory.npz").memory) == 3
 
 
 def test_a_newer_format_is_refused_and_left_alone(tmp_path):

@@ -8,13 +8,13 @@ from pyscipopt import SCIP_PARAMSETTING, Model, exp
 
 import l2dive
 from l2dive._settings import ALL_SEARCHES
-from l2dive.history import _experience
 from l2dive.history._untrained import untrained_diver
-from l2dive.predictor._memory import Case, Memory
+from l2dive.io._reader import read_model
+from l2dive.io._repair import make_feasible
+from l2dive.io._solution_files import read_solution
+from l2dive.memory import _index
+from l2dive.memory._memory import Case, Memory
 from l2dive.scip._original import Problem
-from l2dive.scip._reader import read_model
-from l2dive.scip._repair import make_feasible
-from l2dive.scip._solution_files import read_solution
 from tests.history.support import filled, knapsack, replayed, solved
 from tests.support import AWKWARD, FIXTURES, QUICK, cli, random_milp, tiny
 
@@ -76,7 +76,7 @@ def test_growing_by_one_gives_the_memory_of_all_at_once(tmp_path):
         history.record(solved(model))
         problem, values = Problem(model), {v.name: model.getVal(v) for v in model.getVars()}
         cases.append(Case.of(problem, np.array([values[name] for name in problem.names]), ""))
-    grown, whole = _experience.Experience.read(tmp_path / ".l2dive" / "memory.npz").memory, Memory.of(cases)
+    grown, whole = _index.MemoryIndex.read(tmp_path / ".l2dive" / "memory.npz").memory, Memory.of(cases)
     assert (grown.names, grown.row_names) == (whole.names, whole.row_names)
     for name, array in whole.to_arrays().items():
         if name != "names":
@@ -84,10 +84,10 @@ def test_growing_by_one_gives_the_memory_of_all_at_once(tmp_path):
 
 
 def test_the_memory_keeps_the_newest_within_its_limits(tmp_path, monkeypatch):
-    monkeypatch.setattr(_experience, "MAX_REMEMBERED", 7)
+    monkeypatch.setattr(_index, "MAX_REMEMBERED", 7)
     history = filled(tmp_path, range(8))
     assert [record.name[-19:-7] for record in history.records[1:]] == memory_in(history).sources
-    monkeypatch.setattr(_experience, "_MAX_BYTES", 1)
+    monkeypatch.setattr(_index, "_MAX_BYTES", 1)
     filled(tmp_path, [8])
     assert [record.name[-19:-7] for record in history.records[4:]] == memory_in(history).sources
 

@@ -11,9 +11,9 @@ from l2dive.config._schema import Memory
 from l2dive.data._cache import Cache
 from l2dive.data._collector import Collector
 from l2dive.data._remembering import Remembering
+from l2dive.io._reader import DEFAULT_LIMITS
 from l2dive.parallel._local import LocalPool
 from l2dive.predictor._file import load_parts
-from l2dive.scip._reader import DEFAULT_LIMITS
 from tests.support import as_instance, tiny
 
 pytestmark = pytest.mark.slow

@@ -8,7 +8,7 @@ import pytest
 from pyscipopt import Model, quicksum
 
 import l2dive
-from l2dive.scip._reader import read_model
+from l2dive.io._reader import read_model
 from tests.support import ROOT, memory_of, public_data, random_packing, remembering, tiny
 
 DIVER = "heuristics/fracdiving/freq"

@@ -6,13 +6,13 @@ from pyscipopt import Model
 
 from l2dive.scip._original import Problem
 from l2dive.scip._program import Program
-from l2dive.scip._restriction import Restrictions
+from l2dive.scip._sub_mip import SubMipSolver
 from tests.support import random_milp
 
 
 @pytest.mark.parametrize("fixed_share", [0.4, 1.0])
 def test_a_subproblem_has_the_optimum_of_the_model_with_those_bounds(fixed_share):
-    restrictions, feasible = Restrictions(host := Model()), 0
+    sub_mip, feasible = SubMipSolver(host := Model()), 0
     for seed in range(60):
         milp, rng = replace(random_milp(seed, continuous=0.4), sense="minimize"), np.random.default_rng(seed)
         model = replace(milp, cost=rng.normal(size=12)).model()
@@ -27,11 +27,11 @@ def test_a_subproblem_has_the_optimum_of_the_model_with_those_bounds(fixed_share
 
         own, found = np.argsort(problem.by_name), []
         program = Program(milp.cost[own], lower[own], upper[own], milp.is_integer[own], problem.rows)
-        assert restrictions.search(program, np.inf, 60, 60, lambda x: not found.append(x), hint=earlier[own])  # noqa: B023
+        assert sub_mip.search(program, np.inf, 60, 60, lambda x: not found.append(x), hint=earlier[own])  # noqa: B023
         assert bool(found) == (plain.getStatus() == "optimal")
         if found:
             feasible += 1
             assert program.cost_of(found[-1]) == pytest.approx(plain.getObjVal(), abs=1e-4)
     assert 20 < feasible < 60
-    restrictions.close()
+    sub_mip.close()
     host.free()

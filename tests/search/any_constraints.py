@@ -13,9 +13,9 @@ from pyscipopt import SCIP_PARAMSETTING, Model, quicksum
 
 import l2dive
 from l2dive._settings import SEARCHES
-from l2dive.plugin import _account
+from l2dive.scheduler import _time_budget
 from l2dive.search._lookup import find_search
-from l2dive.search.local import _estimated
+from l2dive.search.lp_free import _estimated
 from tests.support import RULES, memory_of, remembering
 
 
@@ -124,7 +124,7 @@ def in_child(work, seed):
 
 
 if __name__ == "__main__":
-    _account._OPENING = 0.03  # These solves take milliseconds.
+    _time_budget._OPENING = 0.03  # These solves take milliseconds.
     for name in SEARCHES:
         find_search(name)
     _estimated._AFTER_SUBPROBLEMS = 0

@@ -12,10 +12,10 @@ from scipy.optimize import LinearConstraint, milp
 from l2dive.kernels import _build
 from l2dive.scip._original import Rows
 from l2dive.scip._program import Program
-from l2dive.search.local._domains import Domains
-from l2dive.search.local._estimate import Estimate
-from l2dive.search.local._packed import Packed
-from l2dive.search.local._walker import Walker
+from l2dive.search.lp_free._domains import Domains
+from l2dive.search.lp_free._packed import Packed
+from l2dive.search.lp_free._pdhg import PdhgSolver
+from l2dive.search.lp_free._walker import Walker
 from tests.support import ROOT, random_milp, random_packing
 
 
@@ -33,7 +33,7 @@ def optimum(program, integrality):
 @pytest.mark.parametrize("seed", range(25))
 def test_the_estimate_comes_to_the_lps_optimum_with_its_duals(seed):
     program = program_of(random_milp(seed))
-    estimate, best = Estimate(program), optimum(program, 0)
+    estimate, best = PdhgSolver(program), optimum(program, 0)
     estimate.improve(50_000, 1e-7)
     lp = estimate.as_lp()
     assert program.cost_of(lp.x) == pytest.approx(best, rel=2e-3, abs=0.05)
@@ -43,7 +43,7 @@ def test_the_estimate_comes_to_the_lps_optimum_with_its_duals(seed):
 
 def test_a_fork_within_new_bounds_leaves_the_estimate_as_it_was():
     program = program_of(random_packing(0))
-    estimate = Estimate(program)
+    estimate = PdhgSolver(program)
     estimate.improve(5000, 1e-6)
     before, upper, fork = estimate.x, program.upper * (estimate.x < 0.3), estimate.fork()
     fork.restrict(program.lower, upper)

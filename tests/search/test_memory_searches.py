@@ -8,8 +8,8 @@ from pyscipopt import SCIP_PARAMSETTING
 
 import l2dive
 from l2dive.scip._original import Problem
-from l2dive.search._conflicts import Conflicts
-from l2dive.search._freeing import FreeShare
+from l2dive.search.lns._conflicts import Conflicts
+from l2dive.search.lns._neighbourhood_size import AdaptiveNeighbourhoodSize
 from tests.support import memory_of, random_milp, random_packing, remembering, tiny
 
 
@@ -111,7 +111,7 @@ def test_conflicts_keep_fixings_that_can_hold_and_leave_no_row_broken(seed):
 
 @pytest.mark.parametrize("solvable", [20, 300, 900])
 def test_the_free_share_settles_at_what_can_be_solved(solvable):
-    share, urgency = FreeShare(), np.arange(1000.0)
+    share, urgency = AdaptiveNeighbourhoodSize(), np.arange(1000.0)
     for _ in range(30):
         free = 1000 - len(share.fixed(urgency))
         share.adapt(exhaustive=free <= solvable, gained=False)

@@ -6,7 +6,7 @@ import l2dive
 from l2dive.predictor._prediction import Prediction
 from l2dive.scip._probing import Node
 from l2dive.scip._subproblem import Subproblems
-from l2dive.search._polish import lp_doubt, model_doubt
+from l2dive.search.lns._polish import lp_doubt, model_doubt
 from tests.support import random_milp, random_packing, root_graph
 
 

@@ -11,7 +11,7 @@ from l2dive.search._search import Report
 from l2dive.search.dive._rule import Rule, Step
 
 if TYPE_CHECKING:
-    from l2dive.search.local._estimated_probing import EstimatedProbing
+    from l2dive.search.lp_free._estimated_probing import EstimatedProbing
 
 
 class Dives:

@@ -1,0 +1,1 @@
+"""Model and solution files: reading, mending and writing."""

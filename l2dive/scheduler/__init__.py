@@ -1,0 +1,1 @@
+"""Which search runs, when, and for how long."""

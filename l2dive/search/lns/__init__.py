@@ -1,0 +1,1 @@
+"""Large neighbourhood searches: fix most variables, and let a second SCIP search the rest."""

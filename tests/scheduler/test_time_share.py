@@ -1,0 +1,101 @@
+"""The account and the rota on a simulated clock, and what they mean for a real solve."""
+
+import math
+import sys
+from collections import Counter
+
+import pytest
+
+import l2dive
+from l2dive._settings import SEARCHES
+from l2dive.scheduler._bandit import BanditSelector
+from l2dive.scheduler._time_budget import TimeBudget
+from tests.support import random_packing, remembering
+
+
+def turns(share, time_limit, gains, until):
+    """The start and length of each turn, with SCIP calling back every 10 ms."""
+    budget, now, taken = TimeBudget(share), 0.0, []
+    while now < until:
+        if seconds := budget.turn_length(now, time_limit, has_incumbent=True):
+            budget.charge(seconds, gains(now))
+            taken.append((now, seconds))
+        now += seconds or 0.01
+    return taken
+
+
+def spent(taken, start=0.0, end=math.inf):
+    return sum(seconds for time, seconds in taken if start <= time < end)
+
+
+@pytest.mark.parametrize("share", [0.1, 0.6, 0.9])
+def test_the_share_of_the_time_limit_is_never_passed(share):
+    assert 0.85 * share * 20 < spent(turns(share, 20, lambda now: True, 20)) <= share * 20 + 1e-9
+
+
+def test_scip_goes_on_even_while_the_searches_gain():
+    assert spent(turns(0.6, math.inf, lambda now: True, 100)) < 0.85 * 100
+
+
+def test_the_time_fades_without_gains_but_never_ends():
+    taken = turns(0.6, math.inf, lambda now: now < 2, 2000)
+    assert spent(taken, end=10) > 5
+    assert 0.01 * 1500 < spent(taken, start=500) < 0.08 * 1500
+
+
+def test_the_search_that_gains_most_gets_most_time_and_none_starves():
+    bandit, seconds = BanditSelector(dict.fromkeys(["idle", "small", "large"], 1.0)), Counter()
+    for _ in range(300):
+        name = bandit.in_order()[0]
+        bandit.record(name, 1.0, {"idle": 0.0, "small": 0.01, "large": 1.0}[name])
+        seconds[name] += 1
+    assert seconds["large"] > 2 * seconds["small"] > 4 * seconds["idle"] > 0
+
+
+class Depths(l2dive.Search):
+    seen = None
+
+    def run(self, scene, seconds):
+        Depths.seen.append(scene.model.getNNodes())
+        end = scene.model.getSolvingTime() + seconds
+        while scene.model.getSolvingTime() < end:
+            pass
+
+
+def test_turns_go_on_in_the_tree_while_the_dual_bound_moves(monkeypatch):
+    monkeypatch.setitem(SEARCHES, "depths", "own:Depths")
+    monkeypatch.setitem(sys.modules, "own", sys.modules[__name__])
+    monkeypatch.setattr("l2dive.scheduler._time_budget._OPENING", 0.01)
+    monkeypatch.setattr("l2dive.scheduler._time_budget._SHORTEST_TURN", 0.005)
+    Depths.seen, model = [], random_packing(3, variables=200, rows=100).model()
+    model.setParams({"limits/nodes": 60, "separating/maxroundsroot": 0, "branching/pscost/priority": 10**6})
+    l2dive.attach(model, remembering(None, searches=["depths"], time_share=0.3), strict=True)
+    model.optimize()
+    assert Depths.seen[0] == 0
+    assert max(Depths.seen) > 5
+    assert model.getDualbound() < model.getDualboundRoot()
+
+
+class Idle(l2dive.Search):
+    def run(self, scene, seconds):
+        pass
+
+
+def test_a_search_that_returns_at_once_lets_the_solve_end(monkeypatch):
+    monkeypatch.setitem(SEARCHES, "idle", "own:Idle")
+    monkeypatch.setitem(sys.modules, "own", sys.modules[__name__])
+    model = random_packing(0).model()
+    model.setParam("limits/time", 60)
+    l2dive.attach(model, remembering(None, searches=["idle"], time_share=0.95), strict=True)
+    model.optimize()
+    assert model.getStatus() == "optimal"
+
+
+@pytest.mark.parametrize(("limit", "value", "status"), [("time", 0.5, "timelimit"), ("bestsol", 4, "bestsollimit")])
+def test_scips_limits_end_the_turns(limit, value, status):
+    model = random_packing(3, variables=400, rows=200).model()
+    model.setParam(f"limits/{limit}", value)
+    l2dive.attach(model, remembering(None, time_share=0.9), strict=True)
+    model.optimize()
+    assert model.getStatus() == status
+    assert limit == "time" or model.getNBestSolsFound() == value
