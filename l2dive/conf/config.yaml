@@ -90,6 +90,8 @@ instance: null          # for `l2dive solve`
 solution: null
 history: null           # a folder of past solves, to which this one is added; it can take the diver's place
 time_limit: null        # seconds for `l2dive solve`; for a harness, it replaces harness.time_limit
+gap_limit: null         # the relative gap at which whole solves stop, as SCIP's limits/gap
+scip_settings: true     # learn SCIP's settings for the family, and use those that a diver or history has learned
 workers: 1              # cores for each solve, in `l2dive solve` and the solve harness
 
 limits:

@@ -63,7 +63,7 @@ _CALIBRATION_INSTANCES = 6
 
 ArmName = Literal[
     "default", "no-diving", "tuned", "warm-start", "aggressive", "highs", "cp-sat",
-    "l2dive", "memory", "network", "control", "oracle",
+    "settings", "l2dive", "memory", "network", "control", "oracle",
 ]  # fmt: skip
 
 
@@ -221,6 +221,8 @@ class Config(Group):
     solution: UserPath | None
     history: UserPath | None
     time_limit: Positive | None
+    gap_limit: Share | None = None
+    scip_settings: bool = True
     workers: Count = 1
     logger: Logger
     parallel: Parallel
