@@ -9,6 +9,11 @@ LP_TIMINGS = SCIP_HEURTIMING.DURINGLPLOOP | SCIP_HEURTIMING.AFTERLPLOOP
 
 
 class DiveTiming:
+    """At the first root LP, once more after the root's cuts, and in the tree at every `tree_frequency`-th depth.
+
+    As with SCIP's own divers, dives in the tree stop while their LP iterations exceed a share of SCIP's.
+    """
+
     def __init__(self, schedule: Schedule) -> None:
         self._schedule = schedule
         self._has_run = self._first_lp_is_due = self._after_cuts_is_due = False
@@ -34,5 +39,6 @@ class DiveTiming:
         return bool(timing == SCIP_HEURTIMING.DURINGLPLOOP and model.getNSepaRounds() < self._schedule.cut_rounds)
 
     def take(self, timing: int) -> None:
+        """Notes that the searches run now."""
         self._has_run, self._first_lp_is_due = True, False
         self._after_cuts_is_due &= timing == SCIP_HEURTIMING.DURINGLPLOOP

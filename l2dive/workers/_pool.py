@@ -12,14 +12,13 @@ import weakref
 
 import numpy as np
 
-from l2dive._settings import ALL_SEARCHES, DiveSettings, Schedule
+from l2dive._settings import DiveSettings, Schedule
+from l2dive.scheduler._scheduler import searches_on_own_core
 from l2dive.scheduler._stats import SearchStats, Stats
 from l2dive.scip._settings import is_solving
-from l2dive.search._lookup import find_search
 from l2dive.search._scene import Scene
-from l2dive.search._search import Needs
-from l2dive.workers._shared import SharedIncumbent, WorkerStats
-from l2dive.workers._worker import TradedIncumbents, fork_worker, take_turns
+from l2dive.workers._shared import SharedIncumbent, WorkerChannel
+from l2dive.workers._worker import fork_worker, work
 
 log = logging.getLogger("l2dive")
 
@@ -31,13 +30,11 @@ class WorkerPool:
 
     def __init__(self, scene: Scene, settings: DiveSettings, schedule: Schedule, stats: Stats, size: int) -> None:
         self._scene, self._settings, self._schedule, self._stats, self._size = scene, settings, schedule, stats, size
-        # Time on another core is free, so a diver that shares none of SCIP's gets all searches there.
-        names = schedule.searches if schedule.time_share else dict.fromkeys([*ALL_SEARCHES, *schedule.searches])
-        self._names = [name for name in names if Needs.LP not in find_search(name).needs]
-        self._workers: dict[int, WorkerStats] = {}
+        self._names = searches_on_own_core(schedule)
+        self._workers: dict[int, WorkerChannel] = {}
         self._counted: dict[int, np.ndarray] = {}
         self._main, self._published = SharedIncumbent(len(scene.problem.addresses)), -1
-        self._shift, self._process, self._looking = 0, os.getpid(), threading.RLock()
+        self._generation, self._process, self._looking = 0, os.getpid(), threading.RLock()
 
     @property
     def is_at_work(self) -> bool:
@@ -46,16 +43,16 @@ class WorkerPool:
     def trade(self) -> None:
         """Starts the workers if need be, checks what they have found, and shows them the incumbent."""
         incumbents = self._scene.incumbents
-        for pid, worker in list(self._workers.items()):
-            if worker.is_pending and (solution := worker.slot.read()):
+        for pid, channel in list(self._workers.items()):
+            if channel.is_pending and (solution := channel.incumbent.read()):
                 version, values, search = solution
                 if incumbents.offer(values):
                     self._stats_of(search).solutions += 1
                     self._stats.solutions += 1
                 self._publish()
-                worker.judged[0] = version
-            self._count(pid, worker)
-            self._notice_end(pid, worker)
+                channel.judged[0] = version
+            self._count(pid, channel)
+            self._notice_end(pid, channel)
         self._publish()
         if not self._workers and self._size and self._names and not incumbents.must_stop:
             self._start()
@@ -72,7 +69,7 @@ class WorkerPool:
         Whichever thread takes a worker off the list ends it. The model may be freed next, so this waits for the
         watcher's look at it, but not for ever: an exiting interpreter stops threads wherever they are.
         """
-        self._shift += 1
+        self._generation += 1
         if self._looking.acquire(timeout=_LONGEST_LOOK):
             self._looking.release()
         for pid in list(self._workers):
@@ -83,30 +80,32 @@ class WorkerPool:
 
     def _start(self) -> None:
         scene, variables = self._scene, len(self._scene.problem.addresses)
-        workers, self._shift = [WorkerStats(variables, len(self._names)) for _ in range(self._size)], self._shift + 1
+        channels, self._generation = (
+            [WorkerChannel(variables, len(self._names)) for _ in range(self._size)],
+            self._generation + 1,
+        )
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", DeprecationWarning)  # About other threads, whose locks we do not use.
-            for worker in workers:
-                work = functools.partial(self._work, workers, worker, int(scene.rng.integers(2**62)))
+            for channel in channels:
+                seed = int(scene.rng.integers(2**62))
+                job = functools.partial(
+                    work, scene, self._settings, self._schedule, self._main, channels, channel, seed
+                )
                 try:
-                    pid = fork_worker(work, worker)
+                    pid = fork_worker(job, channel)
                 except OSError as error:
                     self._lose_one(f"it could not be started: {error}")
                 else:
-                    self._counted[pid], self._workers[pid] = np.zeros_like(worker.spent), worker
-        threading.Thread(target=self._watch, args=(weakref.ref(scene.model), self._shift), daemon=True).start()
+                    self._counted[pid], self._workers[pid] = np.zeros_like(channel.spent), channel
+        threading.Thread(target=self._watch, args=(weakref.ref(scene.model), self._generation), daemon=True).start()
 
-    def _work(self, workers: list[WorkerStats], own: WorkerStats, seed: int) -> None:
-        searches = {name: find_search(name)(self._settings, self._schedule) for name in self._names}
-        take_turns(self._scene, searches, TradedIncumbents(self._scene, self._main, workers, own), own, seed)
-
-    def _watch(self, model: "weakref.ref[object]", shift: int) -> None:
+    def _watch(self, model: "weakref.ref[object]", generation: int) -> None:
         """SCIP has no callback for the end of `optimize`. It looks twice, as SCIP pauses between its stages."""
         idle = 0
         while idle < 2:
             time.sleep(_WATCH_SECONDS)
             with self._looking:
-                if self._shift != shift:
+                if self._generation != generation:
                     return
                 solved = model()
                 idle = 0 if solved is not None and is_solving(solved) else idle + 1
@@ -119,8 +118,8 @@ class WorkerPool:
             self._main.write(best, float((self._scene.problem.cost * best).sum()))
         self._published = incumbents.count
 
-    def _count(self, pid: int, worker: WorkerStats) -> None:
-        spent = worker.spent.copy()
+    def _count(self, pid: int, channel: WorkerChannel) -> None:
+        spent = channel.spent.copy()
         new, self._counted[pid] = spent - self._counted[pid], spent
         for search in np.flatnonzero(new.any(axis=1)).tolist():
             turns, seconds, dives, subproblems = new[search].tolist()
@@ -132,8 +131,8 @@ class WorkerPool:
     def _stats_of(self, search: int) -> SearchStats:
         return self._stats.by_search.setdefault(self._names[search], SearchStats())
 
-    def _notice_end(self, pid: int, worker: WorkerStats) -> None:
-        if worker.is_pending and worker.slot.read():
+    def _notice_end(self, pid: int, channel: WorkerChannel) -> None:
+        if channel.is_pending and channel.incumbent.read():
             return
         try:
             ended, status = os.waitpid(pid, os.WNOHANG)
@@ -141,9 +140,9 @@ class WorkerPool:
             ended, status = pid, 0
         if not ended or not self._workers.pop(pid, None):
             return
-        worker.judged[0] = worker.slot.version  # It may have died while writing.
-        if status or worker.failure:
-            self._lose_one(worker.failure or f"it ended with status {os.waitstatus_to_exitcode(status)}")
+        channel.judged[0] = channel.incumbent.version  # It may have died while writing.
+        if status or channel.failure:
+            self._lose_one(channel.failure or f"it ended with status {os.waitstatus_to_exitcode(status)}")
         else:
             self._size -= 1
 

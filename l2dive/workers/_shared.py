@@ -7,6 +7,7 @@ import numpy as np
 
 from l2dive.scip._lp import Floats
 
+# The cause of a failure is cut off here. It goes into one line of the log.
 _MESSAGE_BYTES = 1000
 
 
@@ -40,20 +41,20 @@ class SharedIncumbent:
         return (version, values, search) if version and not version % 2 and version == self.version else None
 
 
-class WorkerStats:
-    """One worker's place."""
+class WorkerChannel:
+    """What one worker tells the main solve: its best solution, what it has spent, and why it failed."""
 
     def __init__(self, variables: int, searches: int) -> None:
-        self.slot = SharedIncumbent(variables)
+        self.incumbent = SharedIncumbent(variables)
         self.judged = _shared(1)
-        """The last version of the slot that the main solve has checked."""
+        """The last version of `incumbent` that the main solve has checked."""
         self.spent = _shared(4 * searches).reshape(searches, 4)
         """For each search: turns, seconds, dives and subproblems."""
         self._failure = mmap.mmap(-1, _MESSAGE_BYTES)
 
     @property
     def is_pending(self) -> bool:
-        return bool(self.slot.version != self.judged[0])
+        return bool(self.incumbent.version != self.judged[0])
 
     @property
     def failure(self) -> str:

@@ -10,16 +10,16 @@ from typing import NoReturn
 
 import numpy as np
 
-from l2dive.scheduler._bandit import BanditSelector
-from l2dive.scheduler._scheduler import can_run
-from l2dive.scheduler._time_budget import TimeBudget
+from l2dive._settings import DiveSettings, Schedule
+from l2dive.scheduler._scheduler import SearchScheduler, searches_on_own_core
+from l2dive.scheduler._stats import Stats
 from l2dive.scip._incumbents import Incumbents
 from l2dive.scip._lp import Floats
 from l2dive.scip._program import Program
 from l2dive.search._scene import Scene
-from l2dive.search._search import Report, Search
-from l2dive.workers._shared import SharedIncumbent, WorkerStats
+from l2dive.workers._shared import SharedIncumbent, WorkerChannel
 
+# How long a worker sleeps when it has nothing to do. Less reacts sooner to a new incumbent, and wakes the core more.
 _IDLE_SECONDS = 0.02
 
 
@@ -29,13 +29,20 @@ class TradedIncumbents(Incumbents):
     A solution that fits the rows stands until the main solve has judged it.
     """
 
-    def __init__(self, scene: Scene, main: SharedIncumbent, workers: Sequence[WorkerStats], own: WorkerStats) -> None:
+    def __init__(
+        self,
+        scene: Scene,
+        main: SharedIncumbent,
+        channels: Sequence[WorkerChannel],
+        own: WorkerChannel,
+        current_search: Callable[[], int],
+    ) -> None:
         super().__init__(scene.model, scene.heuristic)
         problem = scene.problem
         self._program = Program(problem.cost, problem.lower, problem.upper, problem.is_integer, problem.rows)
-        self._main, self._workers, self._own, self._count = main, workers, own, 0
+        self._main, self._channels, self._own, self._count = main, channels, own, 0
         self._last: Floats | None = None
-        self.search = 0
+        self._current_search = current_search
 
     @property
     def count(self) -> int:
@@ -47,10 +54,10 @@ class TradedIncumbents(Incumbents):
 
     @property
     def cost(self) -> float:
-        return self._best_slot().cost
+        return self._cheapest().cost
 
     def best(self) -> Floats | None:
-        if solution := self._best_slot().read():
+        if solution := self._cheapest().read():
             self._last = solution[1]
         return self._last
 
@@ -58,25 +65,26 @@ class TradedIncumbents(Incumbents):
         cost = self._program.cost_of(values := self.checked(values))
         if not (cost < self.cost and self._program.allows(values)):
             return False
-        self._own.slot.write(values, cost, self.search)
+        self._own.incumbent.write(values, cost, self._current_search())
         self._count += 1
         return True
 
-    def _best_slot(self) -> SharedIncumbent:
+    def _cheapest(self) -> SharedIncumbent:
         return min(
-            [self._main, *(worker.slot for worker in self._workers if worker.is_pending)], key=lambda slot: slot.cost
+            [self._main, *(channel.incumbent for channel in self._channels if channel.is_pending)],
+            key=lambda shared: shared.cost,
         )
 
 
-def fork_worker(work: Callable[[], None], worker: WorkerStats) -> int:
+def fork_worker(work: Callable[[], None], channel: WorkerChannel) -> int:
     """Returns the process id."""
     parent = os.getpid()
     if (pid := os.fork()) == 0:
-        _live(work, worker, parent)
+        _live(work, channel, parent)
     return pid
 
 
-def _live(work: Callable[[], None], worker: WorkerStats, parent: int) -> NoReturn:
+def _live(work: Callable[[], None], channel: WorkerChannel, parent: int) -> NoReturn:
     try:
         gc.freeze()  # The user's garbage is for the main process to clean up.
         signal.signal(signal.SIGINT, signal.SIG_IGN)
@@ -85,7 +93,7 @@ def _live(work: Callable[[], None], worker: WorkerStats, parent: int) -> NoRetur
         work()
         os._exit(0)
     except BaseException as error:
-        worker.failure = f"{type(error).__name__}: {error}"
+        channel.failure = f"{type(error).__name__}: {error}"
     finally:
         os._exit(1)
 
@@ -96,21 +104,26 @@ def _end_with(parent: int) -> None:
     os._exit(0)
 
 
-def take_turns(
-    scene: Scene, searches: dict[str, Search], incumbents: TradedIncumbents, worker: WorkerStats, seed: int
+def work(
+    scene: Scene,
+    settings: DiveSettings,
+    schedule: Schedule,
+    main: SharedIncumbent,
+    channels: Sequence[WorkerChannel],
+    own: WorkerChannel,
+    seed: int,
 ) -> None:
     """Until SCIP's time limit, or until the model is settled."""
-    scene.incumbents, scene.rng = incumbents, np.random.default_rng(seed)
-    bandit, budget = BanditSelector({name: search.claim for name, search in searches.items()}), TimeBudget(0.5)
+    stats, names = Stats(), searches_on_own_core(schedule)
+    scheduler = SearchScheduler(scene, settings, schedule, stats, has_own_core=True)
+    scene.incumbents = TradedIncumbents(scene, main, channels, own, lambda: names.index(scheduler.current_search))
+    scene.rng = np.random.default_rng(seed)
 
-    while not scene.is_settled and not incumbents.must_stop:
-        if (name := next((name for name in bandit.in_order() if can_run(searches[name], scene)), None)) is None:
-            time.sleep(_IDLE_SECONDS)
-            continue
-        incumbents.search, start = list(searches).index(name), time.perf_counter()
-        count, cost = incumbents.count, incumbents.cost
-        report = searches[name].run(scene, min(budget.usual_turn, max(scene.seconds_left, 0.0))) or Report()
-        seconds, gain = time.perf_counter() - start, max(cost - incumbents.cost, 0) if incumbents.count > count else 0.0
-        bandit.record(name, seconds, gain if np.isfinite(gain) and not report.progress else None)
-        budget.charge(seconds, gain > 0)
-        worker.spent[incumbents.search] += 1, seconds, report.dives, report.subproblems
+    def report() -> None:
+        search = stats.by_search[scheduler.current_search]
+        own.spent[names.index(scheduler.current_search)] += 1, search.seconds, stats.dives, stats.searches
+        search.seconds = stats.dives = stats.searches = 0
+
+    while not scene.is_settled and not scene.incumbents.must_stop:
+        scheduler.run_others(report)
+        time.sleep(_IDLE_SECONDS)

@@ -151,7 +151,7 @@ def test_a_workers_death_costs_only_that_worker(act, cause, in_worker, caplog):
 
 PROGRAM = """
 import l2dive
-from tests.plugin.test_workers import endless
+from tests.workers.test_workers import endless
 model = endless()
 l2dive.attach(model, "cauctions", workers=2)
 model.optimize()
