@@ -28,6 +28,8 @@ BUILT_IN = (
     "nn_verification",
     "network_design",
     "mnist_verification",
+    "routing",
+    "lot_sizing",
 )
 
 

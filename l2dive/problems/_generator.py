@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
 from pyscipopt import Model
 
 
@@ -25,3 +26,8 @@ class Generator:
 def require(condition: bool, message: str) -> None:
     if not condition:
         raise ValueError(message)
+
+
+def order_numbers(rng: np.random.Generator, count: int | np.integer) -> list[str]:
+    """Names that no other day is likely to share, so that past solutions cannot be matched by name."""
+    return [str(number) for number in rng.choice(10**6, int(count), replace=False)]

@@ -1,3 +1,4 @@
+import itertools
 from collections import Counter
 
 import networkx as nx
@@ -169,3 +170,46 @@ def test_the_verification_optimum_is_what_the_network_gives(seed):
 def test_the_classifier_has_really_learned():
     classifier = train_classifier(10, 2)
     assert np.mean([classifier.logits(image).argmax() for image in classifier.images] == classifier.labels) > 0.85
+
+
+def test_the_routing_optimum_is_the_best_of_all_ways_to_drive():
+    model = tiny("routing", stops=5, spread=0, capacity=14)
+    demand = {v.name[5:]: v.getLbOriginal() for v in model.getVars() if v.name.startswith("load")}
+    length = {tuple(v.name.split("_")[1:]): v.getObj() for v in model.getVars() if v.name.startswith("drive")}
+
+    def best(left):
+        tours = (tour for count in range(len(left)) for tour in itertools.permutations(left, count + 1))
+        costs = (
+            sum(length[arc] for arc in itertools.pairwise(["depot", *tour, "depot"])) + best(left - set(tour))
+            for tour in tours
+            if sum(demand[stop] for stop in tour) <= 14
+        )
+        return min(costs, default=0)
+
+    model.optimize()
+    assert sum(demand.values()) > 14
+    assert model.getObjVal() == pytest.approx(best(set(demand)))
+
+
+def test_lot_sizing_with_room_to_spare_has_the_optimum_of_wagner_and_whitin():
+    model = tiny("lot_sizing", items=1, spread=0, usage=0.01)
+    demand = [model.getRhs(row) for row in model.getConss() if row.name.startswith("balance")]
+    cost = {variable.name.split("_")[0]: variable.getObj() for variable in model.getVars()}
+
+    def lot(first, end):
+        held = sum((t - first) * demand[t] for t in range(first, end))
+        return cost["setup"] * any(demand[first:end]) + cost["stock"] * held
+
+    best = [0]
+    for end in range(1, len(demand) + 1):
+        best.append(min(best[first] + lot(first, end) for first in range(end)))
+    model.optimize()
+    assert model.getObjVal() == pytest.approx(best[-1])
+
+
+@pytest.mark.parametrize("name", ["routing", "lot_sizing"])
+def test_days_of_new_orders_share_no_integer_variable_and_differ_in_size(name):
+    models = [tiny(name, day) for day in range(6)]
+    days = [{v.name for v in model.getVars() if v.vtype() == "BINARY"} for model in models]
+    assert len(set.union(*days)) == sum(map(len, days))
+    assert len(set(map(len, days))) > 1

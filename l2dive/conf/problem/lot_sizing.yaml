@@ -1,0 +1,1 @@
+name: lot_sizing
