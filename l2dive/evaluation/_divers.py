@@ -1,7 +1,5 @@
 """A diver as the config names it: the file's settings, with the user's laid over them."""
 
-from dataclasses import replace
-
 from l2dive._errors import ConfigError
 from l2dive.config._recommended import Overrides
 from l2dive.predictor._file import load_parts, pretrained_names
@@ -21,13 +19,10 @@ def load_diver(name_or_path: str, overrides: Overrides) -> DiverParts:
 
 def with_overrides(diver: DiverParts, overrides: Overrides) -> DiverParts:
     """All code that the result names is imported by now, so workers may import it too."""
-    rule = None if overrides.rule == "auto" else overrides.rule
     import_named(overrides)
-    diver.refuse_imports(rule, overrides.schedule["searches"])
-    settings = diver.settings.updated(rule=rule, **overrides.settings)
-    find_rule(settings.rule)
-    schedule = diver.schedule_given({"rule": rule, **overrides.settings, **overrides.schedule})
-    return replace(diver, settings=settings, schedule=schedule.updated(**overrides.schedule))
+    diver = diver.overridden({"rule": overrides.rule, **overrides.settings}, overrides.schedule)
+    find_rule(diver.settings.rule)
+    return diver
 
 
 def import_named(overrides: Overrides) -> None:

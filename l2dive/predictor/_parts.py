@@ -43,6 +43,15 @@ class DiverParts:
     def predictor(self) -> Predictor:
         return Predictor(self.predict, self.memory, reads_memory(self.architecture))
 
+    def overridden(self, settings: Mapping[str, Any], schedule: Mapping[str, Any]) -> "DiverParts":
+        """With a caller's keys of `DiveSettings` and of `Schedule` in place of its own. None and `auto` set nothing."""
+        rule = None if settings.get("rule") == "auto" else settings.get("rule")
+        settings = {**settings, "rule": rule}
+        how = self.settings.updated(**settings)
+        when = self.schedule_given({**settings, **schedule}).updated(**schedule)
+        self.refuse_imports(rule, schedule.get("searches"))
+        return self._with_same_network(settings=how, schedule=when)
+
     def schedule_given(self, given: Mapping[str, Any]) -> Schedule:
         """The schedule on top of which a caller sets these keys of `DiveSettings` and `Schedule`. None sets nothing."""
         about_dives = {key for key, value in given.items() if value is not None} - {"replace_scip_divers"}
@@ -56,7 +65,13 @@ class DiverParts:
     def unaware_of(self, content_hash: str) -> "DiverParts":
         """Without that instance's own solution, which would make any comparison on it a sham."""
         memory = self.memory and self.memory.without(content_hash)
-        return self if memory is self.memory else replace(self, memory=memory)
+        return self if memory is self.memory else self._with_same_network(memory=memory)
+
+    def _with_same_network(self, **changes: Any) -> "DiverParts":
+        changed = replace(self, **changes)
+        if "network" in vars(self):
+            vars(changed)["network"] = self.network
+        return changed
 
     @property
     def arrays(self) -> dict[str, Any]:
