@@ -22,11 +22,6 @@ from l2dive.predictor._parts import MEMORY_PREFIX, DiverParts, checksum
 FORMAT_VERSION = 4
 PRETRAINED = Path(__file__).parent.parent / "pretrained"
 _MAX_BITS = 12
-# Released programs that set how these divers dive count on getting those dives alone, the same for each seed.
-_FOR_DIVES = {
-    **dict.fromkeys(["setcover", "cauctions", "facilities"], Schedule()),
-    "indset": Schedule(replace_scip_divers=False),
-}
 
 
 def pretrained_names() -> list[str]:
@@ -54,9 +49,7 @@ def described(parts: DiverParts) -> dict[str, Any]:
 
 @functools.cache
 def _load_pretrained(name: str) -> DiverParts:
-    parts = _read(PRETRAINED / f"{name}.safetensors")
-    object.__setattr__(parts, "for_dives", _FOR_DIVES.get(name))
-    return parts
+    return _read(PRETRAINED / f"{name}.safetensors")
 
 
 def _read(path: Path) -> DiverParts:
@@ -86,6 +79,7 @@ def _assemble(path: Path, description: dict[str, Any], arrays: dict[str, Any]) -
     architecture = Architecture(**description.pop("architecture"))
     settings, control = DiveSettings(**description.pop("settings")), DiveSettings(**description.pop("control"))
     schedule = Schedule(**description.pop("schedule"))
+    for_dives = description.pop("schedule_for_dives", None)
     variable_names, row_names = feature_names()
     unknown = [
         *sorted(set(architecture.variable_features) - {*variable_names, *MEMORY_FEATURES}),
@@ -97,6 +91,7 @@ def _assemble(path: Path, description: dict[str, Any], arrays: dict[str, Any]) -
     if unknown:
         raise DiverFileError(f"{path}: needs '{unknown[0]}', which this release lacks; it may come from a newer L2Dive")
     parts = DiverParts(architecture, weights, settings, control, schedule, description, memory)
+    object.__setattr__(parts, "for_dives", None if for_dives is None else Schedule(**for_dives))
     logits = parts.network.logits(with_memory_features(smallest_graph(), np.zeros((1, 1), np.float32)))
     if not 1 <= architecture.bits <= _MAX_BITS or logits.shape != (1, architecture.bits + 1):
         raise ValueError("the weights do not fit the architecture")

@@ -31,7 +31,7 @@ class DiverParts:
     record: Mapping[str, Any] = field(default_factory=dict)
     memory: Memory | None = None
     for_dives: Schedule | None = field(default=None, init=False)
-    """Of a pretrained diver as it was loaded; a changed copy has none."""
+    """The file's schedule for a caller who sets only how to dive, and counts on dives alone. A changed copy has none."""
 
     def __repr__(self) -> str:
         return f"<Diver {self.architecture.kind}, {self.settings}>"
@@ -89,6 +89,8 @@ class DiverParts:
     @property
     def description(self) -> dict[str, Any]:
         parts = {key: asdict(getattr(self, key)) for key in ("architecture", "settings", "control", "schedule")}
+        if self.for_dives:
+            parts["schedule_for_dives"] = asdict(self.for_dives)
         memory = self.memory and {"instances": len(self.memory), "variables": len(self.memory.names)}
         return {**parts, "memory": memory or None, **self.record}
 

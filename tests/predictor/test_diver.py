@@ -8,6 +8,7 @@ import safetensors.numpy
 from safetensors import safe_open
 
 import l2dive
+from l2dive._settings import Schedule
 from l2dive.predictor._file import PRETRAINED, load_parts, pretrained_names
 from l2dive.scip._settings import stop_at_root_lp
 from tests.support import tiny
@@ -73,3 +74,11 @@ def test_a_file_imports_no_code(tmp_path, part):
 def test_a_missing_file_lists_the_pretrained_names():
     with pytest.raises(l2dive.L2DiveError, match=r"setcovr: no such diver file.*setcover"):
         l2dive.Diver.load("setcovr")
+
+
+def test_a_caller_who_sets_only_how_to_dive_gets_the_files_schedule_for_dives(tmp_path):
+    l2dive.Diver.load("indset").save(tmp_path / "diver.safetensors")
+    diver = load_parts(tmp_path)
+    assert diver.overridden({"dives": 2}, {}).schedule == Schedule(replace_scip_divers=False) != diver.schedule
+    assert diver.overridden({"rule": "auto", "dives": None}, {}).schedule == diver.schedule
+    assert diver.overridden({"dives": 2}, {"time_share": 0.25}).schedule == diver.schedule.updated(time_share=0.25)
