@@ -39,6 +39,14 @@ def compose(overrides: Mapping[str, Any]) -> dict[str, Any]:
     return _merged(config, overrides)
 
 
+def over_shipped_implications(given: Any) -> Any:
+    """`model.implied` holds what the files of conf/model/ say of their kinds, whichever file is chosen."""
+    shipped: dict[str, Any] = {}
+    for path in (CONF / "model").glob("*.yaml"):
+        shipped |= yaml.safe_load(path.read_text()).get("implied", {})
+    return _merged(shipped, given) if isinstance(given, Mapping) else given
+
+
 def _load(group: str, name: str) -> Any:
     options = {path.stem: path for path in sorted((CONF / group).glob("*.yaml"))}
     if name not in options:

@@ -8,6 +8,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, field_validator
 from l2dive._settings import RULES, DiveSettings, Schedule
 from l2dive.config._changes import CHANGES
 from l2dive.config._group import Group, no_bool
+from l2dive.config._presets import over_shipped_implications
 from l2dive.config._recommended import Overrides, group_of, type_of
 from l2dive.config._trainer_keys import check_trainer
 
@@ -48,6 +49,7 @@ Whole = Annotated[int, BeforeValidator(no_bool), Field(ge=0)]
 Count = Annotated[int, BeforeValidator(no_bool), Field(ge=1)]
 Positive = Annotated[float, BeforeValidator(no_bool), Field(gt=0, le=1e20)]
 Share = Annotated[float, BeforeValidator(no_bool), Field(ge=0, le=1)]
+Kind = Literal["paper", "residual"]
 RuleName = Annotated[str, AfterValidator(_known_rule)]
 UserPath = Annotated[Path, AfterValidator(lambda path: path.expanduser().absolute())]
 DiverName = Annotated[str, BeforeValidator(lambda name: str(name) if isinstance(name, Path) else name)]
@@ -58,8 +60,6 @@ Baseline = Literal[
     "lower", "upper", "random", "mode-only", "oracle", "control-lp",
 ]  # fmt: skip
 
-
-_CALIBRATION_INSTANCES = 6
 
 ArmName = Literal[
     "default", "no-diving", "tuned", "warm-start", "aggressive", "highs", "cp-sat",
@@ -81,8 +81,16 @@ class Problem(Group):
     test: Whole | None
 
 
+class Implied(Group):
+    """What goes with a kind of network."""
+
+    reads_memory: bool = True
+    keeps_memory: bool = True
+    calibration_instances: Whole = 6  # More tell the candidates apart better; each costs a solve for every candidate.
+
+
 class Model(Group):
-    kind: Literal["paper", "residual"]
+    kind: Kind
     width: Annotated[Count, Field(ge=2)]
     rounds: Count
     bits: Annotated[Count, Field(le=12)]
@@ -92,6 +100,13 @@ class Model(Group):
     rule: Annotated[RuleName, AfterValidator(_uses_the_network)]
     beliefs: bool = True
     patience: Count | None = None
+    implied: Annotated[dict[Kind, Implied], BeforeValidator(over_shipped_implications)] = Field(
+        default_factory=dict, validate_default=True
+    )
+
+    @property
+    def of_its_kind(self) -> Implied:
+        return self.implied.get(self.kind, Implied())
 
 
 class Collect(Group):
@@ -236,13 +251,12 @@ class Config(Group):
 
     @property
     def memory_for_diver(self) -> Memory:
-        """Unless asked for, `model=paper` has no memory and no calibration, as the paper has none."""
-        is_left_out = self.model.kind == "paper" and self.memory.keep == "auto"
+        is_left_out = self.memory.keep == "auto" and not self.model.of_its_kind.keeps_memory
         return self.memory.model_copy(update={"keep": False}) if is_left_out else self.memory
 
     @property
     def calibration_instances(self) -> int:
-        by_default = 0 if self.model.kind == "paper" else _CALIBRATION_INSTANCES
+        by_default = self.model.of_its_kind.calibration_instances
         return by_default if self.calibration.instances is None else self.calibration.instances
 
     @property

@@ -54,7 +54,8 @@ def train(config: Config, output_dir: Path) -> Training | None:
         training, validation = (build_examples(collection, cache.graphs, pool) for collection in solved)
         remembering = Remembering(config.memory_for_diver, cache, pool)
         memory = remembering.memory_for_diver([*solved[0].solved, *solved[1].solved])
-        fitting = fitting.reading_memory(memory is not None).judged_on(problem, config.labels, seed, validation.sizes)
+        fitting = fitting.reading_memory(memory is not None and config.model.of_its_kind.reads_memory)
+        fitting = fitting.judged_on(problem, config.labels, seed, validation.sizes)
 
         runner = BenchmarkRunner(cache, pool, config.harness_time_limit, [seed], dive_limit=selection.dive_seconds)
         workers = config.parallel.workers

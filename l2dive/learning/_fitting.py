@@ -86,11 +86,9 @@ class Fitting:
     def architecture(self) -> Architecture:
         return Architecture(**self.hyperparameters["architecture"])
 
-    def reading_memory(self, has_memory: bool) -> "Fitting":
-        """The paper's network never reads a memory, and a resumed one keeps its inputs."""
-        architecture = self._resumed_architecture() or self._architecture_with(
-            has_memory and self.architecture.kind != "paper"
-        )
+    def reading_memory(self, reads_memory: bool) -> "Fitting":
+        """A resumed network keeps its inputs."""
+        architecture = self._resumed_architecture() or self._architecture_with(reads_memory)
         return replace(self, hyperparameters={**self.hyperparameters, "architecture": architecture})
 
     def _architecture_with(self, memory: bool) -> dict[str, Any]:

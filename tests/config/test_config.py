@@ -83,3 +83,24 @@ def test_the_python_calls_work_inside_a_running_hydra_app(quick, tmp_path):
 def test_the_budget_must_cover_all_candidates():
     with pytest.raises(ConfigError, match=r"^tune.budget: .*tune.candidates"):
         validate(compose({"tune": {"target": "diver", "budget": 10}}), "tune")
+
+
+@pytest.mark.parametrize(
+    ("model", "expected"),
+    [
+        ("default", (True, "auto", 6)),
+        ("paper", (False, False, 0)),
+        ({"kind": "paper"}, (False, False, 0)),
+        ({"name": "paper", "kind": "residual"}, (True, "auto", 6)),
+        ({"kind": "paper", "implied": {"paper": {"reads_memory": True}}}, (True, False, 0)),
+    ],
+)
+def test_the_kind_decides_on_memory_and_calibration_unless_they_are_asked_for(model, expected):
+    config = validate(compose({"model": model}), "train")
+    assert (
+        config.model.of_its_kind.reads_memory,
+        config.memory_for_diver.keep,
+        config.calibration_instances,
+    ) == expected
+    asked = validate(compose({"model": model, "memory": {"keep": True}, "calibration": {"instances": 2}}), "train")
+    assert (asked.memory_for_diver.keep, asked.calibration_instances) == (True, 2)

@@ -8,3 +8,8 @@ lr_schedule: constant
 weight_decay: 0.0
 patience: null
 rule: dual            # with one dive, as published
+implied:              # what goes with a kind, also where model.kind alone chooses it
+  paper:              # the paper has no past solutions and no calibration
+    reads_memory: false
+    keeps_memory: false       # under memory.keep=auto
+    calibration_instances: 0  # under calibration.instances=null
