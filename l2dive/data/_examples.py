@@ -9,6 +9,8 @@ from l2dive.data._labelling import Collection
 from l2dive.parallel._map import Failure, Pool, map_with_progress
 from l2dive.problems._instance import Instance, Skipped
 
+# A longer wait for a root LP keeps more stubborn instances, which hold up the others. The first few instances show
+# whether the whole family needs longer: more of them judge that better, and waste more time if it does.
 _USUAL_ROOT_SECONDS, _FIRST = 15.0, 4
 
 

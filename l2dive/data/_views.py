@@ -19,8 +19,11 @@ from l2dive.predictor._memory_features import memory_features, with_memory_featu
 from l2dive.problems._instance import Instance
 from l2dive.scip._original import Problem
 
+# More views of each instance make up for having few, and lengthen an epoch. Its work counts nodes.
 _MOST_VIEWS, _SAMPLES_IN_AN_EPOCH, _WORK_IN_AN_EPOCH = 4, 150, 400_000
+# So many edges cost about as much training time as one node.
 _EDGES_LIKE_A_NODE = 15
+# Higher serves models without a past better, and leaves fewer views that teach the use of one.
 _CHANCE_OF_NO_MEMORY = 0.2
 
 

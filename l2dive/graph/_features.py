@@ -15,6 +15,7 @@ from l2dive.scip._lp import INTEGRALITY_TOLERANCE as TOLERANCE
 from l2dive.scip._lp import Floats, Lp
 
 FEATURE_VERSION = 1
+# In typical costs. Lower leaves more columns out of belief propagation, which is quicker but blind to them.
 _SETTLED_REDUCED_COST = 0.6
 
 Named = dict[str, NDArray[np.generic]]

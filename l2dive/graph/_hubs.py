@@ -6,6 +6,7 @@ from scipy import sparse
 
 from l2dive.scip._lp import Indices
 
+# Lower finds weaker hubs, but also takes ordinary variables of uneven graphs for hubs.
 _TIMES_THE_MEDIAN = 5
 
 

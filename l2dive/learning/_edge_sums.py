@@ -11,6 +11,7 @@ import torch
 from torch import Tensor
 from torch.nn.functional import embedding_bag
 
+# Larger blocks need fewer calls into torch; smaller ones stay in the processor's cache.
 _EDGES_IN_A_BLOCK = 8192
 
 

@@ -25,6 +25,8 @@ from l2dive.predictor._diver import Diver
 from l2dive.predictor._parts import DiverParts
 
 CHECKPOINT_VERSION = 1
+# The share of training in which the rate rises. Longer steadies the first steps, and leaves fewer at a high rate.
+_WARM_UP = 0.05
 _NETWORKS = {"paper": PaperNetwork, "residual": ResidualNetwork}
 
 
@@ -89,7 +91,7 @@ class DiverModule(pl.LightningModule):
         if self.hparams["lr_schedule"] == "linear" and (trainer.max_epochs or 0) > 0:
             epochs = self.current_epoch + (batch_index + 0.5) / trainer.num_training_batches
             progress = min(epochs / (trainer.max_epochs or 1), 1.0)
-            factor = min(progress / 0.05, (1 - progress) / 0.95)
+            factor = min(progress / _WARM_UP, (1 - progress) / (1 - _WARM_UP))
         for group in trainer.optimizers[0].param_groups:
             group["lr"] = self.hparams["lr"] * factor
             group["weight_decay"] = self.hparams["weight_decay"]  # Resuming restores the old one.

@@ -33,7 +33,10 @@ MEMORY_FEATURES = (
     "nearest_local_distance",
     "is_before_lp",
 )
+# Both are part of what a feature means, so trained networks depend on them.
+# A larger ridge steadies the trend where past instances are few, and flattens it where they are many.
 _RIDGE = 0.3
+# Sharper follows the one past instance that is most alike around a variable; softer averages out its noise.
 _LOCAL_SHARPNESS = 4.0
 
 

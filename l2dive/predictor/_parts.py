@@ -31,7 +31,7 @@ class DiverParts:
     record: Mapping[str, Any] = field(default_factory=dict)
     memory: Memory | None = None
     for_dives: Schedule | None = field(default=None, init=False)
-    """The file's schedule for a caller who sets only how to dive, and counts on dives alone. A changed copy has none."""
+    """The file's schedule for a caller who sets only how to dive, and so expects dives. A changed copy has none."""
 
     def __repr__(self) -> str:
         return f"<Diver {self.architecture.kind}, {self.settings}>"

@@ -11,9 +11,13 @@ from l2dive.scip._lp import Floats, Indices
 from l2dive.scip._original import Problem
 from l2dive.scip._origins import Images
 
+# The LP's say in a doubt, against the memory's. More follows today's changes, but also a weak relaxation's errors.
 _LP_SHARE = 0.3
+# The network's say against both. The rest guards against a network that is sure and wrong.
 _NETWORK_SHARE = 0.85
+# More of the nearest solutions offer more values for a general integer, and each costs a pass over all variables.
 _CANDIDATES_FROM_MEMORY = 3
+# From this share of binaries on, general integers stay free: subproblems are larger, but less often infeasible.
 _MOSTLY_BINARY = 0.85
 
 

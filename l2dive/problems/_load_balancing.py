@@ -8,6 +8,7 @@ from pyscipopt import Model, quicksum
 
 from l2dive.problems._generator import Generator, require
 
+# Draws of one workload, and of a whole instance. More serve tighter parameters, and refuse hopeless ones later.
 _ATTEMPTS = 1000
 _CROWDED_ATTEMPTS = 50
 

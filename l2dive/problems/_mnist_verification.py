@@ -13,7 +13,9 @@ from l2dive.problems._mnist import classifier_layers, digits
 from l2dive.problems._verification_model import Floats, logits_of, verification_model
 from l2dive.scip._root import at_root
 
+# In pixels. Enough to make two draws of one digit differ; more would blur it.
 _LARGEST_SHIFT = 0.1
+# More serve a smaller radius, and refuse a hopeless one later.
 _DRAWS = 50
 
 

@@ -16,7 +16,9 @@ from threadpoolctl import threadpool_limits
 from l2dive.problems._generator import Generator, require
 from l2dive.problems._verification_model import Floats, logits_of, verification_model
 
+# More give a better classifier, and leave fewer unseen images to verify.
 _TRAINING_IMAGES = 1000
+# Enough to make two draws of one image differ; more would get it misclassified.
 _PIXEL_NOISE = 0.02
 
 
