@@ -1,4 +1,4 @@
-"""Compiles the C kernels into the wheel. Without a compiler on the machine, the build fetches Zig's from PyPI."""
+"""Compiles the C kernels into the wheel. Without a working compiler, the build fetches Zig's from PyPI."""
 
 import runpy
 import sysconfig
@@ -12,7 +12,7 @@ _BUILD = runpy.run_path(str(Path(__file__).parent / "l2dive" / "kernels" / "_bui
 
 class Kernels(BuildHookInterface):  # type: ignore[type-arg]
     def dependencies(self) -> list[str]:
-        return [] if _BUILD["system_compiler"]() else ["ziglang>=0.13"]
+        return [] if _BUILD["system_compiler_works"]() else ["ziglang>=0.13"]
 
     def initialize(self, version: str, build_data: dict[str, Any]) -> None:
         library = _BUILD["FOLDER"] / _BUILD["library_name"]()

@@ -1,6 +1,9 @@
 """The package as users get it: installed outside the checkout, and run from elsewhere."""
 
+import ctypes
 import os
+import re
+import runpy
 import shutil
 import subprocess
 import sys
@@ -12,6 +15,8 @@ from importlib import metadata
 import pytest
 from packaging.requirements import Requirement
 
+from l2dive.kernels import _build
+from l2dive.kernels._library import kernels
 from tests.support import AWKWARD, FIXTURES, QUICK_OVERRIDES, ROOT
 
 
@@ -123,3 +128,37 @@ def test_the_light_wheel_asks_for_the_same_versions():
     assert set(light["dependencies"]) < set(full["dependencies"])
     assert light["optional-dependencies"].items() < full["optional-dependencies"].items()
     assert light["requires-python"] == full["requires-python"]
+
+
+def test_the_kernels_load_on_the_oldest_glibc_of_pyscipopts_wheel():
+    kernels()
+    needed = re.findall(rb"GLIBC_2\.(\d+)", (_build.FOLDER / _build.library_name()).read_bytes())
+    assert max(map(int, needed)) <= 17
+
+
+@pytest.mark.parametrize(
+    ("compiler", "fetches_zig"), [("cc", False), ("cc -nostdinc", True), ("no-such-compiler", True), ("true", True)]
+)
+def test_the_build_fetches_zig_unless_the_compiler_works(compiler, fetches_zig, monkeypatch):
+    if not (fetches_zig or shutil.which(compiler)):
+        pytest.skip("no C compiler")
+    monkeypatch.setenv("CC", compiler)
+    asked = runpy.run_path(str(ROOT / "hatch_build.py"))["Kernels"].dependencies(None)
+    assert [Requirement(line).name for line in asked] == ["ziglang"] * fetches_zig
+
+
+def test_a_compiler_that_fails_gives_way_to_zig(tmp_path, monkeypatch):
+    """A module of that name, which calls `cc`, spares the suite Zig's 100 MB."""
+    if not shutil.which("cc"):
+        pytest.skip("no C compiler")
+    (tmp_path / "one.c").write_text("#include <stdint.h>\nint32_t one(void) { return 1; }\n")
+    (tmp_path / "ziglang.py").write_text("import os, sys\nos.execvp('cc', ['cc', *sys.argv[sys.argv.index('-O3'):]])\n")
+    monkeypatch.setenv("CC", "cc -nostdinc")
+    monkeypatch.setitem(sys.modules, "ziglang", None)
+    with pytest.raises(OSError, match=r"(?s)pip install ziglang.*stdint\.h"):
+        _build.build(tmp_path / "one.so", tmp_path)
+    monkeypatch.delitem(sys.modules, "ziglang")
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path))
+    _build.build(tmp_path / "one.so", tmp_path)
+    assert ctypes.CDLL(str(tmp_path / "one.so")).one() == 1

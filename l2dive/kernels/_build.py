@@ -3,8 +3,8 @@
 import hashlib
 import importlib.util
 import os
+import platform
 import shlex
-import shutil
 import subprocess
 import sys
 import tempfile
@@ -13,7 +13,8 @@ from pathlib import Path
 FOLDER = Path(__file__).parent
 # Without fused or reordered arithmetic, every processor gives the same results.
 _FLAGS = ("-O3", "-std=gnu11", "-shared", "-fPIC", "-ffp-contract=off", "-fno-math-errno", "-fno-trapping-math")
-_ZIG = [sys.executable, "-m", "ziglang", "cc", "-s", "-mcpu=baseline"]
+# Older than any glibc that PySCIPOpt has a wheel for. program.h holds the machine's own compiler to it too.
+_OLDEST_GLIBC = "2.17"
 
 
 def library_name() -> str:
@@ -24,20 +25,43 @@ def library_name() -> str:
     return f"kernels-{digest.hexdigest()[:16]}.so"
 
 
-def system_compiler() -> list[str] | None:
-    command = shlex.split(os.environ.get("CC") or "cc")
-    return command if shutil.which(command[0]) else None
+def system_compiler_works() -> bool:
+    """It may be missing, too old, or without the C library's headers, so only a trial build tells."""
+    try:
+        with tempfile.TemporaryDirectory() as folder:
+            _compile(_system_compiler(), Path(folder, "trial.so"), FOLDER, "-O0")
+    except OSError:
+        return False
+    return True
 
 
 def build(target: Path, sources: Path = FOLDER, *flags: str) -> None:
-    """Raises OSError with the cause. Several processes may build the same target at once."""
-    compiler = system_compiler() or (_ZIG if importlib.util.find_spec("ziglang") else None)
-    if compiler is None:
-        raise OSError("there is no C compiler; `pip install ziglang` brings one")
+    """With the machine's compiler, or else Zig's. Raises OSError with the cause."""
+    try:
+        _compile(_system_compiler(), target, sources, *flags)
+    except OSError as error:
+        if not importlib.util.find_spec("ziglang"):
+            raise OSError(f"no working C compiler; `pip install ziglang` brings one. {error}") from None
+        _compile(_zig(), target, sources, *flags)
+
+
+def _system_compiler() -> list[str]:
+    return shlex.split(os.environ.get("CC", "")) or ["cc"]
+
+
+def _zig() -> list[str]:
+    """Given a target, Zig uses its own copy of the C library's headers, and none of the machine's."""
+    has_glibc = platform.libc_ver()[0] == "glibc"
+    target = ["-target", f"{platform.machine()}-linux-gnu.{_OLDEST_GLIBC}"] if has_glibc else []
+    return [sys.executable, "-m", "ziglang", "cc", "-s", "-mcpu=baseline", *target]
+
+
+def _compile(compiler: list[str], target: Path, sources: Path, *flags: str) -> None:
+    """Several processes may build the same target at once."""
     with tempfile.TemporaryDirectory(dir=target.parent) as folder:
         made = Path(folder, target.name)
         command = [*compiler, *_FLAGS, *flags, *map(str, sorted(sources.glob("*.c"))), "-o", str(made), "-lm"]
-        done = subprocess.run(command, capture_output=True, text=True, check=False)
-        if done.returncode:
-            raise OSError(f"{compiler[0]} failed: {done.stderr.strip()}")
+        done = subprocess.run(command, capture_output=True, text=True, errors="replace", check=False)
+        if done.returncode or not made.exists():
+            raise OSError(f"{shlex.join(compiler)} failed: {done.stderr.strip()}")
         made.replace(target)

@@ -6,6 +6,19 @@
 #include <stdlib.h>
 #include <string.h>
 
+/* The linker takes a function's newest version, and these got one in glibc 2.29. With their first, which gives the same
+   results, a wheel loads on every glibc that PySCIPOpt's does. */
+#if defined(__GLIBC__) && __GLIBC_MINOR__ >= 29 && (defined(__x86_64__) || defined(__aarch64__))
+#if defined(__x86_64__)
+#define FIRST_VERSION(f) __asm__(".symver " #f "," #f "@GLIBC_2.2.5")
+#else
+#define FIRST_VERSION(f) __asm__(".symver " #f "," #f "@GLIBC_2.17")
+#endif
+FIRST_VERSION(exp);
+FIRST_VERSION(log);
+FIRST_VERSION(pow);
+#endif
+
 /* min cost'x subject to lhs <= A x <= rhs and lower <= x <= upper. `Packed` of search/lp_free/_packed.py fills it. */
 typedef struct {
     intptr_t columns, rows;
