@@ -16,12 +16,12 @@ from l2dive._storage import write_atomically
 from l2dive.graph._architecture import Architecture
 from l2dive.graph._bipartite import feature_names, smallest_graph
 from l2dive.memory._memory import Memory
+from l2dive.predictor._limits import check_file_size, check_network, check_schedule
 from l2dive.predictor._memory_features import MEMORY_FEATURES, with_memory_features
 from l2dive.predictor._parts import MEMORY_PREFIX, DiverParts, checksum
 
 FORMAT_VERSION = 4
 PRETRAINED = Path(__file__).parent.parent / "pretrained"
-_MAX_BITS = 12
 
 
 def pretrained_names() -> list[str]:
@@ -56,6 +56,7 @@ def _read(path: Path) -> DiverParts:
     if not path.is_file():
         raise DiverFileError(f"{path}: no such diver file; the pretrained divers are {', '.join(pretrained_names())}")
     try:
+        check_file_size(path)
         with safe_open(path, framework="numpy") as file:
             description = (file.metadata() or {}).get("l2dive")
             if description is None:
@@ -63,7 +64,7 @@ def _read(path: Path) -> DiverParts:
             return _assemble(path, json.loads(description), {name: file.get_tensor(name) for name in file.keys()})  # noqa: SIM118
     except OSError as error:
         raise DiverFileError(f"{path}: cannot be read ({error})") from None
-    except (SafetensorError, AttributeError, LookupError, TypeError, ValueError) as error:
+    except (SafetensorError, AttributeError, LookupError, RecursionError, TypeError, ValueError) as error:
         raise DiverFileError(f"{path}: not a diver file, or a damaged one ({error})") from None
 
 
@@ -90,10 +91,12 @@ def _assemble(path: Path, description: dict[str, Any], arrays: dict[str, Any]) -
     ]
     if unknown:
         raise DiverFileError(f"{path}: needs '{unknown[0]}', which this release lacks; it may come from a newer L2Dive")
+    check_schedule(path, schedule)
+    check_network(path, architecture, weights)
     parts = DiverParts(architecture, weights, settings, control, schedule, description, memory)
     object.__setattr__(parts, "for_dives", None if for_dives is None else Schedule(**for_dives))
     logits = parts.network.logits(with_memory_features(smallest_graph(), np.zeros((1, 1), np.float32)))
-    if not 1 <= architecture.bits <= _MAX_BITS or logits.shape != (1, architecture.bits + 1):
+    if logits.shape != (1, architecture.bits + 1):
         raise ValueError("the weights do not fit the architecture")
     if not np.isfinite(logits).all():
         raise ValueError("the weights are not finite")

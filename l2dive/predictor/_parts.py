@@ -2,12 +2,12 @@
 
 import functools
 import hashlib
-import sys
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 from l2dive._errors import DiverFileError
+from l2dive._plugins import imported_class, module_of
 from l2dive._settings import DiveSettings, Schedule
 from l2dive.graph._architecture import Architecture
 from l2dive.graph._bipartite import Graph
@@ -99,11 +99,10 @@ class DiverParts:
         rules = [self.control.rule, *([] if rule else [self.settings.rule])]
         for key, names in (("rule", rules), ("schedule.searches", self.schedule.searches if searches is None else ())):
             for name in names:
-                module = name.partition(":")[0] if ":" in name else name.rpartition(".")[0]
-                if module and module not in sys.modules:
+                if module_of(name) and imported_class(name) is None:
                     raise DiverFileError(
                         f"diver: it uses '{name}', and a diver file imports no code by itself; "
-                        f"give that name as {key}, or import {module} first"
+                        f"give that name as {key}, or import {module_of(name)} first, which must define that class"
                     )
 
 

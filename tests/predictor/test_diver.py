@@ -1,10 +1,13 @@
+import importlib
 import json
 import pickle
 import sys
+from dataclasses import replace
 
 import numpy as np
 import pytest
 import safetensors.numpy
+from pyscipopt import Model
 from safetensors import safe_open
 
 import l2dive
@@ -82,3 +85,94 @@ def test_a_caller_who_sets_only_how_to_dive_gets_the_files_schedule_for_dives(tm
     assert diver.overridden({"dives": 2}, {}).schedule == Schedule(replace_scip_divers=False) != diver.schedule
     assert diver.overridden({"rule": "auto", "dives": None}, {}).schedule == diver.schedule
     assert diver.overridden({"dives": 2}, {"time_share": 0.25}).schedule == diver.schedule.updated(time_share=0.25)
+
+
+HOST_PACKAGE = """
+import importlib.util, sys
+import l2dive
+
+class both(l2dive.Search):
+    def run(self, scene, seconds): ...
+
+class Lazy(type):
+    def __getattr__(cls, name):
+        return importlib.import_module("host.script")
+
+class Holder(metaclass=Lazy):
+    Inner = both
+
+def __getattr__(name):
+    if name == "Late":
+        return importlib.import_module("host.script")
+    raise AttributeError(name)
+
+spec = importlib.util.find_spec("host.lazy")
+spec.loader = importlib.util.LazyLoader(spec.loader)
+lazy = sys.modules["host.lazy"] = importlib.util.module_from_spec(spec)
+spec.loader.exec_module(lazy)
+"""
+
+
+@pytest.fixture
+def host(tmp_path, monkeypatch):
+    """An imported package, whose other modules leave a mark when they run."""
+    (package := tmp_path / "host").mkdir()
+    (package / "__init__.py").write_text(HOST_PACKAGE)
+    for name in ("script", "lazy", "both"):
+        (package / f"{name}.py").write_text(f"open({str(tmp_path / 'ran')!r}, 'w').close()")
+    monkeypatch.syspath_prepend(tmp_path)
+    importlib.import_module("host")
+    yield tmp_path
+    for name in [name for name in sys.modules if name.partition(".")[0] == "host"]:
+        del sys.modules[name]
+
+
+def attach_with_search(name, folder):
+    (folder / "diver.safetensors").write_bytes(edited(lambda d: d["schedule"].update(searches=[name])))
+    l2dive.attach(Model(), folder)
+
+
+@pytest.mark.parametrize(
+    "name", ["script", "script.A", "script:A", "Late", "Late.A", "Holder.A", "lazy", "lazy.A", "lazy:A", "both.A", ""]
+)
+def test_no_name_leads_from_an_imported_package_to_more_of_it(host, name):
+    with pytest.raises(l2dive.L2DiveError, match="a diver file imports no code"):
+        attach_with_search(f"host.{name}", host)
+    assert not (host / "ran").exists()
+
+
+@pytest.mark.parametrize("name", ["host.both", "host.Holder.Inner", "host:Holder.Inner"])
+def test_an_imported_class_is_found_without_the_module_of_its_name(host, name):
+    attach_with_search(name, host)
+    assert not (host / "ran").exists()
+
+
+@pytest.mark.parametrize(
+    ("edit", "cause"),
+    [
+        (lambda d: d.update(note="x" * 17_000_000), "description is larger than the limit of 16 MB"),
+        (lambda d: d["schedule"].update(searches=["dive"] * 101), "more than the limit of 100 searches"),
+        (lambda d: d["architecture"]["row_features"].append("dual"), "a feature twice"),
+        (lambda d: d["architecture"].update(bits=40), "bits"),
+    ],
+)
+def test_a_description_beyond_the_limits_is_refused(tmp_path, edit, cause):
+    (tmp_path / "diver.safetensors").write_bytes(edited(edit))
+    with pytest.raises(l2dive.L2DiveError, match=f"diver.safetensors: .*{cause}"):
+        l2dive.Diver.load(tmp_path)
+
+
+@pytest.mark.parametrize("shape", [(9000,), (0, 10**9), (100, 1, 1)])
+def test_a_small_layer_that_would_compute_a_huge_one_is_refused(tmp_path, shape):
+    diver = load_parts("setcover")
+    weights = {**diver.weights, "head.0.bias": np.zeros(shape, np.float32)}
+    l2dive.Diver(replace(diver, weights=weights)).save(tmp_path / "diver.safetensors")
+    with pytest.raises(l2dive.L2DiveError, match=r"head.0.bias .* limit of 8192"):
+        l2dive.Diver.load(tmp_path)
+
+
+def test_a_file_of_gigabytes_is_refused_unread(tmp_path):
+    with (tmp_path / "diver.safetensors").open("wb") as file:
+        file.truncate(2 * 10**9)
+    with pytest.raises(l2dive.L2DiveError, match="larger than the limit of 1000 MB"):
+        l2dive.Diver.load(tmp_path)
