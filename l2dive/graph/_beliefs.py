@@ -12,7 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from l2dive.kernels._library import at, kernels
+from l2dive.kernels._arguments import PackedMatrix
+from l2dive.kernels._library import bind
 from l2dive.scip._lp import Floats
 
 # Inverse temperature and sweeps. Each stage starts from the one before. Costs are in units of the typical cost.
@@ -43,8 +44,7 @@ class Beliefs:
         self.columns = np.flatnonzero(free)
         rows, kinds, row_duals = _unit_rows(matrix, lhs, rhs, duals, free, x)
         # Rows are over literals: x for a coefficient of 1, and 1 - x for -1. Messages run to the literals.
-        self._rows = rows.indptr.astype(np.int32), rows.indices.astype(np.int32), rows.data.astype(np.float32), kinds
-        self._layout = len(self.columns), len(kinds), *at(*self._rows)
+        self._rows = PackedMatrix(rows, np.float32), kinds
         self.in_some_row = np.bincount(rows.indices, minlength=len(self.columns)) > 0
         # At low temperature the messages resemble the LP's duals, which makes those a good start.
         self._hold(row_duals.astype(np.float32).repeat(np.diff(rows.indptr)))
@@ -67,14 +67,14 @@ class Beliefs:
         return self._sweep(self._prior + _FIXED * (lower + upper - 1).astype(np.float32), sweeps)
 
     def _hold(self, messages: Singles) -> None:
-        """A sweep takes microseconds, so its buffers and their addresses are made once."""
-        self._messages, self._scratch = messages, np.empty_like(messages)
+        """A sweep takes microseconds, so its buffers are made and checked once."""
+        self._messages, scratch = messages, np.empty_like(messages)
         self._field, self._log_odds = np.empty((2, len(self.columns)), dtype=np.float32)
-        self._buffers = at(self._field, self._messages, self._scratch, self._log_odds)
+        self._kernel = bind("beliefs_sweep", *self._rows, self._field, messages, scratch, self._log_odds)
 
     def _sweep(self, prior: Singles, sweeps: int) -> Singles:
         self._field[:] = prior
-        kernels().beliefs_sweep(*self._layout, *self._buffers, sweeps)
+        self._kernel(sweeps)
         return self._log_odds.copy()
 
 

@@ -1,38 +1,79 @@
-"""Loading the compiled kernels, and handing them NumPy's arrays."""
+"""Loading the compiled kernels, and the one way to call them."""
 
 import contextlib
 import ctypes
 import functools
 import os
+import re
 import tempfile
+from collections.abc import Callable
 from pathlib import Path
-from types import SimpleNamespace
 from typing import Any
 
 from numpy.typing import NDArray
 
+from l2dive.kernels._arguments import PackedMatrix, PackedProgram, checked
 from l2dive.kernels._build import FOLDER, build, library_name
 
-# Result and arguments: - void, p pointer, d double, l int64_t.
-_TYPES: dict[str, Any] = {"-": None, "p": ctypes.c_void_p, "d": ctypes.c_double, "l": ctypes.c_int64}
+# The result, and then the arguments. `float64[2*rows]` is an array of that size, which the kernel writes if a `!`
+# follows. `<columns` marks indices, and `+` lengths that add up to `sum`. The program or the matrix gives the sizes,
+# and `count` is that of the first array with it.
 _SIGNATURES = {
-    "beliefs_sweep": "- llppppppppl",
-    "call_for_ints": "- ppplp",
-    "call_for_pointers": "- ppplp",
-    "call_for_reals": "- ppplp",
-    "join_arrays": "- pplp",
-    "propagation_tighten": "l pppppll",
-    "relaxation_scale": "- ppp",
-    "relaxation_iterate": "- ppppppl",
-    "walk_create": "p pppl",
-    "walk_free": "- p",
-    "walk_run": "l pldd",
+    "beliefs_sweep": "void matrix int32[rows] float32[columns] float32[entries]! float32[entries]! "
+    "float32[columns]! int",
+    "call_for_ints": "void pointer pointer uintp[count] count int32[count]!",
+    "call_for_pointers": "void pointer pointer uintp[count] count uintp[count]!",
+    "call_for_reals": "void pointer pointer uintp[count] count float64[count]!",
+    "join_arrays": "void uintp[count] int64[count]+ count uint8[sum]!",
+    "propagation_tighten": "int program float64[columns]! float64[columns]! int64[count]<columns float64[2*count] "
+    "count int",
+    "relaxation_scale": "void program float64[rows]! float64[2*columns]!",
+    "relaxation_iterate": "void program float32[9*columns]! float32[9*rows]! float64[6]! float64[1]! float64[1] int",
+    "walk_create": "pointer program float64[columns]! float64[columns] int",
+    "walk_free": "void pointer",
+    "walk_run": "int pointer int real real",
 }
+_ARRAY = re.compile(r"(\w+)\[(\d*)\*?([a-z]*)\](?:<(\w+))?([!+]?)")
+_TYPES: dict[str, Any] = {"void": None, "int": ctypes.c_int64, "count": ctypes.c_int64, "real": ctypes.c_double}
+
+
+def bind(name: str, *arguments: Any) -> Callable[..., Any]:
+    """The kernel with these first arguments, which it checks and keeps alive. Only numbers may be left for the call."""
+    sizes: dict[str, int] = {}
+    passed: list[Any] = []
+    given = list(arguments)
+    for kind in _SIGNATURES[name].split()[1:]:
+        if kind == "count":
+            passed.append(sizes["count"])
+        elif kind in ("int", "real", "pointer"):
+            passed += [given.pop(0)] if given else []
+        elif array := _ARRAY.fullmatch(kind):
+            passed.append(_address(given.pop(0), sizes, *array.groups()))
+        else:
+            packed = given.pop(0)
+            is_matrix = isinstance(packed, PackedMatrix) and packed.matrix.dtype == "float32"
+            if not (is_matrix if kind == "matrix" else isinstance(packed, PackedProgram)):
+                raise ValueError(f"{name} needs a packed {kind}")
+            sizes |= packed.sizes
+            passed += packed.fields
+    call = functools.partial(kernels()[name], *passed, *given)
+    vars(call)["kept"] = arguments
+    return call
+
+
+def _address(array: Any, sizes: dict[str, int], dtype: str, times: str, unit: str, below: str | None, use: str) -> int:
+    size = int(times or 1) * (sizes.setdefault(unit, len(array)) if unit else 1)
+    address = checked(array, dtype, size, sizes[below] if below else 2**62 if use == "+" else None)
+    if use == "!" and not array.flags.writeable:
+        raise ValueError("a kernel needs an array that it may write")
+    if use == "+":
+        sizes["sum"] = int(array.sum())
+    return address
 
 
 @functools.cache
-def kernels() -> Any:
-    """The C functions, as attributes. A wheel holds the library; an edited checkout compiles it here, once."""
+def kernels() -> dict[str, Any]:
+    """The C functions, for `bind`. A wheel holds the library; an edited checkout compiles it here, once."""
     path = FOLDER / library_name()
     can_stay = path.exists() or os.access(FOLDER, os.W_OK)
     with contextlib.nullcontext(str(FOLDER)) if can_stay else tempfile.TemporaryDirectory() as folder:
@@ -45,9 +86,9 @@ def kernels() -> Any:
             raise ImportError(f"{path}: cannot be built or loaded, so install L2Dive again: {error}") from None
     functions = {name: library[name] for name in _SIGNATURES}
     for name, function in functions.items():
-        result, arguments = _SIGNATURES[name].split(" ")
-        function.restype, function.argtypes = _TYPES[result], [_TYPES[code] for code in arguments]
-    return SimpleNamespace(**functions)
+        kinds = _SIGNATURES[name].replace("matrix", "int int pointer pointer pointer").split()
+        function.restype, *function.argtypes = (_TYPES.get(kind, ctypes.c_void_p) for kind in kinds)
+    return functions
 
 
 def at(*arrays: NDArray[Any]) -> list[int]:

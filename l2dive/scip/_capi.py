@@ -7,6 +7,10 @@ Every return code is checked: going on after a failed call ends in a segfault.
 import contextlib
 import ctypes
 import functools
+import operator
+import os
+import sys
+import threading
 from collections.abc import Callable, Iterator
 from ctypes import byref, c_char_p, c_double, c_int, c_longlong, c_uint, c_void_p
 from types import SimpleNamespace
@@ -16,7 +20,7 @@ import numpy as np
 import pyscipopt
 from numpy.typing import NDArray
 
-from l2dive.kernels._library import kernels
+from l2dive.kernels._library import bind
 from l2dive.scip._errors import ScipError
 
 __all__ = [
@@ -27,6 +31,7 @@ __all__ = [
     "address_of",
     "byref",
     "captured_errors",
+    "error_printer",
     "for_each",
     "functions",
     "joined_arrays",
@@ -78,10 +83,12 @@ _SIGNATURES = {
     "SCIPgetLPI": "! pp",
     "SCIPgetLPObjval": "d p",
     "SCIPgetLPSolstat": "i p",
-    "SCIPgetMessagehdlr": "p p",
+    "SCIPgetMemExternEstim": "l p",
+    "SCIPgetMemUsed": "l p",
     "SCIPgetNBestSolsFound": "l p",
     "SCIPgetNBinVars": "i p",
     "SCIPgetNIntVars": "i p",
+    "SCIPgetNLimSolsFound": "l p",
     "SCIPgetNLPIterations": "l p",
     "SCIPgetNOrigConss": "i p",
     "SCIPgetNOrigVars": "i p",
@@ -130,6 +137,7 @@ _SIGNATURES = {
     "SCIPlpiSolveDual": "! p",
     "SCIPlpiWasSolved": "u p",
     "SCIPmakeIndicatorsFeasible": "! pppp",
+    "SCIPmessagePrintError": "- s",
     "SCIPmessageSetErrorPrinting": "- pp",
     "SCIPmessageSetErrorPrintingDefault": "- ",
     "SCIPnewProbingNode": "! p",
@@ -213,39 +221,71 @@ def pointers_at(address: int | None, count: int) -> NDArray[np.uintp]:
 
 def for_each(function: Any, objects: NDArray[np.uintp], scip: int | None = None) -> NDArray[Any]:
     """The results of `function(object)`, or of `function(scip, object)`, for a function that only reads."""
-    caller, kind = {
-        c_double: (kernels().call_for_reals, np.float64),
-        c_void_p: (kernels().call_for_pointers, np.uintp),
-    }.get(function.restype, (kernels().call_for_ints, np.int32))
-    objects, results = np.ascontiguousarray(objects), np.empty(len(objects), kind)
-    caller(ctypes.cast(function, c_void_p), scip, objects.ctypes.data, len(objects), results.ctypes.data)
+    callers = {c_double: ("call_for_reals", np.float64), c_void_p: ("call_for_pointers", np.uintp)}
+    caller, kind = callers.get(function.restype, ("call_for_ints", np.int32))
+    results = np.empty(len(objects), kind)
+    bind(caller, ctypes.cast(function, c_void_p), scip, np.ascontiguousarray(objects), results)()
     return results
 
 
 def joined_arrays(addresses: NDArray[np.uintp], counts: NDArray[np.int32], kind: type[np.generic]) -> NDArray[Any]:
     """A copy of several C arrays, one after the other."""
     joined = np.empty(counts.sum(), kind)
-    sizes = counts.astype(np.int64) * joined.itemsize
-    kernels().join_arrays(addresses.ctypes.data, sizes.ctypes.data, len(sizes), joined.ctypes.data)
+    bind("join_arrays", addresses, counts.astype(np.int64) * joined.itemsize, joined.view(np.uint8))()
     return joined
 
 
-@contextlib.contextmanager
-def captured_errors() -> Iterator[list[str]]:
-    """Collects what SCIP would print to standard error, less the source locations."""
-    messages: list[str] = []
+class _ErrorPrinter:
+    """SCIP has one error printer for the whole process. Ours takes its place while any thread captures errors."""
 
-    def keep(_data: int, _file: int, message: bytes | None) -> None:
-        text = (message or b"").decode(errors="replace").strip()
-        if text and not text.endswith("ERROR:") and "in function call" not in text:
-            messages.append(text.rstrip("."))
+    def __init__(self) -> None:
+        self.is_redirected = False
+        """Whether the host's printer is that of `redirectOutput()`, which crashes in a thread without the GIL."""
+        self._callback, self._lock = _ERROR_PRINTER(self._print), threading.RLock()
+        self._captures: list[tuple[int, list[str]]] = []
+        os.register_at_fork(after_in_child=lambda: setattr(self, "_lock", threading.RLock()))
 
-    printer = _ERROR_PRINTER(keep)
-    functions().SCIPmessageSetErrorPrinting(printer, None)
-    try:
-        yield messages
-    finally:
-        functions().SCIPmessageSetErrorPrintingDefault()
+    @contextlib.contextmanager
+    def captured(self) -> Iterator[list[str]]:
+        """Collects what SCIP would print to standard error in this thread, less the source locations."""
+        capture: tuple[int, list[str]] = threading.get_ident(), []
+        try:
+            with self._lock:
+                self.is_redirected = self.is_redirected if self._captures else _errors_reach_python()
+                self._captures.append(capture)
+                functions().SCIPmessageSetErrorPrinting(self._callback, None)
+            yield capture[1]
+        finally:
+            with self._lock:
+                self._captures = [other for other in self._captures if other is not capture]
+                if not self._captures and self.is_redirected:
+                    pyscipopt.Model(createscip=True, defaultPlugins=False).redirectOutput()
+                elif not self._captures:
+                    functions().SCIPmessageSetErrorPrintingDefault()
+
+    def _print(self, _data: int, _file: int, message: bytes | None) -> None:
+        text = (message or b"").decode(errors="replace")
+        own = [messages for thread, messages in self._captures if thread == threading.get_ident()]
+        if not own:
+            sys.stderr.write(text)
+        elif (text := text.strip()) and not text.endswith("ERROR:") and "in function call" not in text:
+            own[-1].append(text.rstrip("."))
+
+
+error_printer = _ErrorPrinter()
+captured_errors = error_printer.captured
+
+
+def _errors_reach_python() -> bool:
+    """SCIP does not tell its printer, so this prints an empty error and listens on `sys.stderr`.
+
+    No bytecode runs between the three steps, so no other thread sees the listener.
+    """
+    heard: list[str] = []
+    listener, set_stderr = SimpleNamespace(write=heard.append), functools.partial(setattr, sys, "stderr")
+    steps = set_stderr, functions().SCIPmessagePrintError, set_stderr
+    list(map(operator.call, steps, (listener, b"", sys.stderr)))
+    return bool(heard)
 
 
 def _declare(function: Any, signature: str) -> Any:

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from l2dive.scip._capi import Pointer, byref, functions
+from l2dive.scip._capi import Pointer, byref, captured_errors, functions
 from l2dive.scip._errors import ScipError
 from l2dive.scip._lp import Floats
 from l2dive.scip._program import Program
@@ -30,7 +30,8 @@ def solve_linear(program: Program, seconds: float, basis: NDArray[np.int32] | No
         c.SCIPlpiSetRealpar(lpi, _TIME_LIMIT, max(seconds, 1e-3))
         if basis is not None:
             c.SCIPlpiSetBase(lpi, basis.ctypes.data, basis[count:].ctypes.data)
-        c.SCIPlpiSolveDual(lpi)
+        with captured_errors():
+            c.SCIPlpiSolveDual(lpi)
         if not c.SCIPlpiIsOptimal(lpi):
             return bool(c.SCIPlpiIsPrimalInfeasible(lpi)), None
         optimum = np.zeros(count)

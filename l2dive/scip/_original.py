@@ -9,16 +9,18 @@ from numpy.typing import NDArray
 from pyscipopt import Model
 from scipy import sparse
 
+from l2dive.kernels._arguments import repeats_an_entry
 from l2dive.scip._capi import address_of, for_each, functions, joined_arrays, pointers_at
 from l2dive.scip._lp import Floats, Indices
 
 _INFINITY = 1e20
+_EPSILON = 1e-9  # SCIP takes a smaller coefficient for zero.
 _LAST_INTEGER_TYPE = 1
 
 
 @dataclass(frozen=True)
 class Rows:
-    """The linear constraints: lhs <= matrix x <= rhs."""
+    """The linear constraints: lhs <= matrix x <= rhs. A row holds each variable once at most, and no zeros."""
 
     matrix: sparse.csr_array
     lhs: Floats
@@ -97,6 +99,9 @@ class Problem:
         unread = np.searchsorted(starts, np.flatnonzero(self.addresses[columns] != members), side="right") - 1
         lhs, rhs = (side.copy() for side in self.sides)
         lhs[unread], rhs[unread] = -np.inf, np.inf
+        if repeats_an_entry(matrix):  # SCIP adds such terms up only in presolve.
+            matrix.sum_duplicates()
+            matrix.data[np.abs(matrix.data) < _EPSILON] = 0
         matrix.eliminate_zeros()
         return Rows(matrix, lhs, rhs), not len(unread)
 

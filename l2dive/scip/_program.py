@@ -1,5 +1,6 @@
 """A mixed-integer linear program as plain arrays, and putting one into a SCIP."""
 
+import functools
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -7,6 +8,7 @@ from numpy.typing import NDArray
 from pyscipopt import Model
 from scipy import sparse
 
+from l2dive.kernels._arguments import PackedProgram
 from l2dive.scip._capi import Pointer, address_of, byref, functions
 from l2dive.scip._lp import Floats
 from l2dive.scip._original import Rows
@@ -25,6 +27,12 @@ class Program:
     upper: Floats
     is_integer: NDArray[np.bool_]
     rows: Rows
+
+    @functools.cached_property
+    def packed(self) -> PackedProgram:
+        """In the form that the kernels read."""
+        rows = self.rows
+        return PackedProgram(rows.matrix, [self.cost, self.lower, self.upper], [rows.lhs, rows.rhs], self.is_integer)
 
     def cost_of(self, values: Floats) -> float:
         return float((self.cost * values).sum())  # A matrix product would wake BLAS's threads.

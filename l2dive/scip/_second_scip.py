@@ -1,12 +1,11 @@
 """What all subproblems share: quick settings, and passing solutions on while they are found."""
 
-import functools
 from collections.abc import Callable
 from typing import Any
 
 from pyscipopt import SCIP_STAGE, Eventhdlr, Model
 
-from l2dive.scip._capi import address_of, functions, pointers_at
+from l2dive.scip._capi import address_of, captured_errors, error_printer, functions
 from l2dive.scip._original import constraints_of
 from l2dive.scip._settings import switch_off_scip_divers
 
@@ -40,12 +39,10 @@ def free_second_scip(sub: Model) -> None:
 
 class Listener(Eventhdlr):  # type: ignore[misc]
     @classmethod
-    def on(cls, sub: Model, main: int, *events: int) -> "Listener":
+    def on(cls, sub: Model, *events: int) -> "Listener":
         listener = cls()
         listener._events = events
         sub.includeEventhdlr(listener, "l2dive", "passes solutions on")
-        # After `redirectOutput`, SCIP's errors go to Python, which cannot take them without the GIL.
-        listener._keeps_gil = _printer_of(main) != _default_printer()
         # A copy shares the main solve's message handler.
         functions().SCIPsetMessagehdlr(address_of(sub), None)
         return listener
@@ -55,7 +52,9 @@ class Listener(Eventhdlr):  # type: ignore[misc]
         self._action = action
         self._error: BaseException | None = None
         try:
-            (self.model.optimize if self._keeps_gil else self.model.optimizeNogil)()
+            with captured_errors():
+                # A host that redirects may do so again from another thread, and its printer needs the GIL.
+                (self.model.optimize if error_printer.is_redirected else self.model.optimizeNogil)()
         except Exception as error:  # PySCIPOpt raises plain Exception for most return codes.
             if not str(error).startswith("SCIP: "):
                 raise
@@ -76,15 +75,3 @@ class Listener(Eventhdlr):  # type: ignore[misc]
         except BaseException as error:  # PySCIPOpt would print it and drop it.
             self._error = error
             self.model.interruptSolve()
-
-
-def _printer_of(scip: int) -> list[int]:
-    """The first of its message handler's callbacks."""
-    printer: list[int] = pointers_at(functions().SCIPgetMessagehdlr(scip), 1).tolist()
-    return printer
-
-
-@functools.cache
-def _default_printer() -> list[int]:
-    model = Model(createscip=True, defaultPlugins=False)
-    return _printer_of(address_of(model))

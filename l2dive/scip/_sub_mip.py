@@ -2,6 +2,7 @@
 
 import math
 import time
+import weakref
 from collections.abc import Callable
 
 import numpy as np
@@ -9,12 +10,12 @@ from numpy.typing import NDArray
 from pyscipopt import SCIP_EVENTTYPE, SCIP_PARAMSETTING, Model
 
 from l2dive.scip._capi import Bool, Pointer, address_of, byref, functions, pointers_at
+from l2dive.scip._limits import fits_in_memory, megabytes_left
 from l2dive.scip._linear import basis_at, solve_linear
 from l2dive.scip._lp import Floats
 from l2dive.scip._program import INFINITY, Program, finite
 from l2dive.scip._second_scip import QUICK, Listener, avoid_scips_faults, free_second_scip
 
-_INHERITED = ("numerics/feastol", "limits/memory")
 _ANY = {"limits/solutions": 1, "conflict/enable": True, "nodeselection/restartdfs/stdpriority": 10**6}
 _BEST = {"limits/solutions": -1, "conflict/enable": False, "nodeselection/restartdfs/stdpriority": 0}
 _PATIENCE_FOR_THE_LP, _TIME_AFTER_THE_LP = 8, 2.5
@@ -24,17 +25,17 @@ class SubMipSolver:
     """One SCIP serves all searches of a solve, as setting one up takes longer than a small search."""
 
     def __init__(self, model: Model) -> None:
-        self._c, self._scip = functions(), address_of(model)
+        self._c, self._scip, self._model = functions(), address_of(model), weakref.ref(model)
         self._sub = sub = Model()
         sub.hideOutput()
         sub.setPresolve(SCIP_PARAMSETTING.FAST)
         sub.setSeparating(SCIP_PARAMSETTING.OFF)
         sub.setHeuristics(SCIP_PARAMSETTING.FAST)
         self._c.SCIPsetSubscipsOff(address_of(sub), True)
-        sub.setParams({name: model.getParam(name) for name in _INHERITED})
+        sub.setParam("numerics/feastol", model.getParam("numerics/feastol"))
         sub.setParams({**QUICK, "misc/usesymmetry": 0, "misc/transsolsorig": False, "limits/maxsol": 3})
         sub.setParams({"misc/usevartable": False, "misc/useconstable": False})
-        self._listener = Listener.on(sub, self._scip, SCIP_EVENTTYPE.BESTSOLFOUND, SCIP_EVENTTYPE.FIRSTLPSOLVED)
+        self._listener = Listener.on(sub, SCIP_EVENTTYPE.BESTSOLFOUND, SCIP_EVENTTYPE.FIRSTLPSOLVED)
         self.is_sound = True
         """False once SCIP has failed, after which it must not be used again."""
         self._seed = model.getParam("randomization/randomseedshift")
@@ -67,6 +68,8 @@ class SubMipSolver:
             if program.cost_of(values) < cutoff:
                 found(values)
             return True
+        if not fits_in_memory(self._model(), (program if with_other_constraints else reduced).rows):
+            return False
 
         if not with_other_constraints and not reduced.is_integer.any():
             basis = None if hint is None else basis_at(reduced, hint[free])
@@ -100,6 +103,7 @@ class SubMipSolver:
                 sub.setObjlimit(cutoff)
             self._seed, built = (self._seed + 1) % 2**30, time.perf_counter()
             sub.setParams({"randomization/randomseedshift": self._seed, **(_ANY if any_solution else _BEST)})
+            sub.setParam("limits/memory", max(megabytes_left(self._model()), 0))
             limit_to(seconds if any_solution else _PATIENCE_FOR_THE_LP * seconds)
             self.is_sound = self._listener.solve(on_event)
             return self.is_sound and sub.getStatus() in ("optimal", "infeasible")

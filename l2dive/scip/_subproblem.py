@@ -51,7 +51,7 @@ class Subproblems:
             copies = self._copy_into(sub, self._variables[columns], np.ascontiguousarray(values))
             self._make_quick(sub, stall_nodes)
             sub.setObjlimit(self.cutoff)
-            listener = Listener.on(sub, self._scip, SCIP_EVENTTYPE.BESTSOLFOUND)
+            listener = Listener.on(sub, SCIP_EVENTTYPE.BESTSOLFOUND)
             return listener.solve(lambda _: self._submit(sub, copies)) and sub.getStatus() in ("optimal", "infeasible")
         finally:
             free_second_scip(sub)

@@ -13,6 +13,7 @@ from l2dive.predictor._prediction import Prediction
 from l2dive.predictor._predictor import Predictor
 from l2dive.predictor._value_estimates import Relaxation, ValueEstimates
 from l2dive.scip._incumbents import Incumbents
+from l2dive.scip._limits import LimitedIncumbents, cost_limit, fits_in_memory
 from l2dive.scip._lp import Floats, Indices, LpHandle
 from l2dive.scip._original import Problem
 from l2dive.scip._origins import Images, find_images
@@ -60,7 +61,7 @@ class Scene:
 
     @functools.cached_property
     def incumbents(self) -> Incumbents:
-        return Incumbents(self.model, self.heuristic)
+        return LimitedIncumbents(self.model, self.heuristic)
 
     def incumbent(self) -> Floats | None:
         """The best solution so far, whoever found it."""
@@ -106,7 +107,7 @@ class Scene:
 
     @functools.cached_property
     def approximate_root(self) -> ApproximateRoot:
-        return ApproximateRoot(self.problem)
+        return ApproximateRoot(self.problem, fits_in_memory(self.model, self.problem.rows))
 
     def estimate_lp(self, seconds: float) -> bool:
         """Works on the estimate of the LP, and tells whether it is finished. It then stands in for the root LP."""
@@ -145,9 +146,9 @@ class Scene:
             fixed = self._conflicts.without(fixed, target)
         lower, upper = np.where(fixed, target, problem.lower), np.where(fixed, target, problem.upper)
         program = Program(problem.cost, lower, upper, problem.is_integer, problem.rows)
-        cutoff = math.inf
+        cutoff = cost_limit(self.model)
         if (best := self.incumbent()) is not None:
-            cutoff = (cost := program.cost_of(best)) - _LEAST_RELATIVE_GAIN * max(abs(cost), 1e-3)
+            cutoff = min(cutoff, (cost := program.cost_of(best)) - _LEAST_RELATIVE_GAIN * max(abs(cost), 1e-3))
         self.subproblems += 1
         exhaustive = self.sub_mip.search(
             program,

@@ -35,3 +35,14 @@ def test_a_subproblem_has_the_optimum_of_the_model_with_those_bounds(fixed_share
     assert 20 < feasible < 60
     sub_mip.close()
     host.free()
+
+
+def test_the_terms_of_a_variable_that_a_row_repeats_are_added_up():
+    model = Model()
+    x, y, z = (model.addVar(name) for name in "xyz")
+    row = model.addCons(0.1 * z + y + x <= 4)
+    for variable, value in ((y, -1), (x, 2), (z, 0.2), (z, -0.3)):
+        model.addConsCoeff(row, variable, value)
+    problem = Problem(model)
+    matrix = problem.rows.matrix
+    assert ([problem.names[j] for j in matrix.indices], matrix.data.tolist()) == (["x"], [3])

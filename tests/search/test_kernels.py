@@ -3,6 +3,7 @@
 import shutil
 import subprocess
 import sys
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -10,10 +11,10 @@ from scipy import sparse
 from scipy.optimize import LinearConstraint, milp
 
 from l2dive.kernels import _build
+from l2dive.kernels._library import bind
 from l2dive.scip._original import Rows
 from l2dive.scip._program import Program
 from l2dive.search.lp_free._domains import Domains
-from l2dive.search.lp_free._packed import Packed
 from l2dive.search.lp_free._pdhg import PdhgSolver
 from l2dive.search.lp_free._walker import Walker
 from tests.support import ROOT, random_milp, random_packing
@@ -61,7 +62,7 @@ def test_propagation_cuts_off_no_solution(seed):
     )
     points, columns = problem.feasible_points(), rng.choice(6, 2, replace=False)
     values = rng.integers(problem.lower, problem.upper + 1)[columns] if seed % 2 else points[0, columns]
-    left, domains = points[(points[:, columns] == values).all(axis=1)], Domains(Packed(program_of(problem)))
+    left, domains = points[(points[:, columns] == values).all(axis=1)], Domains(program_of(problem))
     if domains.bound(columns, values, values):
         assert ((left >= domains.lower) & (left <= domains.upper)).all()
     else:
@@ -70,7 +71,7 @@ def test_propagation_cuts_off_no_solution(seed):
 
 def test_fixing_all_in_turn_yields_to_the_rows():
     program = program_of(random_packing(1))
-    domains = Domains(Packed(program))
+    domains = Domains(program)
     assert domains.fix(np.arange(60), np.ones(60))
     assert program.allows(domains.lower)
     assert domains.lower[0] == 1
@@ -78,7 +79,7 @@ def test_fixing_all_in_turn_yields_to_the_rows():
 
 
 def walk(program, seed, stretches=20):
-    walker, found = Walker(Packed(program), np.clip(0, program.lower, program.upper), seed), [np.inf]
+    walker, found = Walker(program, np.clip(0, program.lower, program.upper), seed), [np.inf]
     for _ in range(stretches):
         if walker.run(50_000, found[-1]):
             assert program.allows(walker.best)
@@ -97,6 +98,45 @@ def test_the_walk_reaches_the_optimum_of_a_packing(seed):
 def test_the_walk_gives_only_solutions_and_mostly_finds_one(continuous):
     programs = [program_of(random_milp(seed, continuous=continuous)) for seed in range(40)]
     assert np.isfinite([walk(program, 0) for program in programs]).mean() > 0.5
+
+
+@pytest.mark.parametrize(
+    ("position", "array", "cause"),
+    [
+        (0, np.zeros(60, np.float32), "contiguous array of float64"),
+        (0, np.zeros(120)[::2], "contiguous"),
+        (0, np.frombuffer(bytes(480)), "may write"),
+        (1, np.ones(59), "60 values, not 59"),
+        (2, np.array([60]), "indices from 0 to 59"),
+        (2, np.array([-1]), "indices from 0 to 59"),
+        (3, np.ones(1), "2 values, not 1"),
+    ],
+)
+def test_a_kernel_refuses_an_array_that_it_would_misread(position, array, cause):
+    packed, arrays = program_of(random_packing(0)).packed, [np.zeros(60), np.ones(60), np.array([0]), np.ones(2)]
+    assert bind("propagation_tighten", packed, *arrays)(False) == 0
+    arrays[position] = array
+    with pytest.raises(ValueError, match=cause):
+        bind("propagation_tighten", packed, *arrays)
+
+
+@pytest.mark.parametrize(
+    ("values", "columns", "starts", "cause"),
+    [
+        ([1, 1, 1], [1, 0, 1], [0, 3, 3], "each entry once"),
+        ([1, 0], [0, 1], [0, 1, 2], "not zero"),
+        ([1, np.nan], [0, 1], [0, 1, 2], "finite"),
+        ([1, 1], [0, 2], [0, 1, 2], "indices from 0 to 1"),
+        ([1, 1], [0, 1], [0, 3, 2], "follow each other"),
+    ],
+)
+def test_a_kernel_refuses_a_matrix_that_is_not_canonical(values, columns, starts, cause):
+    zeros, ones = np.zeros(2), np.ones(2)
+    program = Program(ones, zeros, ones, ones > 0, Rows(sparse.csr_array(np.eye(2)), zeros, ones))
+    Domains(program)
+    matrix = sparse.csr_array((np.array(values, float), columns, starts), (2, 2))
+    with pytest.raises(ValueError, match=cause):
+        Domains(replace(program, rows=Rows(matrix, zeros, ones)))
 
 
 def test_without_any_compiler_the_error_says_how_to_get_one(tmp_path, monkeypatch):

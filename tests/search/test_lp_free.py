@@ -103,6 +103,7 @@ ODD_MODELS = {
     "an empty row": lambda m, x, y: [m.addCons(0 * x[0] <= 1), m.addCons(sum(x) + sum(y) <= 4.5)],
     "no objective": lambda m, x, y: [m.setObjective(0 * x[0]), m.addCons(2 * sum(x) + y[0] == 7)],
     "a variable twice in a row": lambda m, x, y: m.addConsCoeff(m.addCons(sum(x) + y[0] <= 4.5), x[0], 2.0),
+    "terms that cancel": lambda m, x, y: m.addConsCoeff(m.addCons(sum(x) + y[0] <= 4.5), y[0], -1.0),
     "integers forced by a row": lambda m, x, y: [m.addCons(sum(x) <= 0), m.addCons(sum(y) <= 2.5)],
     "huge and tiny numbers": lambda m, x, y: [
         m.addCons(1e9 * x[0] + 1e-6 * x[1] + y[0] <= 1.5e9),

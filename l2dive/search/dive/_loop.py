@@ -27,7 +27,8 @@ class Dives:
     def run(self, root: Node, rule_for: Callable[[int], Rule]) -> Report:
         """`rule_for` is given the number of each dive. None starts once a quarter of the seconds is spent."""
         probing, settings, count = self._probing, self._settings, 0
-        probing.submit_rounded()  # Once probing has started, there is no LP solution to round.
+        if not probing.must_stop:
+            probing.submit_rounded()  # Once probing has started, there is no LP solution to round.
         with probing:
             while count < settings.dives and not probing.must_stop and root.objective < probing.cutoff:
                 self._last_solve = probing.lp_solves + settings.max_depth

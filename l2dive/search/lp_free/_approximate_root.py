@@ -16,9 +16,9 @@ _WORK_BETWEEN_LOOKS, _MOST_BETWEEN_LOOKS = 5_000_000, 64
 
 
 class ApproximateRoot:
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, fits: bool) -> None:
         self._problem = problem
-        self.part = ReducedProblem.of(problem) if problem.is_linear and problem.is_integer.any() else None
+        self.part = ReducedProblem.of(problem) if fits and problem.is_linear and problem.is_integer.any() else None
         """None if these searches cannot work on the model."""
         self._iterations = 0
         self.lp: Lp | None = None

@@ -5,15 +5,15 @@ from typing import Self
 
 import numpy as np
 
-from l2dive.kernels._library import at, kernels
+from l2dive.kernels._library import bind
 from l2dive.scip._lp import Floats, Indices
-from l2dive.search.lp_free._packed import Packed
+from l2dive.scip._program import Program
 
 
 class Domains:
-    def __init__(self, packed: Packed) -> None:
-        self._packed = packed
-        self.lower, self.upper = packed.program.lower.astype(float), packed.program.upper.astype(float)
+    def __init__(self, program: Program) -> None:
+        self._packed = program.packed
+        self.lower, self.upper = program.lower.astype(float), program.upper.astype(float)
 
     def fork(self) -> Self:
         twin = copy.copy(self)
@@ -30,8 +30,7 @@ class Domains:
 
     def _tighten(self, columns: Indices, lower: Floats, upper: Floats, yields: bool) -> bool:
         columns, wanted = np.ascontiguousarray(columns, np.int64), np.array([lower, upper], np.float64)
-        places = at(self.lower, self.upper, columns, wanted)
-        conflicts = kernels().propagation_tighten(self._packed.address, *places, len(columns), yields)
+        conflicts = bind("propagation_tighten", self._packed, self.lower, self.upper, columns, wanted)(yields)
         if conflicts < 0:
             raise MemoryError
         return not conflicts

@@ -38,7 +38,7 @@ class EstimatedProbing:
         self._outside = core.whole(np.zeros(len(core.variables)))[variables]
         estimate = PdhgSolver(core.program)
         estimate.improve(_FIRST_ITERATIONS, _GOOD_RESIDUAL)
-        self._stack = [(Domains(core.packed), estimate)]
+        self._stack = [(Domains(core.program), estimate)]
         self._x, self._is_whole, self._to_beat = estimate.x, False, math.inf
         self.lp_solves, self.seconds_lp = 0, 0.0
 
@@ -104,7 +104,7 @@ class EstimatedProbing:
         order = np.argsort(np.abs(x[self._integers] - rounded))
         holds, values = domains.fix(self._integers[order], rounded[order]), np.clip(x, domains.lower, domains.upper)
         if not holds:
-            walker = Walker(core.packed, values, int(scene.rng.integers(2**62)))
+            walker = Walker(core.program, values, int(scene.rng.integers(2**62)))
             holds, values = walker.run(_PASSES_TO_MEND * core.program.rows.matrix.nnz), walker.best
         if holds:
             complete(scene, core, values, self._seconds)

@@ -26,7 +26,7 @@ class Greedy(Search):
         self._is_done, part, end = True, scene.approximate_root.part, time.perf_counter() + seconds
         assert part is not None
         start = part.nearest_to(np.zeros(len(scene.problem.lower)))
-        walker, to_beat = Walker(part.packed, start, int(scene.rng.integers(2**62))), math.inf
+        walker, to_beat = Walker(part.program, start, int(scene.rng.integers(2**62))), math.inf
         for _ in range(_ATTEMPTS):
             if walker.run(max(_PASSES * part.program.rows.matrix.nnz, _LEAST_WORK), to_beat):
                 scene.submit(part.whole(walker.best))

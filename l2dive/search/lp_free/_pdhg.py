@@ -7,11 +7,10 @@ from typing import Self
 import numpy as np
 from scipy import sparse
 
-from l2dive.kernels._library import at, kernels
+from l2dive.kernels._library import bind
 from l2dive.scip._lp import Floats, Lp
 from l2dive.scip._original import Rows
 from l2dive.scip._program import Program
-from l2dive.search.lp_free._packed import Packed
 
 # The arrays of a `Side` and the fields of `Progress` in relaxation.c.
 _VALUE, _PRODUCT, _LOW, _HIGH, _COST, _ARRAYS = 0, 1, 6, 7, 8, 9
@@ -25,12 +24,11 @@ class PdhgSolver:
     def __init__(self, program: Program) -> None:
         self.program, rows, count = program, program.rows, len(program.cost)
         self._of_rows, of_columns, matrix = np.empty(len(rows.lhs)), np.empty(2 * count), rows.matrix
-        unscaled = Packed(program, with_columns=False)
-        kernels().relaxation_scale(unscaled.address, *at(self._of_rows, of_columns))
+        bind("relaxation_scale", program.packed, self._of_rows, of_columns)()
         self._of_columns = of_columns[:count]
         entries = matrix.data * self._of_rows.repeat(np.diff(matrix.indptr)) * self._of_columns[matrix.indices]
         scaled = sparse.csr_array((entries, matrix.indices, matrix.indptr), matrix.shape)
-        self._packed = Packed(replace(program, rows=Rows(scaled, rows.lhs, rows.rhs)))
+        self._packed = replace(program, rows=Rows(scaled, rows.lhs, rows.rhs)).packed
 
         cost, sides = program.cost * self._of_columns, np.array([rows.lhs, rows.rhs]) * self._of_rows
         self._cost_unit, self._unit = _norm(cost), _norm(sides[np.isfinite(sides)])
@@ -43,10 +41,9 @@ class PdhgSolver:
 
     def improve(self, iterations: int, enough: float = 0.0) -> None:
         """`enough` is for `residual`, the length of the last step, where the costs and the sides have length 1."""
-        numbers = np.array([self.residual, enough])
-        places = at(self._primal, self._dual, self._progress, numbers, numbers[1:])
-        kernels().relaxation_iterate(self._packed.address, *places, iterations)
-        self.residual = float(numbers[0])
+        residual, goal = np.array([[self.residual], [enough]])
+        bind("relaxation_iterate", self._packed, self._primal, self._dual, self._progress, residual, goal)(iterations)
+        self.residual = float(residual[0])
 
     def fork(self) -> Self:
         """A copy for one descent."""

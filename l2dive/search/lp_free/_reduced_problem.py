@@ -1,6 +1,5 @@
 """The model with some variables fixed, as a smaller program, and the way back to whole solutions."""
 
-import functools
 from dataclasses import replace
 from typing import Self
 
@@ -10,7 +9,6 @@ from numpy.typing import NDArray
 from l2dive.scip._lp import Floats, Indices
 from l2dive.scip._original import Problem
 from l2dive.scip._program import Program
-from l2dive.search.lp_free._packed import Packed
 
 _TOLERANCE = 1e-6
 
@@ -41,10 +39,6 @@ class ReducedProblem:
     def keeping(self, kept: NDArray[np.bool_]) -> Self | None:
         """With the others at their lower bounds."""
         return self.within(self.program.lower, np.where(kept, self.program.upper, self.program.lower))
-
-    @functools.cached_property
-    def packed(self) -> Packed:
-        return Packed(self.program)
 
     def whole(self, values: Floats) -> Floats:
         """Values for all variables of the model."""

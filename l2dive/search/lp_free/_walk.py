@@ -64,4 +64,4 @@ class Walk(OnEstimate):
         patience = _FIRST_PATIENCE * _GROWTH ** min(number, 30) * part.program.rows.matrix.nnz
         self._patience, self._fruitless = patience * math.log(len(values) + 1), 0
         seed = int(scene.rng.integers(2**62))
-        return part, Walker(part.packed, np.asarray(values), seed, bent_costs(part, log_odds, strength))
+        return part, Walker(part.program, np.asarray(values), seed, bent_costs(part, log_odds, strength))

@@ -5,30 +5,30 @@ import weakref
 
 import numpy as np
 
-from l2dive.kernels._library import at, kernels
+from l2dive.kernels._library import bind
 from l2dive.scip._lp import Floats
-from l2dive.search.lp_free._packed import Packed
+from l2dive.scip._program import Program
 
 _LEAST_GAIN, _LEAST_GAIN_IF_CONTINUOUS = 1e-6, 1e-3
 
 
 class Walker:
-    def __init__(self, packed: Packed, start: Floats, seed: int, price: Floats | None = None) -> None:
+    def __init__(self, program: Program, start: Floats, seed: int, price: Floats | None = None) -> None:
         """`start` is within the bounds and whole where it must be, but may violate rows. No row may be empty.
 
         `price` stands for the cost in the choice of moves, and has the same signs.
         """
-        self._packed, self.best, program = packed, np.array(start, dtype=np.float64), packed.program
-        self._price = np.array(program.cost if price is None else price, dtype=np.float64)
+        self.best, price = np.array(start, np.float64), np.array(program.cost if price is None else price, np.float64)
         self._costs_are_continuous = bool(program.cost[~program.is_integer].any())
         self._is_whole = not self._costs_are_continuous and bool((program.cost == np.rint(program.cost)).all())
         self._scale = float(np.abs(program.cost).max(initial=0)) or 1.0
         self.is_stuck = False
         """Whether no move is left that lowers the objective."""
-        self._handle = kernels().walk_create(packed.address, *at(self.best, self._price), seed)
-        if not self._handle:
+        self._create = bind("walk_create", program.packed, self.best, price)  # It keeps these alive.
+        if not (handle := self._create(seed)):
             raise MemoryError
-        weakref.finalize(self, kernels().walk_free, self._handle)
+        self._run = bind("walk_run", handle)
+        weakref.finalize(self, bind("walk_free", handle))
 
     def run(self, work: int, to_beat: float = math.inf) -> bool:
         """Visits about `work` matrix entries. True if `best` is now a solution that costs less than `to_beat`."""
@@ -36,6 +36,6 @@ class Walker:
         least_gain = (
             0.999 if self._is_whole else share * max(abs(to_beat) if math.isfinite(to_beat) else 0, self._scale)
         )
-        found = kernels().walk_run(self._handle, work, least_gain, to_beat - least_gain)
+        found = self._run(work, least_gain, to_beat - least_gain)
         self.is_stuck = found < 0
         return bool(found > 0)

@@ -1,0 +1,57 @@
+"""The user's limits on memory, the objective and solutions, where SCIP does not hold a heuristic to them."""
+
+import math
+
+from pyscipopt import Model
+
+from l2dive.scip._capi import address_of, functions
+from l2dive.scip._incumbents import Incumbents
+from l2dive.scip._lp import Floats
+from l2dive.scip._original import Problem, Rows
+
+_MEGABYTE = 2**20
+_BYTES_PER_NONZERO = 200  # About the peak of the searches without an LP solver. Less risks the limit.
+_TOLERANCE = 1e-9
+
+
+def megabytes_left(model: Model) -> float:
+    """Under `limits/memory`, beside the main solve."""
+    c, scip = functions(), address_of(model)
+    return float(model.getParam("limits/memory") - (c.SCIPgetMemUsed(scip) + c.SCIPgetMemExternEstim(scip)) / _MEGABYTE)
+
+
+def fits_in_memory(model: Model, rows: Rows) -> bool:
+    """Whether a search on these rows is likely to stay under `limits/memory`."""
+    return bool(_BYTES_PER_NONZERO * (rows.matrix.nnz + sum(rows.matrix.shape)) < _MEGABYTE * megabytes_left(model))
+
+
+def cost_limit(model: Model) -> float:
+    """The most that a solution may cost under the objective limit, in the terms of `Problem.cost`."""
+    limit, sign = model.getObjlimit(), 1 if model.getObjectiveSense() == "minimize" else -1
+    if model.isInfinity(sign * limit):
+        return math.inf
+    return float(sign * (limit - model.getObjoffset()) + _TOLERANCE * max(abs(limit), 1))
+
+
+class LimitedIncumbents(Incumbents):
+    """SCIP stores solutions beyond its objective limit, and looks at its solution limits only once presolve runs."""
+
+    def __init__(self, model: Model, heuristic: str) -> None:
+        super().__init__(model, heuristic)
+        self._cost_limit = cost_limit(model)
+        self._costs = Problem(model).cost if math.isfinite(self._cost_limit) else None
+        self._most_solutions, self._most_incumbents = (model.getParam(f"limits/{n}") for n in ("solutions", "bestsol"))
+
+    @property
+    def must_stop(self) -> bool:
+        return super().must_stop or self._has_enough()
+
+    def offer(self, values: Floats) -> bool:
+        values = self.checked(values)
+        if self._has_enough() or (self._costs is not None and (self._costs * values).sum() > self._cost_limit):
+            return False
+        return super().offer(values)
+
+    def _has_enough(self) -> bool:
+        solutions = self._c.SCIPgetNLimSolsFound(self._scip)
+        return bool(0 <= self._most_solutions <= solutions or 0 <= self._most_incumbents <= self.count)
