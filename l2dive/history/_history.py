@@ -12,10 +12,12 @@ from typing import Any
 from pyscipopt import Model
 
 from l2dive._errors import ConfigError
-from l2dive.history._manifest import HistoryError, Manifest
-from l2dive.history._scan import read_lessons, scan
+from l2dive._storage import is_from_system
+from l2dive.history._manifest import Entry, HistoryError, Manifest
+from l2dive.history._reading import read_lessons
+from l2dive.history._scan import scan
 from l2dive.history._snapshot import Snapshot
-from l2dive.history._store import Store
+from l2dive.history._store import MANIFEST, MEMORY, Store
 from l2dive.memory._index import MemoryIndex
 
 log = logging.getLogger("l2dive")
@@ -44,9 +46,10 @@ class History:
             cause = "it is a file" if isinstance(error, FileExistsError) else error.strerror
             raise HistoryError(f"{self.folder}: cannot be the folder of a history ({cause})") from None
         try:
-            if not self._is_up_to_date():
-                self._update(None)
+            self._follow_folder()
         except OSError as error:  # A folder that we may only read is still of use.
+            if not is_from_system(error):
+                raise
             log.warning("%s: the history cannot follow the changes in its folder (%s).", self.folder, error)
 
     @property
@@ -57,7 +60,8 @@ class History:
     def record(self, model: Model) -> Path | None:
         """Adds the model and its best solution, after `optimize`. Of two solves of one model, the better is kept.
 
-        Returns the instance's file, or None for a model that is infeasible or unbounded.
+        Returns the instance's file. Returns None for a model that is infeasible or unbounded, or that was changed after
+        its solve so that none of its solutions fits.
         """
         if not isinstance(model, Model):
             raise TypeError(f"model: a pyscipopt.Model is expected, not {type(model).__name__}")
@@ -65,48 +69,52 @@ class History:
             snapshot = Snapshot.of(model)
             return self._update(snapshot) if snapshot else None
         except OSError as error:
+            if not is_from_system(error):
+                raise
             raise HistoryError(f"{self.folder}: the solve cannot be recorded ({error})") from None
 
     def __repr__(self) -> str:
         return f"History({str(self.folder)!r})"
 
-    def _is_up_to_date(self) -> bool:
-        manifest = Manifest.read(self._store.manifest)
-        if manifest is None or not self._store.is_settled or (manifest.entries and not self._store.memory.exists()):
-            return False
-        return scan(self.folder, manifest.entries) == manifest.entries
+    def _follow_folder(self) -> None:
+        """Takes the lock only if the folder has changed or its state is damaged."""
+        stored = Manifest.read(self._store.manifest)
+        scanned = stored and scan(self.folder, stored)
+        if stored is None or scanned != stored or not self._store.is_settled:
+            self._update(None, scanned)
+        elif (stored.entries or os.path.lexists(self._store.memory)) and MemoryIndex.read(self._store.memory) is None:
+            self._update(None)
 
-    def _update(self, snapshot: Snapshot | None) -> Path | None:
-        """Follows the changes in the folder, and adds the snapshot."""
+    def _update(self, snapshot: Snapshot | None, scanned: Manifest | None = None) -> Path | None:
+        """Follows the changes in the folder, and adds the snapshot. An earlier scan spares reading files again."""
         Manifest.read(self._store.manifest)  # It refuses a newer format before anything is touched.
         with self._store.locked():
             before, index = self._state()
-            entries = scan(self.folder, before.entries)
-            known = {entry.source for entry in before.entries} if index else set()
-            unread = [entry for entry in entries if entry.source not in known]
-            manifest, files, lessons, name = (
-                replace(before, entries=entries, **self._caps),
-                dict[str, bytes](),
-                [],
-                None,
-            )
+            found = scan(self.folder, replace(before, is_solution=(scanned or before).is_solution))
+            manifest, files, lessons, name = replace(found, **self._caps), dict[str, bytes](), [], None
             if snapshot:
-                name = next((entry.name for entry in entries if snapshot.adds_nothing_to(entry)), None)
+                whole = (entry for entry in found.entries if snapshot.adds_nothing_to(entry) and self._has_all(entry))
+                name = next((entry.name for entry in whole), None)
             if snapshot and name is None:
                 new, files = snapshot.named_now()
-                others = (entry for entry in entries if entry.source != new.source)
+                others = (entry for entry in found.entries if entry.source != new.source)
                 manifest, name = replace(manifest, entries=(*others, new)).within_cap(), new.name
                 lessons = [snapshot.lesson] if snapshot.lesson else []
             if manifest != before or index is None:
                 kept = {entry.name: entry.source for entry in manifest.entries}
-                read = read_lessons(self.folder, [entry for entry in reversed(unread) if entry.name in kept])
-                index = (index or MemoryIndex()).revised(set(kept.values()), itertools.chain(lessons, read))
-                discards = [entry.files for entry in entries if entry.is_own and entry.name not in kept]
-                self._store.commit(manifest.to_json(), index.to_bytes(), files, discards)
+                known = {entry.source for entry in before.entries} if index else set()
+                unread = [entry for entry in found.entries if entry.source not in known and entry.name in kept]
+                newest_first = itertools.chain(lessons, read_lessons(self.folder, unread[::-1]))
+                index = (index or MemoryIndex()).revised(set(kept.values()), newest_first)
+                discards = [entry.files for entry in found.entries if entry.is_own and entry.name not in kept]
+                self._store.commit({MANIFEST: manifest.to_json(), MEMORY: index.to_bytes()}, files, discards)
         return None if name is None else self.folder / name
 
+    def _has_all(self, entry: Entry) -> bool:
+        return all((self.folder / name).is_file() for name in entry.files)
+
     def _state(self) -> tuple[Manifest, MemoryIndex | None]:
-        """Without an experience, all records must be read again."""
+        """Without an index, all records must be read again."""
         if manifest := Manifest.read(self._store.manifest):
             return manifest, MemoryIndex.read(self._store.memory)
         log.warning("%s: damaged. The earlier records are read again, and will never be deleted.", self._store.manifest)

@@ -1,10 +1,14 @@
 """The list of a history's records. It alone says which files may ever be deleted. docs/formats.md has the format."""
 
 import json
-from dataclasses import dataclass, replace
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from l2dive._errors import L2DiveError
+from l2dive._storage import is_from_system
+from l2dive.history._store import is_record_file, read_json
 
 FORMAT_VERSION = 1
 
@@ -28,6 +32,8 @@ class Entry:
         kinds = isinstance(self.files, dict), isinstance(self.size, int), isinstance(self.cost, int | float | None)
         if not (self.files and all(kinds) and isinstance(self.is_own, bool) and isinstance(self.source, str)):
             raise ValueError("a record is malformed")
+        if self.is_own and not all(map(is_record_file, self.files)):
+            raise ValueError("a record names a file that no history writes")
 
     @property
     def name(self) -> str:
@@ -40,6 +46,12 @@ class Manifest:
     """The oldest first."""
     max_records: int = 1000
     max_mb: float = 1000.0
+    is_solution: Mapping[str, bool] = field(default_factory=dict)
+    """For the JSON and XML files beside the user's instances, by path, size and time. It spares reading them again."""
+
+    def __post_init__(self) -> None:
+        if not (self.max_records > 0 and 0 < self.max_mb < math.inf):
+            raise ValueError("the limits are malformed")
 
     def within_cap(self) -> "Manifest":
         """Without the oldest of our own records, as far as the cap demands. The newest always stays."""
@@ -52,20 +64,24 @@ class Manifest:
 
     def to_json(self) -> bytes:
         caps = {"max_records": self.max_records, "max_mb": self.max_mb}
-        return json.dumps({"format_version": FORMAT_VERSION, **caps, "records": list(map(vars, self.entries))}).encode()
+        lists = {"records": list(map(vars, self.entries)), "is_solution": self.is_solution}
+        return json.dumps({"format_version": FORMAT_VERSION, **caps, **lists}).encode()
 
     @classmethod
     def read(cls, path: Path) -> "Manifest | None":
         """None if it is damaged."""
         try:
-            content = json.loads(path.read_bytes())
+            content = read_json(path)
             if (version := content["format_version"]) > FORMAT_VERSION:
                 raise HistoryError(f"{path}: format version {version} comes from a newer L2Dive; upgrade to use it")
             entries = tuple(Entry(**entry) for entry in content["records"])
-            return cls(entries, int(content["max_records"]), float(content["max_mb"]))
+            verdicts = dict(content.get("is_solution", {}))
+            return cls(entries, int(content["max_records"]), float(content["max_mb"]), verdicts)
         except FileNotFoundError:
             return cls()
         except OSError as error:
+            if not is_from_system(error):
+                raise
             raise HistoryError(f"{path}: cannot be read ({error.strerror})") from None
         except (LookupError, TypeError, ValueError, OverflowError):
             return None

@@ -27,10 +27,6 @@ class _Untrained(DiverParts):
 
 def untrained_diver(history: History, model: Model) -> DiverParts:
     """It has a memory only if that is of use for this model. Without one, the searches go by the root LP."""
-    path = Store(history.folder).memory
-    exists = path.exists()
-    index = MemoryIndex.read(path) if exists else None
-    if exists and index is None:
-        log.warning("%s: cannot be read, so this solve goes without it. The next record rebuilds it.", path)
+    index = MemoryIndex.read(Store(history.folder).memory)
     memory = index.memory_for(Problem(model)) if index else None
     return _Untrained(_NO_NETWORK, {}, schedule=_SCHEDULE, memory=memory)

@@ -1,8 +1,10 @@
 """What a history has learned: a memory that grows by one solve at a time, and whether its names mean anything."""
 
+import functools
 import io
 import itertools
 import json
+import logging
 import zipfile
 from collections.abc import Container, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -12,10 +14,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from l2dive.memory._aligned import AlignedMemory, kin_of
-from l2dive.memory._memory import Case, Memory, Singles, newest_that_fit
+from l2dive.memory._memory import MAX_LOADED_BYTES, PARTS, PARTS_OF_VARIABLES, Case, Memory, Singles, newest_that_fit
 from l2dive.memory._name_stability import PROBES, agreement_with, degrees_of, names_matter, stability_of
 from l2dive.scip._lp import Floats
 from l2dive.scip._original import Problem
+
+log = logging.getLogger("l2dive")
 
 # These bound the time that `attach` takes, however many records there are.
 MAX_REMEMBERED, _LEAST_REMEMBERED, _MAX_BYTES = 100, 5, 25e6
@@ -92,16 +96,53 @@ class MemoryIndex:
 
     @classmethod
     def read(cls, path: Path) -> "MemoryIndex | None":
-        """None if it is missing or damaged."""
-        try:
-            with path.open("rb") as file:
-                arrays = dict(np.load(file, allow_pickle=False))
-            memory = Memory.from_arrays(arrays) if "names" in arrays else None
-            constants = {part: arrays[f"constant.{part}"] for part in memory.varying} if memory else {}
-            probes = {source: Probe(*probe) for source, probe in json.loads(arrays["probes"].tobytes()).items()}
-            return cls(memory, constants, arrays["degrees"], probes)
-        except (OSError, EOFError, LookupError, RuntimeError, TypeError, ValueError, zipfile.BadZipFile):
+        """None if it is missing or damaged. A file that has not changed is not read again."""
+        if path.is_symlink() or not path.is_file():
             return None
+        status = path.stat()
+        return _read(path, (status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns))
+
+
+# A larger cache would serve a program that takes turns among more histories, and hold on to more RAM.
+@functools.lru_cache(maxsize=2)
+def _read(path: Path, _stamp: object) -> MemoryIndex | None:
+    """Damage raises errors of a dozen kinds. It does so every time, unlike the user's signal handler."""
+    try:
+        return _parse(path)
+    except Exception as first:
+        try:
+            _parse(path)
+        except Exception as second:
+            if type(second) is type(first):
+                log.warning("%s: cannot be used (%s). It is rebuilt from the records.", path, first)
+                return None
+        raise
+
+
+def _parse(path: Path) -> MemoryIndex:
+    with zipfile.ZipFile(path) as archive:
+        members = archive.infolist()
+        if (size := sum(member.file_size for member in members)) > MAX_LOADED_BYTES:
+            raise ValueError(f"it unpacks to {size / 1e6:,.0f} MB; the limit is {MAX_LOADED_BYTES / 1e6:,.0f} MB")
+        if any(member.compress_type != zipfile.ZIP_STORED for member in members):
+            raise ValueError("it is compressed, which L2Dive never does")
+        # Each member is read to its end, as only then is its checksum tested.
+        arrays = {Path(m.filename).stem: np.load(io.BytesIO(archive.read(m)), allow_pickle=False) for m in members}
+    memory = Memory.from_arrays(arrays) if "names" in arrays else None
+    probes = {
+        source: Probe([float(nearest), float(overall)], float(stability))
+        for source, ((nearest, overall), stability) in json.loads(arrays["probes"].tobytes()).items()
+    }
+    if memory is None:
+        if len(arrays) > 2:
+            raise ValueError("its names are lost")
+        return MemoryIndex()
+    constants = {part: arrays[f"constant.{part}"] for part in PARTS}
+    for part, numbers in (constants | {"degrees": arrays["degrees"]}).items():
+        names = memory.names if part in (*PARTS_OF_VARIABLES, "degrees") else memory.row_names
+        if numbers.shape != (len(names),) or numbers.dtype.kind != "f":
+            raise ValueError("its tables do not fit each other")
+    return MemoryIndex(memory, constants, arrays["degrees"], probes)
 
 
 def _as_many_as_may_fit(newest_first: Iterable[Lesson]) -> Sequence[Lesson]:

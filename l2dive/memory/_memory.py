@@ -19,8 +19,12 @@ Singles = NDArray[np.float32]
 
 PARTS_OF_VARIABLES = ("cost", "lower", "upper")
 PARTS_OF_ROWS = ("lhs", "rhs", "weight")
+PARTS = (*PARTS_OF_VARIABLES, *PARTS_OF_ROWS)
 HASH_PREFIX = 12
 """This many hex digits of an instance's hash are kept, to tell when it is met again."""
+MAX_LOADED_BYTES = 1_000_000_000
+"""More would admit larger memories, and let a small file from elsewhere take more of the user's RAM."""
+# Stands for infinity in a profile. A larger one tells larger bounds apart, and drowns more of the other changes.
 _FAR = 1e9
 
 
@@ -46,10 +50,7 @@ def profile_of(problem: Problem) -> dict[str, Singles]:
     """The numbers that tell instances apart. `weight`, the sum of a row's coefficients, stands for the matrix."""
     rows = problem.rows
     numbers = (problem.cost, problem.lower, problem.upper, rows.lhs, rows.rhs, rows.matrix.sum(axis=1))
-    return {
-        part: np.clip(values, -_FAR, _FAR).astype(np.float32)
-        for part, values in zip((*PARTS_OF_VARIABLES, *PARTS_OF_ROWS), numbers, strict=True)
-    }
+    return {part: np.clip(values, -_FAR, _FAR).astype(np.float32) for part, values in zip(PARTS, numbers, strict=True)}
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,7 +74,7 @@ class Memory:
         columns = _places(names, [case.names for case in cases])
         rows = _places(row_names, [case.row_names for case in cases])
         varying, profiles = {}, {}
-        for part in (*PARTS_OF_VARIABLES, *PARTS_OF_ROWS):
+        for part in PARTS:
             places, width = (columns, len(names)) if part in PARTS_OF_VARIABLES else (rows, len(row_names))
             table = _table([case.profile[part] for case in cases], places, width, np.float32)
             varying[part] = np.flatnonzero((np.fmax.reduce(table) > np.fmin.reduce(table)) | np.isnan(table).any(0))
@@ -118,14 +119,15 @@ class Memory:
     def size(self) -> int:
         """Bytes when loaded, names included."""
         tables: list[NDArray[Any]] = [self.solutions, *self.varying.values(), *self.profiles.values()]
-        return sum(table.nbytes for table in tables) + sum(len(name) + 4 for name in [*self.names, *self.row_names])
+        names = [*self.names, *self.row_names]
+        return sum(table.nbytes for table in tables) + sum(map(len, names)) + 4 * len(names)
 
     def find(self, names: Sequence[str]) -> Indices:
         """The place of each variable, or -1."""
-        return _find(names, self.names, self._place_of_variable)
+        return np.arange(len(names)) if names == self.names else _find(names, self._place_of_variable)
 
     def find_rows(self, names: Sequence[str]) -> Indices:
-        return _find(names, self.row_names, self._place_of_row)
+        return np.arange(len(names)) if names == self.row_names else _find(names, self._place_of_row)
 
     def to_arrays(self) -> dict[str, NDArray[Any]]:
         solutions = sparse.csr_array(self.solutions)
@@ -140,15 +142,32 @@ class Memory:
 
     @classmethod
     def from_arrays(cls, arrays: Mapping[str, NDArray[Any]]) -> "Memory":
-        names, row_names, sources = json.loads(arrays["names"].tobytes())
+        """Raises ValueError for arrays that do not fit each other, or that would unpack to `MAX_LOADED_BYTES`."""
+        names, row_names, sources = _lists_of_names(arrays["names"])
+        if (size := 8 * len(sources) * len(names)) > MAX_LOADED_BYTES:
+            raise ValueError(
+                f"its memory of {len(sources):,} solutions of {len(names):,} variables would take "
+                f"{size / 1e6:,.0f} MB; the limit is {MAX_LOADED_BYTES / 1e6:,.0f} MB"
+            )
         data, indices, starts = (arrays[f"solutions.{key}"] for key in ("data", "indices", "indptr"))
         solutions = sparse.csr_array((data, indices, starts), shape=(len(sources), len(names)))
         solutions.check_format()
-        parts = (*PARTS_OF_VARIABLES, *PARTS_OF_ROWS)
-        varying, profiles = ({part: arrays[f"{kind}.{part}"] for part in parts} for kind in ("varying", "profile"))
-        if any(profiles[part].shape != (solutions.shape[0], len(varying[part])) for part in parts):
+        varying, profiles = ({part: arrays[f"{kind}.{part}"] for part in PARTS} for kind in ("varying", "profile"))
+        fits = [
+            data.dtype == np.float64,
+            arrays["is_integer"].dtype == bool,
+            arrays["is_integer"].shape == (len(names),),
+        ]
+        for part, places in varying.items():
+            width = len(names if part in PARTS_OF_VARIABLES else row_names)
+            fits.append(places.dtype.kind == "i" and places.ndim == 1 and ((places >= 0) & (places < width)).all())
+            fits.append(profiles[part].dtype.kind == "f" and profiles[part].shape == (len(sources), places.size))
+        if not all(fits):
             raise ValueError("the tables of its memory do not fit each other")
-        return cls(names, row_names, arrays["is_integer"], solutions.toarray(), varying, profiles, sources)
+        try:
+            return cls(names, row_names, arrays["is_integer"], solutions.toarray(), varying, profiles, sources)
+        except MemoryError:
+            raise ValueError(f"its memory would take {size / 1e6:,.0f} MB, which is more than is free") from None
 
     @functools.cached_property
     def _place_of_variable(self) -> dict[str, int]:
@@ -161,15 +180,31 @@ class Memory:
 
 def newest_that_fit(cases: Sequence[Case], room: float, least: int) -> Memory:
     """The memory of as many of the last cases as fit into this many bytes, but of no fewer than `least`."""
+    names, count = set[str](), 0
+    for case in reversed(cases):  # The solutions alone bound the count, before any table is built.
+        names.update(case.names)
+        if count >= least and 8 * (count + 1) * len(names) > room:
+            break
+        count += 1
+    del names
+    cases = cases[-count:]
     while (memory := Memory.of(cases)).size > room and len(cases) > least:
         cases = cases[-max(int(len(cases) * room / memory.size), least) :]
     return memory
 
 
-def _find(names: Sequence[str], known: Sequence[str], place_of: Mapping[str, int]) -> Indices:
+def _lists_of_names(text: NDArray[Any]) -> list[list[str]]:
+    try:
+        lists: list[list[str]] = json.loads(text.tobytes())
+    except RecursionError:
+        lists = []
+    if not lists or not all(isinstance(names, list) and set(map(type, names)) <= {str} for names in lists):
+        raise ValueError("the names of its memory are damaged")
+    return lists
+
+
+def _find(names: Sequence[str], place_of: Mapping[str, int]) -> Indices:
     """A name that no file can hold is known by its portable form."""
-    if names == known:
-        return np.arange(len(names))
     places = _look_up(names, place_of)
     is_plain = (places >= 0).all() and np.bincount(places, minlength=1).max() <= 1
     if is_plain or (fit := portable(names)) is names:
@@ -179,7 +214,7 @@ def _find(names: Sequence[str], known: Sequence[str], place_of: Mapping[str, int
 
 
 def _look_up(names: Sequence[str], place_of: Mapping[str, int]) -> Indices:
-    return np.array([place_of.get(name, -1) for name in names], dtype=np.intp)
+    return np.fromiter(map(place_of.get, names, itertools.repeat(-1)), np.intp, len(names))
 
 
 def _union(lists: Sequence[Sequence[str]]) -> list[str]:
@@ -193,7 +228,7 @@ def _those(names: Sequence[str], chosen: NDArray[np.bool_]) -> Sequence[str]:
 
 def _places(known: Sequence[str], of_cases: Sequence[Sequence[str]]) -> list[Indices]:
     place_of = {name: place for place, name in enumerate(known)}
-    return [_find(names, known, place_of) for names in of_cases]
+    return [np.arange(len(known)) if names == known else _find(names, place_of) for names in of_cases]
 
 
 def _table(rows: Sequence[NDArray[Any]], places: Sequence[Indices], width: int, kind: type) -> NDArray[Any]:

@@ -1,6 +1,6 @@
 """Where a user keeps the past result of an instance."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from os.path import isdir, isfile  # Unlike Path's, these raise nothing at a locked folder or too long a name.
 from pathlib import Path
 
@@ -18,13 +18,18 @@ _ENDINGS_TOLD_BY_CONTENT = (".json", ".xml")
 
 def find_solution_file(instance_path: Path, max_bytes: int) -> Path | None:
     """For a.mps.gz, the first of a.mps.gz.sol, a.mps.sol, a.sol and their like, beside it or in a solution folder."""
+    return solution_file_by(instance_path, lambda path: is_solver_output(path, max_bytes))
+
+
+def solution_file_by(instance_path: Path, is_solution: Callable[[Path], bool]) -> Path | None:
+    """The same, where `is_solution` judges the files whose ending does not tell."""
     folders = [(instance_path.parent, _ENDINGS), *((f, _ENDINGS_IN_SOLUTION_FOLDER) for f in _folders(instance_path))]
     stems = list(_stems(instance_path.name))
     for ending in _ENDINGS_IN_SOLUTION_FOLDER:
         spellings = (ending, ending.upper(), *(ending + packed for packed in COMPRESSED))
         for folder in (folder for folder, endings in folders if ending in endings):
             for path in (folder / (stem + spelling) for stem in stems for spelling in spellings):
-                if isfile(path) and (ending not in _ENDINGS_TOLD_BY_CONTENT or is_solver_output(path, max_bytes)):
+                if isfile(path) and (ending not in _ENDINGS_TOLD_BY_CONTENT or is_solution(path)):
                     return path
     return None
 

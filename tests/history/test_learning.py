@@ -177,3 +177,58 @@ def test_the_command_needs_no_diver(tmp_path):
         l2dive.L2DiveError, match=r"history: is for `l2dive solve`; to train on one, give problem=files"
     ):
         l2dive.train(history=tmp_path / "my history")
+
+
+def with_logic(result=2, solutions=-1):
+    model = knapsack(0)
+    x = model.getVars()
+    model.addConsAnd([x[0], x[1]], x[result])
+    model.setParam("limits/solutions", solutions)
+    return solved(model)
+
+
+def stated_objective(record):
+    return float(record.with_name(record.name.split(".")[0] + ".sol").read_text().splitlines()[1].split(":")[1])
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_the_best_is_kept_also_where_mps_cannot_hold_the_model(order, tmp_path):
+    history, models = l2dive.History(tmp_path), [with_logic(), with_logic(solutions=1)]
+    assert models[0].getObjVal() > models[1].getObjVal()
+    for model in models[::order]:
+        history.record(model)
+    assert list(map(stated_objective, history.records)) == [models[0].getObjVal()]
+    history.record(with_logic(result=3, solutions=1))
+    assert len(history.records) == 2
+
+
+@pytest.mark.parametrize("change", ["nothing", "row", "bound", "cost", "sense", "logic", "all"])
+def test_only_a_solution_that_fits_the_changed_model_is_recorded(change, tmp_path, caplog):
+    history, model = l2dive.History(tmp_path), knapsack(0)
+    model.addObjoffset(7)
+    model.addConsIndicator(sum(model.getVars()) <= 20, model.getVars()[0])
+    model.addCons(model.getVars()[1] * model.getVars()[2] <= 1)
+    x, optimum = [v for v in model.getVars() if v.name.startswith("take")], solved(model).getObjVal()
+    taken = [v for v in x if model.getVal(v) > 0.5]
+    model.freeTransform()
+    {
+        "nothing": lambda: None,
+        "row": lambda: model.addCons(sum(taken) <= len(taken) - 1),
+        "bound": lambda: model.chgVarUb(taken[0], 0),
+        "cost": lambda: model.setObjective(3 * x[0] - taken[1] + 2, "maximize"),
+        "sense": model.setMinimize,
+        "logic": lambda: model.addConsSOS1(taken[:2]),
+        "all": lambda: model.addCons(sum(x) >= 23),
+    }[change]()
+    record = history.record(model)
+    if change == "all" or record is None:
+        assert (change in ("all", "bound", "logic"), record, history.records) == (True, None, [])
+        assert "no solution of the last solve is known to fit" in caplog.text
+        return
+    written, solution = read_model(record), record.with_suffix("").with_suffix(".sol")
+    stated = read_solution(solution, {variable.name for variable in written.getVars()}, 10**6)
+    for variable in written.getVars():
+        if variable.name.startswith("take"):
+            written.addCons(variable == stated.get(variable.name, 0))
+    assert solved(written).getObjVal() == pytest.approx(stated_objective(record))
+    assert (stated_objective(record) == pytest.approx(optimum)) == (change == "nothing")
