@@ -7,7 +7,7 @@ from typing import Any
 from l2dive._errors import L2DiveError
 from l2dive.adapters._assistant import Assistant, Source
 
-_REQUIREMENTS = {"pulp": "pulp>=3.3.2,<4", "cvxpy": "cvxpy>=1.9,<2", "pyomo": "pyomo>=6.11,<7"}
+_REQUIREMENTS = {"pulp": "pulp>=3.3.2,<5", "cvxpy": "cvxpy>=1.9,<2", "pyomo": "pyomo>=6.11,<7"}
 
 
 def for_pulp(diver: Source, *, time_limit: float | None = None, **keywords: Any) -> Any:

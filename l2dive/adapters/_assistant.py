@@ -21,6 +21,20 @@ Source = str | os.PathLike[str] | Diver | History
 _NO_LIMIT = 1e20
 
 
+def has_solution(model: Model) -> bool:
+    """Of an unbounded model SCIP may hold a point, but the tools' users expect none."""
+    return model.getNSols() > 0 and model.getStatus() not in ("infeasible", "unbounded", "inforunbd")
+
+
+class WithHeuristic:
+    """A solver that shows the heuristic of its last solve. That belongs to a SCIP model, so copies go without it."""
+
+    heuristic: Heuristic | None = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "heuristic": None}
+
+
 class Assistant:
     def __init__(self, source: Source, time_limit: float | None, keywords: Mapping[str, Any]) -> None:
         """It takes the keywords that `attach` knows. The others are for the tool."""
@@ -36,12 +50,16 @@ class Assistant:
         self.for_tool = {key: value for key, value in keywords.items() if key not in known}
 
     def before_solve(self, model: Model) -> Heuristic | None:
-        """A model without integer variables is left to SCIP: an early solution could cost the tool its dual values."""
+        """Call it once the user's parameters are set, which `attach` must see.
+
+        A model without integer variables is left to SCIP: an early solution could cost the tool its dual values.
+        """
         if not model.getNBinVars() + model.getNIntVars():
             return None
         return attach(model, self._source, **self._keywords)
 
-    def after_solve(self, model: Model, heuristic: Heuristic | None) -> None:
+    def solve(self, model: Model, heuristic: Heuristic | None) -> None:
+        model.optimize()
         if heuristic and self._keywords.get("strict"):
             heuristic.raise_if_failed()
         if heuristic and isinstance(self._source, History):

@@ -9,29 +9,48 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from typing import Any
 
+import numpy as np
 from cvxpy import settings
 from cvxpy.constraints import NonNeg, Zero
-from cvxpy.reductions.solvers.conic_solvers.scip_conif import SCIP
-from pyscipopt import Model
+from cvxpy.reductions.solvers.conic_solvers.scip_conif import SCIP, STATUS_MAP, ConstraintTypes
+from pyscipopt import Expr, Model
 
 from l2dive._errors import ConfigError
-from l2dive.adapters._assistant import Assistant
-from l2dive.plugin._heuristic import Heuristic
+from l2dive.adapters._assistant import Assistant, WithHeuristic, has_solution
+from l2dive.adapters._duals import duals_of, keep_duals
 from l2dive.scip._names import rename_constraints, rename_variables
 
 _MADE_UP_NAME = re.compile(rf"{settings.VAR_PREFIX}(\d+)")
 
 
-class CvxpySolver(SCIP):  # type: ignore[misc]
+class CvxpySolver(WithHeuristic, SCIP):  # type: ignore[misc]
     def __init__(self, assistant: Assistant) -> None:
         for key in assistant.for_tool:
             raise ConfigError(f"{key}: attach has no such keyword; SCIP's parameters go to solve(scip_params=...)")
         super().__init__()
         self._assistant = assistant
-        self.heuristic: Heuristic | None = None
 
     def name(self) -> str:
         return "L2DIVE"
+
+    def add_model_lin_constr(self, model: Model, variables: Any, rows: Any, ctype: str, A: Any, b: Any) -> list[Any]:
+        """CVXPY drops a row without variables, even `0 >= 1`. The dual values of the rows after it then slip too."""
+        added: list[Any] = super().add_model_lin_constr(model, variables, rows, ctype, A, b)
+        for place, row in enumerate(rows):
+            if added[place] is None:
+                added[place] = model.addCons(Expr() == b[row] if ctype == ConstraintTypes.EQUAL else Expr() <= b[row])
+        return added
+
+    def _create_variables(self, model: Model, data: Any, c: Any) -> list[Any]:
+        """CVXPY drops the bounds of a boolean variable."""
+        variables: list[Any] = super()._create_variables(model, data, c)
+        lower, upper = data.get(settings.LOWER_BOUNDS), data.get(settings.UPPER_BOUNDS)
+        for column in sorted(data[settings.BOOL_IDX]):
+            if lower is not None and lower[column] > 0:
+                model.addCons(variables[column] >= lower[column], f"lower{column}")
+            if upper is not None and upper[column] < 1:
+                model.addCons(variables[column] <= upper[column], f"upper{column}")
+        return variables
 
     def _set_params(self, model: Model, *others: Any) -> None:
         if self._assistant.time_limit is not None:
@@ -42,12 +61,34 @@ class CvxpySolver(SCIP):  # type: ignore[misc]
         # The variables and constraints that stand for cones come last, and keep their names.
         names = _column_names(data)
         rename_variables(model, variables[: len(names)], names)
-        rows = {name: row for name, row in zip(_row_names(data), constraints, strict=False) if row is not None}
-        rename_constraints(model, list(rows.values()), list(rows))
-        self.heuristic = self._assistant.before_solve(model)
-        solution = super()._solve(model, variables, constraints, data, dims)
-        self._assistant.after_solve(model, self.heuristic)
+        row_names = list(_row_names(data))
+        rename_constraints(model, constraints[: len(row_names)], row_names)
+        is_lp = not (data[settings.BOOL_IDX] or data[settings.INT_IDX]) and keep_duals(model)
+        # CVXPY's own method would log any exception of the solve and go on, also that of a signal handler.
+        self.heuristic = heuristic = self._assistant.before_solve(model)
+        self._assistant.solve(model, heuristic)
+        solution = {
+            "status": _status(model),
+            "scip_status": model.getStatus(),
+            "model": model,
+            settings.SOLVE_TIME: model.getSolvingTime(),
+            settings.NUM_ITERS: model.getNLPIterations(),
+        }
+        if has_solution(model):
+            best = model.getBestSol()
+            solution.update(primal=np.array([best[variable] for variable in variables]), value=model.getSolObjVal(best))
+        if is_lp and model.getStatus() == "optimal":
+            solution["y"] = -np.array(duals_of(model, constraints))
+            solution[settings.EQ_DUAL], solution[settings.INEQ_DUAL] = np.split(solution["y"], [dims[settings.EQ_DIM]])
         return solution
+
+
+def _status(model: Model) -> Any:
+    status = STATUS_MAP.get(model.getStatus(), settings.SOLVER_ERROR)
+    if not has_solution(model):
+        return status if status in settings.INF_OR_UNB else settings.SOLVER_ERROR
+    is_at_limit = model.getStatus().endswith("limit")
+    return settings.OPTIMAL_INACCURATE if status == settings.SOLVER_ERROR and is_at_limit else status
 
 
 def _column_names(data: Any) -> list[str]:

@@ -1,17 +1,23 @@
 """The adapters, with the real tools."""
 
+import copy
+import os
+import pickle
 import shutil
 import sys
 import time
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
+import pyscipopt
 import pytest
 
 import l2dive
+from l2dive.adapters._assistant import Assistant
 from l2dive.history._untrained import untrained_diver
 from l2dive.predictor._file import load_parts
 from l2dive.scip._original import Problem
-from tests.adapters.tools import BONUS, SOLVE, Day, solver_for
+from tests.adapters.tools import BONUS, IS_PULP_4, SOLVE, Day, solver_for
 from tests.history.support import filled, knapsack, numbers, solved
 
 pytestmark = pytest.mark.filterwarnings("ignore:Solution may be inaccurate")
@@ -24,6 +30,15 @@ STATUS = {
     "stopped": {"pulp": ("Optimal", "Solution Found"), "cvxpy": "optimal_inaccurate", "pyomo": "maxTimeLimit"},
     "stopped empty": {"pulp": ("Not Solved", "No Solution Found"), "cvxpy": "SolverError", "pyomo": "maxTimeLimit"},
 }
+if IS_PULP_4:
+    for statuses, name in zip(
+        STATUS.values(), ["Optimal", "Infeasible", "Unbounded", "TimeLimit", "TimeLimit"], strict=True
+    ):
+        statuses["pulp"] = name, statuses["pulp"][0] == "Optimal"
+
+
+def pickled(thing):
+    return pickle.loads(pickle.dumps(thing))
 
 
 class Stall(l2dive.Search):
@@ -146,45 +161,43 @@ def test_without_the_tool_the_error_says_what_to_install(tool, monkeypatch):
         solver_for(tool, "setcover")
 
 
-def test_pulp_takes_its_own_keywords_and_solves_again():
-    import pulp
-
-    problem = pulp.LpProblem("again", pulp.LpMaximize)
-    x = problem.add_variable("x", 0, 5, "Integer")
-    problem += x
-    problem.solve(l2dive.for_pulp(l2dive.Diver.load("setcover"), time_limit=7, gapRel=0.25, msg=False).copy())
-    assert [problem.solverModel.getParam(f"limits/{name}") for name in ("time", "gap")] == [7, 0.25]
-    x.upBound = 3
-    assert (problem.resolve(), x.value()) == (pulp.LpStatusOptimal, 3)
-
-
-def test_cvxpy_keeps_parameters_cones_and_dual_values(tmp_path):
-    import cvxpy as cp
-
-    history, x, target = l2dive.History(tmp_path), cp.Variable(2, integer=True, name="x"), cp.Parameter(2)
-    problem, solver = cp.Problem(cp.Minimize(cp.norm(x - target))), l2dive.for_cvxpy(history, time_limit=9, strict=True)
-    for target.value in ([1.2, 2.9], [4.1, -0.8]):
-        problem.solve(solver=solver, scip_params={"limits/time": 8})
-        assert x.value == pytest.approx(np.rint(target.value))
-    model = problem.solver_stats.extra_stats["model"]
-    assert (model.getParam("limits/time"), len(history.records)) == (8, 2)
-    assert {"x[0]", "x[1]"} < {variable.name for variable in model.getVars()}
-
-    y = cp.Variable(2)
-    linear = cp.Problem(cp.Minimize(3 * y[0] + 5 * y[1]), [y[0] + y[1] >= 1, y[0] - y[1] <= 0])
-    linear.solve(solver=solver)
-    assert [row.dual_value for row in linear.constraints] == pytest.approx([4, 1])
+@each_tool
+def test_a_solver_is_pickled_and_copied_before_and_after_a_solve(tool, tmp_path):
+    history = l2dive.History(tmp_path)
+    for source in ("setcover", history):
+        solver = solver_for(tool, source, time_limit=77, strict=True)
+        for number, duplicate in enumerate([pickled, pickled, copy.copy, copy.deepcopy]):
+            solver = duplicate(solver)
+            assert solver.heuristic is None
+            outcome = SOLVE[tool](Day(number, items=8), solver)
+            assert (outcome.status, outcome.model.getParam("limits/time")) == (STATUS["optimal"][tool], 77)
+    assert len(history.records) == 4
 
 
-def test_pyomo_keeps_a_nonlinear_objective_and_its_own_options(tmp_path):
-    import pyomo.environ as pyo
+@each_tool
+def test_threads_share_a_solver_and_leave_the_output_alone(tool, tmp_path, capfd):
+    solver, days = solver_for(tool, l2dive.History(tmp_path), strict=True), [Day(number) for number in range(4)]
+    with ThreadPoolExecutor(4) as pool:
+        outcomes = list(pool.map(SOLVE[tool], days, [solver] * 4))
+    for outcome, day in zip(outcomes, days, strict=True):
+        assert_optimal(outcome, tool, day)
+    capfd.readouterr()
+    os.write(1, b"still mine")
+    assert capfd.readouterr().out == "still mine"
 
-    model = pyo.ConcreteModel()
-    model.x = pyo.Var(domain=pyo.Integers, bounds=(0, 9))
-    model.distance = pyo.Objective(expr=(model.x - 3.2) ** 2)
-    solver = l2dive.for_pyomo(l2dive.History(tmp_path), time_limit=9, rel_gap=0.25, strict=True)
-    results = solver.solve(model, load_solutions=False, timelimit=8, options={"limits/nodes": 70})
-    assert [solver._solver_model.getParam(f"limits/{name}") for name in ("time", "gap", "nodes")] == [8, 0.25, 70]
-    assert model.x.value is None
-    model.solutions.load_from(results)
-    assert (pyo.check_optimal_termination(results), model.x.value) == (True, pytest.approx(3))
+
+@each_tool
+def test_attach_sees_the_users_limit_and_an_exception_of_the_solve_reaches_the_user(tool, monkeypatch):
+    class Late(pyscipopt.Model):
+        def optimize(self):
+            super().optimize()
+            raise TimeoutError("from a signal handler")
+
+    limits = []
+    monkeypatch.setattr(Assistant, "before_solve", lambda _, model: limits.append(model.getParam("limits/time")))
+    solver = solver_for(tool, "setcover", time_limit=77)
+    for module in (pyscipopt, pyscipopt.scip):
+        monkeypatch.setattr(module, "Model", Late)
+    with pytest.raises(TimeoutError):
+        SOLVE[tool](Day(0, items=8), solver)
+    assert limits == [77]

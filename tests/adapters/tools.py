@@ -1,6 +1,7 @@
 """One family, written in each tool as its users would write it."""
 
 from dataclasses import dataclass
+from importlib import metadata
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ import l2dive
 from tests.history.support import ITEMS, numbers
 
 BONUS = 100
+IS_PULP_4 = metadata.version("pulp") >= "4"
 
 
 @dataclass
@@ -45,9 +47,12 @@ def with_pulp(day, solver):
     rows = [pulp.lpDot(row, take) <= limit for row, limit in zip(weights.tolist(), room.tolist(), strict=True)]
     for row in day.ordered([*rows, pulp.lpSum(take) >= day.at_least]):
         problem += row
-    problem.solve(solver)
+    ending = problem.solve(solver)
     values = None if take[0].value() is None else [item.value() for item in take]
-    status = pulp.LpStatus[problem.status], pulp.LpSolution[problem.sol_status]
+    if IS_PULP_4:
+        status = ending.status.name, ending.has_solution
+    else:
+        status = pulp.LpStatus[problem.status], pulp.LpSolution[problem.sol_status]
     return Outcome(status, pulp.value(problem.objective), values, problem.solverModel)
 
 
