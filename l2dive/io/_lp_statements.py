@@ -17,6 +17,7 @@ _MULTI_OBJECTIVE = re.compile(r"multi-objectives?[ \n]", re.IGNORECASE)
 _ANOTHER_ROW = re.compile(r"[^\n<>=+\-][^\n<>=]*+[<>=]")
 _HALF = re.compile(r"/ *2(?:\.0*)?(?=[ \n+\-])")
 _LONE_NUMBER = re.compile(r"[+-]? *[0-9.]+(?:[eE][+-]?[0-9]+)? *\n")
+_WORD = re.compile(r"\S+")
 _MIRRORED = {"<=": ">=", ">=": "<=", "=": "="}
 
 
@@ -39,6 +40,7 @@ class Statements:
         label, start = self._label(), tokens.next
         total = self._sum(is_objective=True)
         if tokens.next.kind != "end" and not self._at_keyword():
+            self._refuse_colon_in_name()
             if tokens.matches(_LABEL) and not self._relation_before_keyword():
                 raise tokens.source.error(tokens.next.start, SEVERAL_OBJECTIVES)
             raise tokens.expected("a sign or 'Subject To'")
@@ -111,6 +113,14 @@ class Statements:
             return ""
         self.tokens.move_to(label.end())
         return f"{label[1] if label[1].isidentifier() else escape(label[1])}:"
+
+    def _refuse_colon_in_name(self) -> None:
+        """`2 on_01:00` would otherwise pass for the label of another objective."""
+        token, text = self.tokens.next, self.tokens.source.text
+        word = _WORD.match(text, max(text.rfind(blank, 0, token.start) for blank in " \n") + 1)
+        if word and ":" in word[0][:-1] and not token.begins_line:
+            cause = f"{quoted(unescape(word[0]))}: a name may hold ':' only between matching brackets; rename it"
+            raise self.tokens.source.error(token.start, cause)
 
     def _at_keyword(self) -> bool:
         return bool(self.tokens.matches(_KEYWORD)) and not self.tokens.matches(_LABEL)

@@ -107,10 +107,19 @@ def test_names_are_the_authors(file):
     assert [row.name for row in model.getConss()] == ["cap[0]", "cap[1]"]
     model.optimize()
     assert sorted(format_sol(model).splitlines()[1:]) == ["Constant 1.0", "x[0] 1.0", "x[1] 1.0"]
-    names = ["end", "x[a:b,-1][2]", "y(2024-01-31)"]
+    names = ["end", "x[a:b,-1][2]", "y(2024-01-31)", "z(oil(old),01:00)#1", "w(a-b,((c),d))"]
     model = read_model(file(lp("x + " + " + ".join(names), "cap-1: x + " + " + ".join(names) + " <= 1")))
     assert sorted(variable.name for variable in model.getVars()) == sorted(["x", *names])
     assert model.getConss()[0].name == "cap-1"
+
+
+def test_linopys_names_may_hold_anything(file):
+    names = ["on(oil(old),2025-03-0101:00:00+01:00)#0", "on(<=5kW,1))#1", "2nd(a^2,:-()#2", "a:b#3"]
+    terms = "".join(f"+{k + 1}.0 {name}\n" for k, name in enumerate(names))
+    rows = f"room(>1,(a)#0:\n{terms}<= 8.5\n\nbounds\n\n+0.0 <= {names[3]} <= +0.5\n"
+    model = solved(file(f"max\n\nobj:\n\n{terms}\n\ns.t.\n\n{rows}\nbinary\n\n" + "\n".join([*names[:3], "end\n"])))
+    assert (sorted(variable.name for variable in model.getVars()), model.getObjVal()) == (sorted(names), 8)
+    assert model.getConss(transformed=False)[0].name == "room(>1,(a)#0"
 
 
 def test_the_hash_is_that_of_the_bytes():
@@ -177,6 +186,8 @@ def test_lp_is_read_as_meant(file, text, optimum):
         (lp("3 (x + y)"), "line 2: a variable is expected"),
         (lp("3·x"), "line 2: a variable is expected"),
         (lp("NA x"), "line 2: a sign .* is expected, not 'x'"),
+        (lp("x + 2 on_01:00"), "line 2: 'on_01:00': a name may hold ':' only between"),
+        (lp("x + on(a:b"), "line 2: 'on.a:b': a name may hold ':' only between"),
         (lp("one: x\n two: y"), "line 3: several objectives"),
         (lp("x\nMinimize\n y"), "line 3: several objectives"),
         (lp(rows="x <= nan"), "line 4: 'nan' is not a number"),
