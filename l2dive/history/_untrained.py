@@ -15,6 +15,7 @@ from l2dive.scip._original import Problem
 
 log = logging.getLogger("l2dive")
 
+# A larger share of the time brings good solutions sooner, and SCIP's proof of optimality later.
 _SCHEDULE = Schedule(searches=ALL_SEARCHES, time_share=0.6, replace_scip_divers=False, use_network=False)
 _NO_NETWORK = Architecture("residual", width=0, rounds=0, bits=0, variable_features=(), row_features=())
 

@@ -8,7 +8,9 @@ from l2dive.memory._memory import PARTS_OF_VARIABLES, Memory, Singles, profile_o
 from l2dive.scip._lp import Floats, Indices
 from l2dive.scip._original import Problem
 
+# A lower share lets a model that has changed more use its past, and takes more strangers for kin.
 _LEAST_OVERLAP = 0.5
+# In spreads. A higher cap tells large changes apart, and lets a few of them decide which instance is nearest.
 _LARGEST_DEPARTURE = 4.0
 
 

@@ -5,25 +5,26 @@ import io
 import itertools
 import json
 import logging
+import math
 import zipfile
-from collections.abc import Container, Iterable, Mapping, Sequence
+from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from l2dive.memory._aligned import AlignedMemory, kin_of
-from l2dive.memory._memory import MAX_LOADED_BYTES, PARTS, PARTS_OF_VARIABLES, Case, Memory, Singles, newest_that_fit
-from l2dive.memory._name_stability import PROBES, agreement_with, degrees_of, names_matter, stability_of
+from l2dive.memory._aligned import kin_of
+from l2dive.memory._building import enough_to_fill, newest_that_fit
+from l2dive.memory._memory import MAX_LOADED_BYTES, PARTS, PARTS_OF_VARIABLES, Case, Memory, Singles
+from l2dive.memory._name_stability import LEAST_PROBES, PROBES, Probe, names_matter, observe, probes_of
 from l2dive.scip._lp import Floats
 from l2dive.scip._original import Problem
 
 log = logging.getLogger("l2dive")
 
-# These bound the time that `attach` takes, however many records there are.
+# More solutions bring a nearer one for each solve, and make `attach` and `record` slower.
 MAX_REMEMBERED, _LEAST_REMEMBERED, _MAX_BYTES = 100, 5, 25e6
-_PROBES_TO_DISTRUST = 2
 
 
 class Lesson(NamedTuple):
@@ -31,13 +32,6 @@ class Lesson(NamedTuple):
 
     case: Case
     problem: Problem
-
-
-class Probe(NamedTuple):
-    """How one instance compared with the others when it was added."""
-
-    agreement: list[float]
-    stability: float
 
 
 @dataclass(frozen=True)
@@ -53,35 +47,41 @@ class MemoryIndex:
         is_built = len(problem.addresses) > 0
         memory = self.memory and (kin_of(self.memory, problem) if is_built else self.memory)
         probes = [self.probes[source] for source in memory.sources if source in self.probes] if memory else []
-        if len(probes) < _PROBES_TO_DISTRUST:
-            return memory
-        agreements, stabilities = zip(*probes[-PROBES:], strict=True)
-        return memory if names_matter(agreements, float(np.mean(stabilities))) else None
+        return memory if len(probes) < LEAST_PROBES or names_matter(probes[-PROBES:]) else None
 
     def revised(self, kept: Container[str], newest_first: Iterable[Lesson]) -> "MemoryIndex":
         """With only the `kept` sources, and these lessons. It takes no more of them than it has room for."""
-        lessons = _as_many_as_may_fit(newest_first)
+        probed: list[Lesson] = []
+
+        def cases_of_lessons() -> Iterator[Case]:
+            for lesson in itertools.islice(newest_first, MAX_REMEMBERED):
+                if len(probed) < PROBES:  # The other problems are let go, as each holds its matrix.
+                    probed.insert(0, lesson)
+                yield lesson.case
+
+        new = enough_to_fill(cases_of_lessons(), _MAX_BYTES, _LEAST_REMEMBERED)
         known = self.memory.cases(self.constants) if self.memory else []
-        replaced = {lesson.case.source for lesson in lessons}
+        replaced = {case.source for case in new}
         cases = [case for case in known if case.source in kept and case.source not in replaced]
-        cases = [*cases, *(lesson.case for lesson in lessons)][-MAX_REMEMBERED:]
+        cases = [*cases, *new][-MAX_REMEMBERED:]
         if not cases:
             return MemoryIndex()
         memory = newest_that_fit(cases, _MAX_BYTES, _LEAST_REMEMBERED)
-        degrees, probes = self._degrees_in(memory), dict(self.probes)
-        for case, problem in lessons[-PROBES:]:
-            today, others = degrees_of(problem, memory), memory.without(case.source)
-            kin = kin_of(others, problem)
-            if kin and (aligned := AlignedMemory.of(kin, problem)) and not np.isnan(today - degrees).all():
-                probes[case.source] = Probe(agreement_with(aligned, case.solution), stability_of(degrees, today))
-            degrees = np.where(np.isnan(today), degrees, today)
-        probes = {source: probes[source] for source in memory.sources if source in probes}
+        degrees, probes = self._probed(memory, probed)
         return MemoryIndex(memory, memory.constants_of(cases[-1]), degrees, probes)
 
-    def _degrees_in(self, memory: Memory) -> Floats:
-        places = self.memory.find(memory.names) if self.memory else np.full(len(memory.names), -1)
-        degrees: Floats = np.append(self.degrees, np.nan)[places]
-        return degrees
+    def _probed(self, memory: Memory, lessons: Sequence[Lesson]) -> tuple[Floats, dict[str, Probe]]:
+        """The degrees and probes for the revised memory."""
+        seen = zip(self.memory.names if self.memory else [], self.degrees.tolist(), strict=True)
+        degrees, probes = {name: degree for name, degree in seen if not math.isnan(degree)}, dict(self.probes)
+        observations = (
+            observe(kin_of(memory.without(case.source), problem), problem, case.solution) for case, problem in lessons
+        )
+        for lesson, probe in zip(lessons, probes_of(observations, degrees), strict=True):
+            if probe and not math.isnan(probe.stability):
+                probes[lesson.case.source] = probe
+        in_order = np.array([degrees.get(name, math.nan) for name in memory.names])
+        return in_order, {source: probes[source] for source in memory.sources if source in probes}
 
     def to_bytes(self) -> bytes:
         arrays: dict[str, Any] = {
@@ -143,14 +143,3 @@ def _parse(path: Path) -> MemoryIndex:
         if numbers.shape != (len(names),) or numbers.dtype.kind != "f":
             raise ValueError("its tables do not fit each other")
     return MemoryIndex(memory, constants, arrays["degrees"], probes)
-
-
-def _as_many_as_may_fit(newest_first: Iterable[Lesson]) -> Sequence[Lesson]:
-    """The oldest first."""
-    lessons, names = [], set[str]()
-    for lesson in itertools.islice(newest_first, MAX_REMEMBERED):
-        lessons.append(lesson)
-        names.update(lesson.case.names)
-        if len(lessons) >= _LEAST_REMEMBERED and 8 * len(lessons) * len(names) > _MAX_BYTES:
-            break
-    return lessons[::-1]

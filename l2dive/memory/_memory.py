@@ -21,7 +21,7 @@ PARTS_OF_VARIABLES = ("cost", "lower", "upper")
 PARTS_OF_ROWS = ("lhs", "rhs", "weight")
 PARTS = (*PARTS_OF_VARIABLES, *PARTS_OF_ROWS)
 HASH_PREFIX = 12
-"""This many hex digits of an instance's hash are kept, to tell when it is met again."""
+"""This many hex digits of an instance's hash are kept, to tell when it is met again. Stored formats fix it."""
 MAX_LOADED_BYTES = 1_000_000_000
 """More would admit larger memories, and let a small file from elsewhere take more of the user's RAM."""
 # Stands for infinity in a profile. A larger one tells larger bounds apart, and drowns more of the other changes.
@@ -176,21 +176,6 @@ class Memory:
     @functools.cached_property
     def _place_of_row(self) -> dict[str, int]:
         return {name: place for place, name in enumerate(self.row_names)}
-
-
-def newest_that_fit(cases: Sequence[Case], room: float, least: int) -> Memory:
-    """The memory of as many of the last cases as fit into this many bytes, but of no fewer than `least`."""
-    names, count = set[str](), 0
-    for case in reversed(cases):  # The solutions alone bound the count, before any table is built.
-        names.update(case.names)
-        if count >= least and 8 * (count + 1) * len(names) > room:
-            break
-        count += 1
-    del names
-    cases = cases[-count:]
-    while (memory := Memory.of(cases)).size > room and len(cases) > least:
-        cases = cases[-max(int(len(cases) * room / memory.size), least) :]
-    return memory
 
 
 def _lists_of_names(text: NDArray[Any]) -> list[list[str]]:

@@ -8,6 +8,7 @@ from l2dive.io._solution_files import is_solver_output
 from l2dive.problems._folder import COMPRESSED, SPLIT_FOLDERS
 
 _FOLDERS = ("solutions", "Solutions", "solution", "sols", "sol")
+# More levels find a solution folder that lies further away, and more often one of other instances.
 _LEVELS_UP = 3
 _ENDINGS = (".sol", ".mst", ".json", ".xml", ".csv", ".tsv")
 # Beside an instance these are more often its notes or its input.

@@ -10,6 +10,7 @@ from l2dive.scip._capi import address_of, functions
 
 # Blanks, what the reader takes for typography, and the marks with which MPS starts a comment.
 _UNFIT = re.compile(r"[\s\x01-\x1f\u200b-\u200f\u2060\ufeff\u2212\u2013\u2264\u2265]|(?<=\0)(?:\$|\*?(?=\0))")
+# SCIP's MPS reader takes no longer name. Stored memories hold names that were cut by these numbers.
 _MAX_BYTES, _ROOM_FOR_COUNT = 255, 12
 
 

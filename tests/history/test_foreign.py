@@ -17,8 +17,9 @@ from l2dive.history._store import digest
 from l2dive.io._reader import Limits
 from l2dive.io._solution_files import read_solution
 from l2dive.memory import _index
+from l2dive.memory._building import newest_that_fit
 from l2dive.memory._index import MemoryIndex
-from l2dive.memory._memory import PARTS, Case, Memory, newest_that_fit
+from l2dive.memory._memory import PARTS, Case, Memory
 from tests.history.support import filled, knapsack, replayed, solved
 from tests.history.test_folder import files_of, save_own
 

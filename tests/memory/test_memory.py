@@ -81,10 +81,10 @@ def test_the_nearest_instance_is_found_whatever_varies(changes):
 def test_doubt_is_the_weight_of_the_past_solutions_that_disagree(memory):
     model = day(9).model()
     aligned = AlignedMemory.of(memory, Problem(model))
-    outlook = ValueEstimates(aligned.problem, aligned, None)
+    estimates = ValueEstimates(aligned.problem, aligned, None)
     ones = aligned.weights @ aligned.solutions
-    np.testing.assert_allclose(outlook.doubt(np.zeros(60)), ones, atol=1e-9)
-    np.testing.assert_array_equal(outlook.likeliest[0], ones > 0.5)
+    np.testing.assert_allclose(estimates.doubt(np.zeros(60)), ones, atol=1e-9)
+    np.testing.assert_array_equal(estimates.likeliest[0], ones > 0.5)
 
 
 def test_features_show_the_past_and_forget_an_instances_own_solution(memory):
