@@ -84,14 +84,14 @@ def _unit_rows(
     """The rows that beliefs can use, with their kinds as beliefs.c numbers them, and their duals."""
     settled = matrix @ np.where(free, 0, x)
     usable = np.flatnonzero(np.isfinite(settled))
-    part = (matrix if len(usable) == len(settled) else matrix[usable])[:, free]
-    sizes = np.diff(part.indptr)
+    candidates = (matrix if len(usable) == len(settled) else matrix[usable])[:, free]
+    sizes = np.diff(candidates.indptr)
     row_of = np.repeat(np.arange(len(usable)), sizes)
-    negatives = np.bincount(row_of, part.data < 0, len(usable))
-    is_unit = (sizes > 0) & (np.bincount(row_of, np.abs(part.data) < 1 - _TOLERANCE, len(usable)) == 0)
+    negatives = np.bincount(row_of, candidates.data < 0, len(usable))
+    is_unit = (sizes > 0) & (np.bincount(row_of, np.abs(candidates.data) < 1 - _TOLERANCE, len(usable)) == 0)
     fewest, most = (side[usable] - settled[usable] + negatives for side in (lhs, rhs))
     most = np.floor(most + _TOLERANCE)
     at_most_one = is_unit & (most == 1)
     exactly_one, not_all = at_most_one & (fewest > _TOLERANCE), is_unit & (most == sizes - 1) & ~at_most_one
     kinds, rows = np.nonzero([exactly_one, at_most_one & ~exactly_one, not_all])
-    return part[rows], kinds.astype(np.int32), duals[usable][rows]
+    return candidates[rows], kinds.astype(np.int32), duals[usable][rows]

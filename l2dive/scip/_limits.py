@@ -1,4 +1,4 @@
-"""The user's limits on memory, the objective and solutions, where SCIP does not hold a heuristic to them."""
+"""The user's limits on time, memory, the objective and solutions, where SCIP does not hold a heuristic to them."""
 
 import math
 
@@ -12,6 +12,11 @@ from l2dive.scip._original import Problem, Rows
 _MEGABYTE = 2**20
 _BYTES_PER_NONZERO = 200  # About the peak of the searches without an LP solver. Less risks the limit.
 _TOLERANCE = 1e-9
+
+
+def seconds_left(model: Model) -> float:
+    limit = model.getParam("limits/time")
+    return math.inf if model.isInfinity(limit) else float(limit - model.getSolvingTime())
 
 
 def megabytes_left(model: Model) -> float:

@@ -11,7 +11,7 @@ from l2dive.scip._program import Program
 _MINIMISE, _TIME_LIMIT = 1, 11
 _LOWER, _BASIC, _UPPER = 0, 1, 2
 _AT_BOUND = 1e-7
-_MOST_DEGENERACY = 0.1
+_MOST_DEGENERACY = 0.1  # More starts from a guessed basis more often, and a bad guess is slower than none.
 
 
 def solve_linear(program: Program, seconds: float, basis: NDArray[np.int32] | None) -> tuple[bool, Floats | None]:

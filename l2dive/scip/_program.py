@@ -42,7 +42,7 @@ class Program:
         sums, whole = self.rows.matrix @ values, values[self.is_integer]
         ranges = (self.lower, values, self.upper), (self.rows.lhs, sums, self.rows.rhs)
         excess = (np.maximum(low - x, x - high) / np.maximum(np.abs(x), 1) for low, x, high in ranges)
-        return all((part <= _TOLERANCE).all() for part in (*excess, np.abs(whole - np.rint(whole))))
+        return all((amounts <= _TOLERANCE).all() for amounts in (*excess, np.abs(whole - np.rint(whole))))
 
     def forced(self) -> "Program":
         """With the variables fixed that a row leaves no room, such as the flow through a closed arc."""

@@ -28,10 +28,10 @@ class Stopwatch:
         self.seconds: defaultdict[str, float] = defaultdict(float)
 
     @contextlib.contextmanager
-    def on(self, part: str) -> Iterator[None]:
+    def on(self, step: str) -> Iterator[None]:
         start = time.perf_counter()
         yield
-        self.seconds[part] += time.perf_counter() - start
+        self.seconds[step] += time.perf_counter() - start
 
 
 class DiveBeliefs:

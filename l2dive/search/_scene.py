@@ -1,8 +1,9 @@
 """What a search sees of the solve, and how it hands solutions in."""
 
 import functools
-import math
 import weakref
+from collections.abc import Callable
+from typing import Any, TypeVar
 
 import numpy as np
 from pyscipopt import Model
@@ -13,7 +14,7 @@ from l2dive.predictor._prediction import Prediction
 from l2dive.predictor._predictor import Predictor
 from l2dive.predictor._value_estimates import Relaxation, ValueEstimates
 from l2dive.scip._incumbents import Incumbents
-from l2dive.scip._limits import LimitedIncumbents, cost_limit, fits_in_memory
+from l2dive.scip._limits import LimitedIncumbents, cost_limit, seconds_left
 from l2dive.scip._lp import Floats, Indices, LpHandle
 from l2dive.scip._original import Problem
 from l2dive.scip._origins import Images, find_images
@@ -22,9 +23,10 @@ from l2dive.scip._program import Program
 from l2dive.scip._sub_mip import SubMipSolver
 from l2dive.search._guidance import Guidance, Stopwatch
 from l2dive.search.lns._conflicts import Conflicts
-from l2dive.search.lp_free._approximate_root import ApproximateRoot
 
-_LEAST_RELATIVE_GAIN = 1e-6
+_LEAST_RELATIVE_GAIN = 1e-6  # More prunes subproblems sooner, and misses small gains.
+
+Shared = TypeVar("Shared")
 
 
 class Scene:
@@ -33,22 +35,26 @@ class Scene:
     def __init__(
         self, model: Model, heuristic: str, predictor: Predictor, seed: int, keeps_outlook: bool = True
     ) -> None:
-        """Without `keeps_outlook`, `outlook` may not learn of the LP, which saves a few milliseconds."""
-        self._model, self._predictor = weakref.ref(model), predictor
-        self.heuristic = heuristic
-        self.rng = np.random.default_rng(seed)
-        self.subproblems = 0
+        """Without `keeps_outlook`, `outlook` must be asked for within the LP, which spares dives a few milliseconds."""
+        self._model, self.predictor, self._keeps_outlook = weakref.ref(model), predictor, keeps_outlook
+        self.heuristic, self.rng, self.stopwatch = heuristic, np.random.default_rng(seed), Stopwatch()
+        self.sub_mip = SubMipSolver(model)
         self.is_settled = False
         """Whether a subproblem with nothing fixed was searched to the end, so that no other can gain."""
-        self.stopwatch = Stopwatch()
         self.lp: LpHandle | None = None
-        self._guidance: Guidance | None = None
+        self.guidance: Guidance | None = None
         self._columns: list[int] = []
         self._node: Node | None = None
-        self._keeps_outlook = keeps_outlook
-        self._root: tuple[Guidance, Floats, Images] | None = None
+        self._root: tuple[Guidance, Floats, Callable[[], Images]] | None = None
         self._outlook: ValueEstimates | None = None
-        self._sub_mip: SubMipSolver | None = None
+        self._shared: dict[object, Any] = {}
+
+    def shared(self, kind: Callable[["Scene"], Shared]) -> Shared:
+        """The one `kind(scene)` of this solve, for what several searches have in common."""
+        if kind not in self._shared:
+            self._shared[kind] = kind(weakref.proxy(self))
+        found: Shared = self._shared[kind]
+        return found
 
     @property
     def model(self) -> Model:
@@ -74,69 +80,53 @@ class Scene:
     @property
     def seconds_left(self) -> float:
         """Until SCIP's time limit; infinite if there is none."""
-        limit = self.model.getParam("limits/time")
-        return math.inf if self.model.isInfinity(limit) else float(limit - self.model.getSolvingTime())
+        return seconds_left(self.model)
 
     @functools.cached_property
     def aligned(self) -> AlignedMemory | None:
         """The past solutions, if there is a memory that knows this model."""
-        return AlignedMemory.of(self._predictor.memory, self.problem) if self._predictor.memory else None
+        return AlignedMemory.of(self.predictor.memory, self.problem) if self.predictor.memory else None
 
     @property
     def outlook(self) -> ValueEstimates:
         """What is expected of the integer variables. It gets better once the root LP is solved."""
         if self._outlook is None:
-            self._outlook = ValueEstimates(self.problem, self.aligned, self._relaxation(), self._forecast())
+            root = self._root
+            relaxation = root and Relaxation.of(root[1], root[0].reduced_costs, root[2]())
+            self._outlook = ValueEstimates(self.problem, self.aligned, relaxation, self._forecast())
         return self._outlook
 
-    def _relaxation(self) -> Relaxation | None:
-        return self._root and Relaxation.of(self._root[1], self._root[0].reduced_costs, self._root[2])
+    def set_root(self, guidance: Guidance, x: Floats, images: Callable[[], Images]) -> None:
+        """The root LP or its estimate, for `outlook`. `x` is in the user's variables."""
+        self._root, self._outlook = (guidance, x, images), None
 
     def _forecast(self) -> tuple[Prediction, Images] | None:
-        network = self._predictor.network
+        network = self.predictor.network
         if network and self._root and (prediction := self._root[0].prediction):
-            return prediction, self._root[2]
+            return prediction, self._root[2]()
         problem = self.problem
         has_choice = (problem.is_integer & (problem.lower < problem.upper)).any()
-        if not (network and self._predictor.network_reads_memory and self.aligned and has_choice):
+        if not (network and self.predictor.network_reads_memory and self.aligned and has_choice):
             return None
         with self.stopwatch.on("features"):
             graph, images = graph_before_lp(self.aligned)
         with self.stopwatch.on("predict"):
             return network(graph), images
 
-    @functools.cached_property
-    def approximate_root(self) -> ApproximateRoot:
-        return ApproximateRoot(self.problem, fits_in_memory(self.model, self.problem.rows))
-
-    def estimate_lp(self, seconds: float) -> bool:
-        """Works on the estimate of the LP, and tells whether it is finished. It then stands in for the root LP."""
-        approximate_root = self.approximate_root
-        is_new = approximate_root.lp is None and approximate_root.prepare(seconds)
-        if is_new and self._root is None and self.aligned is None:
-            assert approximate_root.part is not None and approximate_root.lp is not None
-            self._root = (
-                self.estimated_guidance,
-                approximate_root.part.whole(approximate_root.lp.x),
-                approximate_root.images,
-            )
-            self._outlook = None
-        return approximate_root.lp is not None
-
-    @functools.cached_property
-    def estimated_guidance(self) -> Guidance:
-        assert self.approximate_root.lp is not None
-        guidance = Guidance(self.approximate_root.lp, self._predictor, self.stopwatch)
-        guidance.recall(self.aligned, self.approximate_root.images.origins)
-        return guidance
-
     def explore(
-        self, variables: Indices, values: Floats, seconds: float, *, mend: bool = False, hint: Floats | None = None
+        self,
+        variables: Indices,
+        values: Floats,
+        seconds: float,
+        *,
+        mend: bool = False,
+        hint: Floats | None = None,
+        stall_nodes: int = -1,
     ) -> bool:
         """Fixes these variables, searches the rest and submits what is better. True if the search was exhaustive.
 
         A value outside its bounds is left free. With `mend`, so are those that contradict each other.
-        `hint`, a whole solution of a similar model, speeds up a search that is only an LP.
+        `hint` and `stall_nodes` are as in `SubMipSolver.search`.
         """
         problem = self.problem
         target = np.full(len(problem.lower), np.nan)
@@ -149,25 +139,10 @@ class Scene:
         cutoff = cost_limit(self.model)
         if (best := self.incumbent()) is not None:
             cutoff = min(cutoff, (cost := program.cost_of(best)) - _LEAST_RELATIVE_GAIN * max(abs(cost), 1e-3))
-        self.subproblems += 1
-        exhaustive = self.sub_mip.search(
-            program,
-            cutoff,
-            seconds,
-            self.seconds_left,
-            self.submit,
-            with_other_constraints=not problem.is_linear,
-            hint=hint,
-        )
+        options: dict[str, Any] = {"with_other_constraints": not problem.is_linear, "stall_nodes": stall_nodes}
+        exhaustive = self.sub_mip.search(program, cutoff, seconds, self.submit, hint=hint, **options)
         self.is_settled |= exhaustive and not fixed.any()
         return exhaustive
-
-    @property
-    def sub_mip(self) -> SubMipSolver:
-        if self._sub_mip is None or not self._sub_mip.is_sound:
-            self.close()
-            self._sub_mip = SubMipSolver(self.model)
-        return self._sub_mip
 
     @functools.cached_property
     def _conflicts(self) -> Conflicts:
@@ -184,12 +159,8 @@ class Scene:
     @property
     def prediction(self) -> Prediction | None:
         """Over the columns of `node`; None in a control."""
+        assert self.guidance is not None, "this search needs Needs.LP"
         return self.guidance.prediction
-
-    @property
-    def guidance(self) -> Guidance:
-        assert self._guidance is not None, "this search needs Needs.LP"
-        return self._guidance
 
     @property
     def has_seen_an_lp(self) -> bool:
@@ -198,22 +169,20 @@ class Scene:
     def enter_lp(self, handle: LpHandle) -> None:
         """The network was trained on first root LPs, so later LPs keep that guidance while the columns last."""
         self.lp, self._node = handle, None
-        if self._guidance is not None and self._columns == handle.variables:
+        if self.guidance is not None and self._columns == handle.variables:
             return
         with self.stopwatch.on("features"):
-            self._guidance, self._columns = Guidance(handle.read(), self._predictor, self.stopwatch), handle.variables
-        if self._keeps_outlook or self._predictor.memory or self._predictor.network_reads_memory:
-            images = find_images(self.problem, handle)
-            self._guidance.recall(self.aligned, images.origins)
-            self._root = self._guidance, self.incumbents.relaxed(), images
-            self._outlook = None
+            self.guidance, self._columns = Guidance(handle.read(), self.predictor, self.stopwatch), handle.variables
+        images = functools.cache(functools.partial(find_images, self.problem, handle))
+        if self._keeps_outlook or self.predictor.memory or self.predictor.network_reads_memory:
+            self.guidance.recall(self.aligned, images().origins)
+        self.set_root(self.guidance, self.incumbents.relaxed(), images)
 
     def leave_lp(self) -> None:
         self.lp = self._node = None
 
     def restart(self) -> None:
-        self._guidance = None
+        self.guidance = None
 
     def close(self) -> None:
-        if self._sub_mip:
-            self._sub_mip.close()
+        self.sub_mip.close()

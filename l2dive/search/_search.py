@@ -4,7 +4,10 @@ import enum
 from dataclasses import dataclass
 from typing import ClassVar
 
+import numpy as np
+
 from l2dive._settings import DiveSettings, Schedule
+from l2dive.scip._lp import Floats
 from l2dive.search._scene import Scene
 
 
@@ -50,3 +53,9 @@ class Search:
     def run(self, scene: Scene, seconds: float) -> Report | None:
         """Takes one turn of about this many seconds at most, which may be infinite."""
         raise NotImplementedError
+
+
+def complete(scene: Scene, values: Floats, seconds: float) -> None:
+    """Keeps the integer values of a solution, and solves for the best continuous ones."""
+    integers = np.flatnonzero(scene.problem.is_integer)
+    scene.explore(integers, np.rint(values[integers]), seconds)

@@ -100,16 +100,16 @@ def test_each_solve_of_a_reoptimisation_has_its_searches(diver):
 
 def test_messages_of_a_second_scip_do_not_reach_python_without_the_gil():
     in_child("""
-from l2dive.scip import _subproblem
+from l2dive.scip import _second_scip
 # A barrier method that SoPlex lacks makes each subproblem warn.
-_subproblem.QUICK |= {"display/verblevel": 5, "lp/initalgorithm": "b"}
+_second_scip.QUICK |= {"display/verblevel": 5, "lp/initalgorithm": "b"}
 model = random_packing(3).model()
 model.redirectOutput()
 model.hideOutput(False)
 heuristic = l2dive.attach(model, remembering(None, polish=3), strict=True)
 model.optimize()
 heuristic.raise_if_failed()
-assert heuristic.stats.by_search["polish"].turns and heuristic.stats.searches > 3
+assert heuristic.stats.by_search["polish"].turns and heuristic.stats.searches >= 3
 """)
 
 

@@ -27,7 +27,7 @@ def test_a_subproblem_has_the_optimum_of_the_model_with_those_bounds(fixed_share
 
         own, found = np.argsort(problem.by_name), []
         program = Program(milp.cost[own], lower[own], upper[own], milp.is_integer[own], problem.rows)
-        assert sub_mip.search(program, np.inf, 60, 60, lambda x: not found.append(x), hint=earlier[own])  # noqa: B023
+        assert sub_mip.search(program, np.inf, 60, lambda x: not found.append(x), hint=earlier[own])  # noqa: B023
         assert bool(found) == (plain.getStatus() == "optimal")
         if found:
             feasible += 1

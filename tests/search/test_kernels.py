@@ -34,9 +34,9 @@ def optimum(program, integrality):
 @pytest.mark.parametrize("seed", range(25))
 def test_the_estimate_comes_to_the_lps_optimum_with_its_duals(seed):
     program = program_of(random_milp(seed))
-    estimate, best = PdhgSolver(program), optimum(program, 0)
-    estimate.improve(50_000, 1e-7)
-    lp = estimate.as_lp()
+    pdhg, best = PdhgSolver(program), optimum(program, 0)
+    pdhg.improve(50_000, 1e-7)
+    lp = pdhg.as_lp()
     assert program.cost_of(lp.x) == pytest.approx(best, rel=2e-3, abs=0.05)
     sides = np.where(lp.duals > 0, lp.lhs, np.where(lp.duals < 0, lp.rhs, 0))
     assert lp.duals @ sides + lp.reduced_costs @ lp.x == pytest.approx(best, rel=2e-3, abs=0.05)
@@ -44,14 +44,14 @@ def test_the_estimate_comes_to_the_lps_optimum_with_its_duals(seed):
 
 def test_a_fork_within_new_bounds_leaves_the_estimate_as_it_was():
     program = program_of(random_packing(0))
-    estimate = PdhgSolver(program)
-    estimate.improve(5000, 1e-6)
-    before, upper, fork = estimate.x, program.upper * (estimate.x < 0.3), estimate.fork()
+    pdhg = PdhgSolver(program)
+    pdhg.improve(5000, 1e-6)
+    before, upper, fork = pdhg.x, program.upper * (pdhg.x < 0.3), pdhg.fork()
     fork.restrict(program.lower, upper)
     fork.improve(20_000, 1e-6)
     narrow = Program(program.cost, program.lower, upper, program.is_integer, program.rows)
     assert program.cost_of(fork.x) == pytest.approx(optimum(narrow, 0), abs=0.01)
-    np.testing.assert_array_equal(estimate.x, before)
+    np.testing.assert_array_equal(pdhg.x, before)
 
 
 @pytest.mark.parametrize("seed", range(40))

@@ -8,6 +8,7 @@ from pyscipopt import Model
 
 import l2dive
 from l2dive._settings import SEARCHES
+from l2dive.search.lp_free._approximate_root import ApproximateRoot
 from l2dive.search.lp_free._cores import choose_core, log_odds_of_use
 from tests.support import memory_of, random_milp, remembering, tiny
 
@@ -56,9 +57,9 @@ def test_greedy_has_a_solution_before_anything_is_predicted(problem, monkeypatch
 
 def test_a_core_is_a_small_part_that_holds_the_optimum(monkeypatch):
     def core(scene):
-        assert scene.estimate_lp(np.inf)
-        part = choose_core(scene, log_odds_of_use(scene), 2.0, 0.0)
-        return {scene.problem.names[j] for j in part.variables}
+        assert scene.shared(ApproximateRoot).prepare(np.inf)
+        chosen = choose_core(scene, log_odds_of_use(scene), 2.0, 0.0)
+        return {scene.problem.names[j] for j in chosen.variables}
 
     model, plain = (tiny("setcover", columns=1500) for _ in range(2))
     plain.optimize()

@@ -1,13 +1,8 @@
-import numpy as np
 import pytest
 from pyscipopt import SCIP_PARAMSETTING, SCIP_RESULT, Conshdlr
 
 import l2dive
-from l2dive.predictor._prediction import Prediction
-from l2dive.scip._probing import Node
-from l2dive.scip._subproblem import Subproblems
-from l2dive.search.lns._polish import lp_doubt, model_doubt
-from tests.support import random_milp, random_packing, root_graph
+from tests.support import random_milp, random_packing
 
 
 def at_first_lp(model, polish, **keywords):
@@ -120,23 +115,6 @@ def test_a_users_constraint_handler_vetoes_its_solutions():
 
 
 def test_a_failure_while_passing_a_solution_on_is_not_lost(monkeypatch):
-    monkeypatch.setattr(Subproblems, "_submit", lambda *_: 1 / 0)
+    monkeypatch.setattr(l2dive.Scene, "submit", lambda *_: 1 / 0)
     with pytest.raises(ZeroDivisionError):
         solved(random_packing(3).model(), 10)
-
-
-@pytest.mark.parametrize("seed", range(4))
-def test_the_model_doubts_exactly_the_values_that_it_does_not_predict(seed):
-    graph = root_graph(random_milp(seed, unbounded=0).model(presolve=False))
-    rng = np.random.default_rng(seed)
-    predicted, values = rng.integers(graph.lower, graph.upper + 1, (2, len(graph.lower))).astype(float)
-    root = Node(values, 0 * values, graph.lower, graph.upper, [], 0.0, 0)
-    doubt = model_doubt(root, values, Prediction.certain_of(graph, predicted))
-    np.testing.assert_allclose(doubt, predicted != values, atol=1e-6)
-
-
-def test_the_lp_doubts_what_it_disagrees_with_and_then_what_is_cheap():
-    x, reduced_costs = np.array([5, 0.6, 0, 0]), np.array([0, 0, 0.1, -3])
-    doubt = lp_doubt(Node(x, reduced_costs, 0 * x, 9 + x, [1], 0.0, 0), np.zeros(4), gap=10)
-    assert doubt[0] == 1
-    assert (np.diff(doubt) < 0).all()

@@ -13,6 +13,8 @@ from l2dive.search.dive._rule import Rule, Step
 if TYPE_CHECKING:
     from l2dive.search.lp_free._estimated_probing import EstimatedProbing
 
+_LAST_START = 0.25  # The share of a turn in which dives start. More gives more dives, and cuts more of them short.
+
 
 class Dives:
     """Dives from the current node. They share one prediction, and each one's incumbent cuts the next ones short."""
@@ -22,10 +24,10 @@ class Dives:
     ) -> None:
         self._probing, self._settings = probing, settings
         self._last_solve, self._last_iteration = settings.max_depth, 0
-        self._last_start, self._end = (time.perf_counter() + share * seconds for share in (0.25, 1))
+        self._last_start, self._end = (time.perf_counter() + share * seconds for share in (_LAST_START, 1))
 
     def run(self, root: Node, rule_for: Callable[[int], Rule]) -> Report:
-        """`rule_for` is given the number of each dive. None starts once a quarter of the seconds is spent."""
+        """`rule_for` is given the number of each dive."""
         probing, settings, count = self._probing, self._settings, 0
         if not probing.must_stop:
             probing.submit_rounded()  # Once probing has started, there is no LP solution to round.

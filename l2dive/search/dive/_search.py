@@ -18,7 +18,7 @@ class Dive(Search):
         self._rule = find_rule(settings.rule)
 
     def run(self, scene: Scene, seconds: float) -> Report:
-        assert scene.lp is not None
+        assert scene.lp is not None and scene.guidance is not None
         guidance, settings = scene.guidance, self.settings
         prediction = guidance.prediction if self._rule.needs_prediction else None
         rule = Unguided if self._rule.needs_prediction and prediction is None else self._rule

@@ -10,7 +10,7 @@ from l2dive.scip._original import Problem
 Mask = NDArray[np.bool_]
 
 _TOLERANCE = 1e-6
-_ROUNDS, _ATTEMPTS = 6, 8
+_ROUNDS, _ATTEMPTS = 6, 8  # More of either finds conflicts that lie deeper, and delays the subproblem.
 _FAR = 1e9
 
 

@@ -7,16 +7,16 @@ from scipy import sparse
 
 from l2dive.scip._lp import Floats, Indices
 
-_FIRST_SHARE, _FEWEST = 0.1, 10
-_BOLDEST, _MILDEST = 2.0, 1.15
-_LEAST_DOUBT = 1e-3
+_FIRST_SHARE, _FEWEST = 0.1, 10  # More free variables hold larger gains, and take longer to search.
+_BOLDEST, _MILDEST = 2.0, 1.15  # Factors on the share. Larger ones find its level sooner, and stay near it less well.
+_LEAST_DOUBT = 1e-3  # More frees sure variables more often, which is mostly in vain.
 
 
 class AdaptiveNeighbourhoodSize:
-    """It grows after an exhaustive search without a gain, and shrinks after one that ran out of time."""
+    """As in SCIP's ALNS (Hendel 2022), it grows after an exhaustive search without a gain, and shrinks at a limit."""
 
-    def __init__(self) -> None:
-        self.share, self._step, self._grew = _FIRST_SHARE, _BOLDEST, True
+    def __init__(self, share: float = _FIRST_SHARE, largest: float = 1.0) -> None:
+        self.share, self._largest, self._step, self._grew = share, largest, _BOLDEST, True
 
     def fixed(self, urgency: Floats) -> Indices:
         """All but the most urgent."""
@@ -28,7 +28,7 @@ class AdaptiveNeighbourhoodSize:
             return
         if exhaustive != self._grew:  # Each change of direction makes the steps finer.
             self._step, self._grew = max(math.sqrt(self._step), _MILDEST), exhaustive
-        self.share = min(self.share * self._step ** (1 if exhaustive else -1), 1.0)
+        self.share = min(self.share * self._step ** (1 if exhaustive else -1), self._largest)
 
 
 def noisy_log(doubt: Floats, noise: float, rng: np.random.Generator) -> Floats:

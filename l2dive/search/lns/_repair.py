@@ -5,25 +5,22 @@ import math
 import numpy as np
 from scipy import sparse
 
-from l2dive._settings import DiveSettings, Schedule
 from l2dive.scip._lp import Floats
 from l2dive.scip._original import Problem, Rows
 from l2dive.scip._program import Program
 from l2dive.search._scene import Scene
-from l2dive.search._search import Report, Search
+from l2dive.search._search import Report, Search, complete
 from l2dive.search.lns._neighbourhood_size import AdaptiveNeighbourhoodSize, noisy_log, spread_from
 
 _TOLERANCE = 1e-6
-_WEIGHT_GROWTH, _WEIGHT_DECAY = 3.0, 0.9
+_WEIGHT_GROWTH, _WEIGHT_DECAY = 3.0, 0.9  # Faster growth leaves a local minimum sooner, and breaks other rows.
 
 
 class Repair(Search):
-    """Rows that stay broken weigh more and more, which moves the search off a local minimum."""
+    """Elastic programming, with the row weights of the breakout method (Morris 1993) to leave a local minimum."""
 
-    def __init__(self, settings: DiveSettings, schedule: Schedule) -> None:
-        super().__init__(settings, schedule)
-        self._elastic: _Elastic | None = None
-        self._share, self._least_excess, self._is_done = AdaptiveNeighbourhoodSize(), math.inf, False
+    _elastic: "_Elastic | None" = None
+    _least_excess, _is_done = math.inf, False
 
     def is_ready(self, scene: Scene) -> bool:
         if self._is_done or scene.incumbents.exists or not scene.outlook.is_informed:
@@ -38,18 +35,17 @@ class Repair(Search):
             pattern, rng = scene.problem.pattern, scene.rng
             heat = spread_from(pattern, pattern.T @ (broken * rng.exponential(size=len(broken)) ** 2), 2)[integers]
             urgency = rng.uniform(0.1, 0.5) * np.log(heat + 1e-9) + noisy_log(scene.outlook.doubt(centre), 1.0, rng)
-            fixed = self._share.fixed(urgency)
+            fixed = elastic.size.fixed(urgency)
             program, cutoff = elastic.program(integers[fixed], centre[fixed])
             # Many small steps do better here than a few large ones.
-            scene.subproblems += 1
-            exhaustive = scene.sub_mip.search(program, cutoff, seconds / 2, scene.seconds_left, elastic.move_to)
-            self._share.adapt(exhaustive, gained=elastic.point is not before)
+            exhaustive = scene.sub_mip.search(program, cutoff, seconds / 2, elastic.move_to)
+            elastic.size.adapt(exhaustive, gained=elastic.point is not before)
             if elastic.point is before:
                 elastic.weights = (elastic.weights * np.where(broken, _WEIGHT_GROWTH, 1)) ** _WEIGHT_DECAY
         if elastic.excess().max(initial=0) <= _TOLERANCE:
             self._is_done = True
             scene.submit(elastic.point)
-            scene.explore(integers, np.rint(elastic.point[integers]), seconds)  # The continuous part knew no cost.
+            complete(scene, elastic.point, seconds)  # The continuous part knew no cost.
         excess = float(elastic.excess().sum())
         is_closer, self._least_excess = excess < 0.99 * self._least_excess, min(excess, self._least_excess)
         return Report(subproblems=1, progress=int(is_closer))
@@ -63,7 +59,7 @@ class _Elastic:
         self._units = np.maximum(abs(rows.matrix).max(axis=1).toarray(), _TOLERANCE)
         slacks = sparse.diags_array(self._units)
         self._rows = Rows(sparse.hstack([rows.matrix, slacks, -slacks], format="csr"), rows.lhs, rows.rhs)
-        self.weights = np.ones(len(self._units))
+        self.weights, self.size = np.ones(len(self._units)), AdaptiveNeighbourhoodSize()
 
     def excess(self) -> Floats:
         rows = self._problem.rows

@@ -5,21 +5,20 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from l2dive._settings import DiveSettings, Schedule
 from l2dive.memory._aligned import AlignedMemory
 from l2dive.predictor._value_estimates import deciding_integers
 from l2dive.scip._lp import Floats, Indices
 from l2dive.search._scene import Scene
 from l2dive.search._search import Report, Search
 
-_CHECKED = 12
-_REPAIRED = 3
+_CHECKED = 12  # More finds a past solution that still holds more often, and each check takes time.
+_REPAIRED = 3  # More single solutions give more starts, and delay the groups, which leave more free.
 
 
 class Replay(Search):
-    def __init__(self, settings: DiveSettings, schedule: Schedule) -> None:
-        super().__init__(settings, schedule)
-        self._groups: list[Indices] | None = None
+    """A warm start from the nearest neighbours, and fixing by their consensus (Xavier, Qiu and Ahmed 2021)."""
+
+    _groups: list[Indices] | None = None
 
     def is_ready(self, scene: Scene) -> bool:
         return scene.aligned is not None and self._groups != []

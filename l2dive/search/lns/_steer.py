@@ -4,27 +4,23 @@ import math
 
 import numpy as np
 
-from l2dive._settings import DiveSettings, Schedule
 from l2dive.scip._program import Program
 from l2dive.search._scene import Scene
-from l2dive.search._search import Report, Search
+from l2dive.search._search import Report, Search, complete
 
-_LEAST_CHANCE, _NOISE = 0.02, 0.15
-_FIRST_TURNS, _GROWTH = 12.0, 1.3
-_AFTER_SUBPROBLEMS = 10
+_LEAST_CHANCE, _NOISE = 0.02, 0.15  # More of either trusts the prediction less, and varies the attempts more.
+_FIRST_TURNS, _GROWTH = 12.0, 1.3  # Longer attempts get deeper, and there are fewer of them.
+_AFTER_SUBPROBLEMS = 10  # More spares easy models its long turns, and lets hard ones wait.
 
 
 class Steer(Search):
-    """Nothing is fixed, so no solution is out of its reach. Each attempt has other noise and more time."""
+    """The objective of proximity search (Fischetti and Monaci 2014). Each attempt has other noise and more time."""
 
     claim = 8.0
-
-    def __init__(self, settings: DiveSettings, schedule: Schedule) -> None:
-        super().__init__(settings, schedule)
-        self._turns, self._is_done = _FIRST_TURNS, False
+    _turns, _is_done = _FIRST_TURNS, False
 
     def is_ready(self, scene: Scene) -> bool:
-        is_needed = scene.subproblems >= _AFTER_SUBPROBLEMS and not scene.incumbents.exists
+        is_needed = scene.sub_mip.count >= _AFTER_SUBPROBLEMS and not scene.incumbents.exists
         return is_needed and not self._is_done and scene.outlook.is_informed
 
     def run(self, scene: Scene, seconds: float) -> Report:
@@ -37,22 +33,14 @@ class Steer(Search):
         price = np.where(problem.upper[integers] - lowest < 2, price, np.maximum(price, 0))
         cost = np.zeros(len(problem.cost))
         cost[integers] = bounded * price * scene.rng.lognormal(0, _NOISE, len(integers))
-        program, found = (
-            Program(cost, problem.lower, problem.upper, problem.is_integer, problem.rows),
-            list[np.ndarray](),
-        )
+        program = Program(cost, problem.lower, problem.upper, problem.is_integer, problem.rows)
+        found, attempt = list[np.ndarray](), min(self._turns * seconds, scene.seconds_left / 4)
         self._is_done = scene.sub_mip.search(
-            program,
-            math.inf,
-            min(self._turns * seconds, scene.seconds_left / 4),
-            scene.seconds_left,
-            found.append,
-            with_other_constraints=not problem.is_linear,
-            any_solution=True,
+            program, math.inf, attempt, found.append, with_other_constraints=not problem.is_linear, any_solution=True
         )
         self._turns *= _GROWTH
         if found:
             self._is_done = True
             scene.submit(found[0])
-            scene.explore(integers, np.rint(found[0][integers]), seconds)  # The continuous part knew no cost.
+            complete(scene, found[0], seconds)  # The continuous part knew no cost.
         return Report(subproblems=1)

@@ -1,61 +1,64 @@
-"""What the searches without an LP solver share: the model as a program, and the estimate of its LP."""
+"""What the searches without an LP solver share: the model without its fixed variables, and the estimate of its LP."""
 
 import functools
 import time
 
 import numpy as np
 
+from l2dive.scip._limits import fits_in_memory
 from l2dive.scip._lp import Floats, Lp
-from l2dive.scip._original import Problem
 from l2dive.scip._origins import Images
+from l2dive.search._guidance import Guidance
+from l2dive.search._scene import Scene
 from l2dive.search.lp_free._pdhg import PdhgSolver
 from l2dive.search.lp_free._reduced_problem import ReducedProblem
 
-_GOOD_RESIDUAL, _MOST_ITERATIONS = 1.5e-3, 3000
-_WORK_BETWEEN_LOOKS, _MOST_BETWEEN_LOOKS = 5_000_000, 64
+_GOOD_RESIDUAL, _MOST_ITERATIONS = 1.5e-3, 3000  # A closer estimate makes better cores, and makes them later.
+_WORK_BETWEEN_LOOKS, _MOST_BETWEEN_LOOKS = 5_000_000, 64  # Looks at the clock cost calls, and keep a turn short.
 
 
 class ApproximateRoot:
-    def __init__(self, problem: Problem, fits: bool) -> None:
-        self._problem = problem
-        self.part = ReducedProblem.of(problem) if fits and problem.is_linear and problem.is_integer.any() else None
-        """None if these searches cannot work on the model."""
-        self._iterations = 0
-        self.lp: Lp | None = None
-        """The finished estimate, over the variables of `part`."""
+    """There is one for each solve, `scene.shared(ApproximateRoot)`. Once finished, it stands in for the root LP."""
 
-    @property
-    def is_usable(self) -> bool:
-        return self.part is not None and bool(self.part.program.is_integer.any())
+    lp: Lp
+    """The finished estimate, over the variables of `reduced`."""
+    guidance: Guidance
+
+    def __init__(self, scene: Scene) -> None:
+        self._scene, problem, self._iterations = scene, scene.problem, 0
+        fits = problem.is_linear and problem.is_integer.any() and fits_in_memory(scene.model, problem.rows)
+        reduced = ReducedProblem.of(problem) if fits else None
+        self.is_finished, self.is_usable = False, bool(reduced and reduced.program.is_integer.any())
+        if reduced:
+            self.reduced = reduced
 
     def prepare(self, seconds: float) -> bool:
         """Works on the estimate for about this long. True once it is finished."""
         end = time.perf_counter() + seconds
-        while self.part and self.lp is None and time.perf_counter() < end:
-            estimate, matrix = self._estimate, self.part.program.rows.matrix
+        while self.is_usable and not self.is_finished and time.perf_counter() < end:
+            pdhg, matrix = self._pdhg, self.reduced.program.rows.matrix
             count = min(_WORK_BETWEEN_LOOKS // (matrix.nnz + sum(matrix.shape)) + 1, _MOST_BETWEEN_LOOKS)
-            estimate.improve(count, _GOOD_RESIDUAL)
-            self._iterations += count
-            if not estimate.is_sound:
-                self.part = None
-            elif estimate.residual <= _GOOD_RESIDUAL or self._iterations >= _MOST_ITERATIONS:
-                self.lp = estimate.as_lp()
-        return self.lp is not None
+            pdhg.improve(count, _GOOD_RESIDUAL)
+            self._iterations, self.is_usable = self._iterations + count, pdhg.is_sound
+            if self.is_usable and (pdhg.residual <= _GOOD_RESIDUAL or self._iterations >= _MOST_ITERATIONS):
+                self._finish(pdhg.as_lp())
+        return self.is_finished
 
     @functools.cached_property
-    def _estimate(self) -> PdhgSolver:
-        assert self.part is not None
-        return PdhgSolver(self.part.program)
+    def _pdhg(self) -> PdhgSolver:
+        return PdhgSolver(self.reduced.program)
 
-    @functools.cached_property
-    def images(self) -> Images:
-        assert self.part is not None
-        return Images.of_own(self._problem, self.part.variables[self.part.program.is_integer])
+    def _finish(self, lp: Lp) -> None:
+        scene, reduced = self._scene, self.reduced
+        images = Images.of_own(scene.problem, reduced.variables[reduced.program.is_integer])
+        self.lp, self.is_finished, self.guidance = lp, True, Guidance(lp, scene.predictor, scene.stopwatch)
+        self.guidance.recall(scene.aligned, images.origins)
+        if not scene.has_seen_an_lp and scene.aligned is None:
+            scene.set_root(self.guidance, reduced.whole(lp.x), lambda: images)
 
     @functools.cached_property
     def cheapness(self) -> Floats:
-        """From 1 to -1 and below: how much of its cost the LP would gain by raising each variable of `part`."""
-        assert self.lp is not None
+        """From 1 to -1 and below: how much of its cost the LP would gain by raising each variable of `reduced`."""
         sizes = np.abs(self.lp.cost)
         typical = np.median(sizes[sizes > 0]) if sizes.any() else 1.0
         cheapness: Floats = np.minimum(-self.lp.reduced_costs / np.where(sizes > 0, sizes, typical), 1)

@@ -7,24 +7,44 @@ from scipy.special import logit
 
 from l2dive.scip._lp import Floats
 from l2dive.search._scene import Scene
+from l2dive.search._search import Report
+from l2dive.search.lp_free._approximate_root import ApproximateRoot
+from l2dive.search.lp_free._estimated import OnEstimate
 from l2dive.search.lp_free._reduced_problem import ReducedProblem
 
-_ODDS_PER_CHEAPNESS, _LARGEST_LOG_ODDS = 20.0, 12.0
-_MORE_CONTINUOUS = 2
-_IN_USE, _FEWEST = 1e-3, 10
+_ODDS_PER_CHEAPNESS, _LARGEST_LOG_ODDS = 20.0, 12.0  # More trusts the reduced costs more, against the noise.
+_MORE_CONTINUOUS = 2  # More keeps a core feasible more often, and makes its LP slower.
+_IN_USE, _FEWEST = 1e-3, 10  # A lower threshold takes more of the estimate's dust for use, and widens cores.
+_NARROWEST, _WIDEST, _GROWTH = 0.3, 1e6, 1.3  # Faster growth finds the width sooner, and stays near it less well.
+_NOISE = 0.5  # More varies the cores, and leaves likely variables out.
+_TURNS = 2  # A longer search allows a wider core, and overruns its turn.
+
+
+class Core(OnEstimate):
+    """A sub-MIP on a core, as in kernel search (Angelelli et al. 2010). It widens after an exhaustive search."""
+
+    _width, _noise = 1.0, 0.0
+
+    def search(self, scene: Scene, seconds: float) -> Report:
+        core = choose_core(scene, log_odds_of_use(scene), self._width, self._noise, scene.incumbent())
+        exhaustive, self._noise = True, _NOISE
+        if core is not None:
+            others = np.setdiff1d(np.arange(len(scene.problem.lower)), core.variables, assume_unique=True)
+            exhaustive = scene.explore(others, core.whole(core.program.lower)[others], _TURNS * seconds)
+        self._width = float(np.clip(self._width * _GROWTH ** (1 if exhaustive else -1), _NARROWEST, _WIDEST))
+        return Report(subproblems=int(core is not None))
 
 
 def log_odds_of_use(scene: Scene) -> Floats:
     """For each variable of the model, that a good solution has it above its lower bound."""
-    approximate_root, outlook = scene.approximate_root, scene.outlook
-    assert approximate_root.part is not None and approximate_root.lp is not None
-    lp, log_odds = approximate_root.lp, np.zeros(len(scene.problem.lower))
-    log_odds[approximate_root.part.variables] = _ODDS_PER_CHEAPNESS * approximate_root.cheapness
+    root, outlook = scene.shared(ApproximateRoot), scene.outlook
+    lp, log_odds = root.lp, np.zeros(len(scene.problem.lower))
+    log_odds[root.reduced.variables] = _ODDS_PER_CHEAPNESS * root.cheapness
     if (chance := outlook.learned_chance_of_use()) is not None:
         known = ~np.isnan(chance)
         log_odds[outlook.integers[known]] = logit(np.clip(chance[known], 1e-9, 1 - 1e-9))
     else:  # Among those that cost nothing to raise, the ones in use go first.
-        log_odds[approximate_root.part.variables] += _IN_USE * np.minimum(lp.x - lp.lower, 1)
+        log_odds[root.reduced.variables] += _IN_USE * np.minimum(lp.x - lp.lower, 1)
     return log_odds
 
 
@@ -35,12 +55,11 @@ def choose_core(
 
     The integer variables are chosen first, as fixing them often settles most of the continuous ones.
     """
-    part, lp = scene.approximate_root.part, scene.approximate_root.lp
-    assert part is not None and lp is not None
+    core, lp = scene.shared(ApproximateRoot).reduced, scene.shared(ApproximateRoot).lp
     is_used = np.zeros(len(log_odds), dtype=bool)
-    is_used[part.variables] = lp.x > lp.lower + _IN_USE
+    is_used[core.variables] = lp.x > lp.lower + _IN_USE
     for wants_integers in (True, False):
-        program, variables = part.program, part.variables
+        program, variables = core.program, core.variables
         among = np.flatnonzero((program.is_integer == wants_integers) & np.isfinite(program.lower))
         count = math.ceil(
             (1 if wants_integers else _MORE_CONTINUOUS) * width * max(int(is_used[variables[among]].sum()), _FEWEST)
@@ -53,16 +72,17 @@ def choose_core(
         kept |= is_used[variables] & ~program.is_integer
         if start is not None:
             kept |= start[variables] > program.lower
-        if (part := part.keeping(kept)) is None:
+        if (narrower := core.keeping(kept)) is None:
             return None
-    return part
+        core = narrower
+    return core
 
 
-def bent_costs(part: ReducedProblem, log_odds: Floats, strength: float) -> Floats:
+def bent_costs(core: ReducedProblem, log_odds: Floats, strength: float) -> Floats:
     """Lower for what is likely to be used, and higher for what is not.
 
     The odds are rounded, as the walk needs its ties: it breaks them by age, which keeps it from going in circles.
     """
-    cost, odds = part.program.cost, np.clip(log_odds[part.variables], -_LARGEST_LOG_ODDS, _LARGEST_LOG_ODDS)
+    cost, odds = core.program.cost, np.clip(log_odds[core.variables], -_LARGEST_LOG_ODDS, _LARGEST_LOG_ODDS)
     bent: Floats = cost * np.exp(-np.sign(cost) * strength * np.rint(odds))
     return bent

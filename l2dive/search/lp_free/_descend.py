@@ -3,32 +3,31 @@
 import time
 from dataclasses import replace
 
-from l2dive._settings import DiveSettings, Schedule
 from l2dive.search._scene import Scene
 from l2dive.search._search import Report
 from l2dive.search.dive._guided_rule import Guided, Unguided
 from l2dive.search.dive._loop import Dives
 from l2dive.search.dive._rule import DiveContext, Rule
+from l2dive.search.lp_free._approximate_root import ApproximateRoot
 from l2dive.search.lp_free._cores import choose_core, log_odds_of_use
 from l2dive.search.lp_free._estimated import OnEstimate
 from l2dive.search.lp_free._estimated_probing import EstimatedProbing
 
-_FIRST_WIDTH, _WIDEST = 2.0, 1e6
-_MOST_IN_A_TURN, _TURNS_FOR_A_DIVE = 20, 4
+_FIRST_WIDTH, _WIDEST = 2.0, 1e6  # A wider core holds a solution more often, and each step costs more.
+_MOST_IN_A_TURN, _TURNS_FOR_A_DIVE = 20, 4  # More turns let a slow dive reach its end, and overrun further.
 
 
 class Descend(OnEstimate):
     """It steers by `guided` whatever the rule is, as the estimate has no reduced costs that other rules could trust."""
 
-    def __init__(self, settings: DiveSettings, schedule: Schedule) -> None:
-        super().__init__(replace(settings, dives=1, max_lp_iterations=0), schedule)
-        self._width, self._count = _FIRST_WIDTH, 0
-        self._probing: EstimatedProbing | None = None
+    _width, _count = _FIRST_WIDTH, 0
+    _probing: EstimatedProbing | None = None
 
     def search(self, scene: Scene, seconds: float) -> Report:
         end, first = time.perf_counter() + seconds, self._count
         probing = self._probing = self._probing or self._on_a_core(scene, seconds)
-        guidance, settings = scene.estimated_guidance, self.settings
+        guidance = scene.shared(ApproximateRoot).guidance
+        settings = replace(self.settings, dives=1, max_lp_iterations=0)
         prediction, beliefs = guidance.prediction, guidance.beliefs if settings.belief_weight else None
         hubs, root = guidance.hubs if settings.hubs_first else None, probing.read(settings.max_depth)
 
@@ -48,8 +47,7 @@ class Descend(OnEstimate):
         return Report()
 
     def _on_a_core(self, scene: Scene, seconds: float) -> EstimatedProbing:
-        whole, log_odds = scene.approximate_root.part, log_odds_of_use(scene)
-        assert whole is not None
+        whole, log_odds = scene.shared(ApproximateRoot).reduced, log_odds_of_use(scene)
         while (core := choose_core(scene, log_odds, self._width, 0.0)) is None and self._width < _WIDEST:
             self._width *= 2
         return EstimatedProbing(scene, core or whole, seconds)

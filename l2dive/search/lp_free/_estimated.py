@@ -4,8 +4,10 @@ import time
 
 from l2dive.search._scene import Scene
 from l2dive.search._search import Report, Search
+from l2dive.search.lp_free._approximate_root import ApproximateRoot
 
-_PATIENCE, _AFTER_SUBPROBLEMS = 2.0, 30
+_PATIENCE = 2.0  # In turns. More finishes the estimate sooner, and keeps the others waiting.
+_AFTER_SUBPROBLEMS = 30  # More gives a memory's searches a longer lead, also where it misleads.
 
 
 class OnEstimate(Search):
@@ -13,12 +15,12 @@ class OnEstimate(Search):
 
     def is_ready(self, scene: Scene) -> bool:
         """A memory says more than the estimate and says it sooner, so its searches go first."""
-        is_due = scene.aligned is None or scene.subproblems >= _AFTER_SUBPROBLEMS
-        return is_due and scene.approximate_root.is_usable
+        is_due = scene.aligned is None or scene.sub_mip.count >= _AFTER_SUBPROBLEMS
+        return is_due and scene.shared(ApproximateRoot).is_usable
 
     def run(self, scene: Scene, seconds: float) -> Report:
         start = time.perf_counter()
-        if not scene.estimate_lp(min(_PATIENCE * seconds, scene.seconds_left)):
+        if not scene.shared(ApproximateRoot).prepare(min(_PATIENCE * seconds, scene.seconds_left)):
             return Report()
         return self.search(scene, min(max(seconds - (time.perf_counter() - start), seconds / 2), scene.seconds_left))
 

@@ -9,26 +9,27 @@ import numpy as np
 
 from l2dive.scip._probing import Bound, Node
 from l2dive.search._scene import Scene
-from l2dive.search.lp_free._completion import complete, cost_to_beat
+from l2dive.search._search import complete
+from l2dive.search.lp_free._approximate_root import ApproximateRoot
 from l2dive.search.lp_free._domains import Domains
 from l2dive.search.lp_free._pdhg import PdhgSolver
 from l2dive.search.lp_free._reduced_problem import ReducedProblem
 from l2dive.search.lp_free._walker import Walker
 
-_GOOD_RESIDUAL, _FIRST_ITERATIONS, _ITERATIONS = 2e-3, 1000, 150
-_WHOLE, _DOUBT_ABOUT_THE_OBJECTIVE = 0.05, 0.002
-_PASSES_TO_MEND = 30
+_GOOD_RESIDUAL, _FIRST_ITERATIONS, _ITERATIONS = 2e-3, 1000, 150  # A closer estimate steers better, in slower steps.
+_WHOLE = 0.05  # Values this near an integer count as whole. More shortens dives, and leaves more to mend.
+_DOUBT_ABOUT_THE_OBJECTIVE = 0.002  # More prunes fewer good dives by mistake, and fewer bad ones.
+_PASSES_TO_MEND = 30  # More saves more dives that end just short of feasible, and wastes more on the others.
 
 
 class EstimatedProbing:
-    """Columns count the integer variables of the groundwork's part, as its prediction does."""
+    """Columns count the integer variables of `ApproximateRoot.reduced`, as its prediction does."""
 
     lp_iterations = 0
     """Of the simplex method, which is not used."""
 
     def __init__(self, scene: Scene, core: ReducedProblem, seconds: float) -> None:
-        whole = scene.approximate_root.part
-        assert whole is not None
+        whole = scene.shared(ApproximateRoot).reduced
         self._scene, self._core, self._seconds = scene, core, seconds
         self._integers = np.flatnonzero(core.program.is_integer)
         variables = whole.variables[whole.program.is_integer]
@@ -36,14 +37,14 @@ class EstimatedProbing:
         self._own = np.full(len(variables), -1)
         self._own[self._columns] = self._integers
         self._outside = core.whole(np.zeros(len(core.variables)))[variables]
-        estimate = PdhgSolver(core.program)
-        estimate.improve(_FIRST_ITERATIONS, _GOOD_RESIDUAL)
-        self._stack = [(Domains(core.program), estimate)]
-        self._x, self._is_whole, self._to_beat = estimate.x, False, math.inf
+        pdhg = PdhgSolver(core.program)
+        pdhg.improve(_FIRST_ITERATIONS, _GOOD_RESIDUAL)
+        self._stack = [(Domains(core.program), pdhg)]
+        self._x, self._is_whole, self._to_beat = pdhg.x, False, math.inf
         self.lp_solves, self.seconds_lp = 0, 0.0
 
     def __enter__(self) -> Self:
-        self._to_beat = cost_to_beat(self._scene, self._core)
+        self._to_beat = self._core.cost_to_beat(self._scene.incumbent(), self._scene.problem.cost)
         return self
 
     def __exit__(self, *_: object) -> None:
@@ -75,8 +76,8 @@ class EstimatedProbing:
         return Node(x, np.zeros(len(x)), lower, upper, self._columns[is_fractional], objective, solves_left)
 
     def descend(self, bounds: Iterable[Bound]) -> bool:
-        domains, estimate = self._stack[-1]
-        self._stack.append((domains := domains.fork(), estimate.fork()))
+        domains, pdhg = self._stack[-1]
+        self._stack.append((domains := domains.fork(), pdhg.fork()))
         if len(self._stack) > 3:
             self._stack[-3] = self._stack[0]  # The loop goes back one step or to the root, so the rest can be freed.
         inside = [bound for bound in bounds if self._own[bound.column] >= 0]
@@ -88,12 +89,12 @@ class EstimatedProbing:
         self._x = self._stack[-1][1].x
 
     def solve(self, max_iterations: int | None) -> bool:
-        (domains, estimate), start = self._stack[-1], time.perf_counter()
-        estimate.restrict(domains.lower, domains.upper)
-        estimate.improve(_ITERATIONS, _GOOD_RESIDUAL)
-        self._x, self.lp_solves = estimate.x, self.lp_solves + 1
+        (domains, pdhg), start = self._stack[-1], time.perf_counter()
+        pdhg.restrict(domains.lower, domains.upper)
+        pdhg.improve(_ITERATIONS, _GOOD_RESIDUAL)
+        self._x, self.lp_solves = pdhg.x, self.lp_solves + 1
         self.seconds_lp += time.perf_counter() - start
-        return estimate.is_sound and self._core.program.cost_of(self._x) < self.cutoff
+        return pdhg.is_sound and self._core.program.cost_of(self._x) < self.cutoff
 
     def submit_rounded(self) -> bool:
         """The estimate may hide a small violation, which a short walk then mends."""
@@ -107,6 +108,6 @@ class EstimatedProbing:
             walker = Walker(core.program, values, int(scene.rng.integers(2**62)))
             holds, values = walker.run(_PASSES_TO_MEND * core.program.rows.matrix.nnz), walker.best
         if holds:
-            complete(scene, core, values, self._seconds)
-            self._to_beat = cost_to_beat(scene, core)
+            complete(scene, core.whole(values), self._seconds)
+            self._to_beat = core.cost_to_beat(scene.incumbent(), scene.problem.cost)
         return scene.incumbents.count > count

@@ -19,7 +19,7 @@ _LARGEST = 1e12
 
 
 class PdhgSolver:
-    """It starts from zero. Rows may be slightly violated, so it proves no bound."""
+    """PDHG (Chambolle and Pock 2011) with Halpern restarts (Lu and Yang 2024). It proves no bound, as rows may fail."""
 
     def __init__(self, program: Program) -> None:
         self.program, rows, count = program, program.rows, len(program.cost)

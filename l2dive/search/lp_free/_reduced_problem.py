@@ -40,6 +40,10 @@ class ReducedProblem:
         """With the others at their lower bounds."""
         return self.within(self.program.lower, np.where(kept, self.program.upper, self.program.lower))
 
+    def cost_to_beat(self, incumbent: Floats | None, cost: Floats) -> float:
+        """That of a whole solution under the model's costs, in the terms of `program`."""
+        return np.inf if incumbent is None else float((cost * incumbent).sum()) - self.offset
+
     def whole(self, values: Floats) -> Floats:
         """Values for all variables of the model."""
         whole = self._others.copy()

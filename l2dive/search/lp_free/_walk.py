@@ -1,34 +1,28 @@
 """Local search on cores, with moves that lean towards the prediction."""
 
-import itertools
 import math
 import time
 
 import numpy as np
 
-from l2dive._settings import DiveSettings, Schedule
 from l2dive.search._scene import Scene
-from l2dive.search._search import Report
-from l2dive.search.lp_free._completion import complete, cost_to_beat
+from l2dive.search._search import Report, complete
+from l2dive.search.lp_free._approximate_root import ApproximateRoot
 from l2dive.search.lp_free._cores import bent_costs, choose_core, log_odds_of_use
 from l2dive.search.lp_free._estimated import OnEstimate
 from l2dive.search.lp_free._reduced_problem import ReducedProblem
 from l2dive.search.lp_free._walker import Walker
 
-# Each attempt's width of the core, and how strongly its moves lean.
+# Each attempt's width of the core, and how strongly its moves lean: narrow and guided is quick, wide is thorough.
 _ATTEMPTS = ((1.3, 0.1), (2.0, 0.15), (3.0, 0.1), (1.5, 0.03), (1.0, 0.1), (6.0, 0.0))
-_NOISE = 0.3
-_WORK_IN_A_STRETCH = 1_500_000
-_FIRST_PATIENCE, _GROWTH = 300, 1.15
-"""An attempt ends after this many passes over its matrix without a gain."""
+_NOISE = 0.3  # More varies the cores, and leaves likely variables out.
+_WORK_IN_A_STRETCH = 1_500_000  # More costs fewer calls, and hands solutions in later.
+_FIRST_PATIENCE, _GROWTH = 300, 1.15  # Passes over the matrix without a gain. More walks further, in fewer attempts.
 
 
 class Walk(OnEstimate):
-    def __init__(self, settings: DiveSettings, schedule: Schedule) -> None:
-        super().__init__(settings, schedule)
-        self._attempts = enumerate(itertools.cycle(_ATTEMPTS))
-        self._attempt: tuple[ReducedProblem, Walker] | None = None
-        self._patience = self._fruitless = 0.0
+    _attempt: tuple[ReducedProblem, Walker] | None = None
+    _number, _patience, _fruitless = -1, 0.0, 0.0
 
     def search(self, scene: Scene, seconds: float) -> Report:
         end, completions = time.perf_counter() + seconds, 0
@@ -36,12 +30,13 @@ class Walk(OnEstimate):
             self._attempt = self._attempt or self._next_attempt(scene)
             if self._attempt is None:
                 continue
-            part, walker = self._attempt
+            core, walker = self._attempt
             self._fruitless += _WORK_IN_A_STRETCH
-            if walker.run(_WORK_IN_A_STRETCH, cost_to_beat(scene, part)) and scene.submit(part.whole(walker.best)):
+            to_beat = core.cost_to_beat(scene.incumbent(), scene.problem.cost)
+            if walker.run(_WORK_IN_A_STRETCH, to_beat) and scene.submit(core.whole(walker.best)):
                 self._fruitless = 0
                 if not scene.problem.is_integer.all():
-                    complete(scene, part, walker.best, seconds)
+                    complete(scene, core.whole(walker.best), seconds)
                     completions += 1
             if walker.is_stuck or self._fruitless > self._patience:
                 self._attempt = None
@@ -51,17 +46,17 @@ class Walk(OnEstimate):
 
     def _next_attempt(self, scene: Scene) -> tuple[ReducedProblem, Walker] | None:
         """Every other one starts from the incumbent, and the others from the LP's estimate."""
-        number, (width, strength) = next(self._attempts)
-        approximate_root, log_odds = scene.approximate_root, log_odds_of_use(scene)
-        assert approximate_root.part is not None and approximate_root.lp is not None
+        number = self._number = self._number + 1
+        width, strength = _ATTEMPTS[number % len(_ATTEMPTS)]
+        root, log_odds = scene.shared(ApproximateRoot), log_odds_of_use(scene)
         start = scene.incumbent() if number % 2 else None
-        part = choose_core(scene, log_odds, width, _NOISE * min(number, 1), start)
-        if part is None:
-            part = approximate_root.part if width == _ATTEMPTS[-1][0] else None
-        if part is None:
+        core = choose_core(scene, log_odds, width, _NOISE * min(number, 1), start)
+        if core is None:
+            core = root.reduced if width == _ATTEMPTS[-1][0] else None
+        if core is None:
             return None
-        values = part.nearest_to(approximate_root.part.whole(approximate_root.lp.x) if start is None else start)
-        patience = _FIRST_PATIENCE * _GROWTH ** min(number, 30) * part.program.rows.matrix.nnz
+        values = core.nearest_to(root.reduced.whole(root.lp.x) if start is None else start)
+        patience = _FIRST_PATIENCE * _GROWTH ** min(number, 30) * core.program.rows.matrix.nnz
         self._patience, self._fruitless = patience * math.log(len(values) + 1), 0
         seed = int(scene.rng.integers(2**62))
-        return part, Walker(part.program, np.asarray(values), seed, bent_costs(part, log_odds, strength))
+        return core, Walker(core.program, np.asarray(values), seed, bent_costs(core, log_odds, strength))

@@ -9,10 +9,12 @@ from l2dive.kernels._library import bind
 from l2dive.scip._lp import Floats
 from l2dive.scip._program import Program
 
-_LEAST_GAIN, _LEAST_GAIN_IF_CONTINUOUS = 1e-6, 1e-3
+_LEAST_GAIN, _LEAST_GAIN_IF_CONTINUOUS = 1e-6, 1e-3  # More stops creeping by tiny steps, and misses small gains.
 
 
 class Walker:
+    """A weighted local search, after Feasibility Jump (Luteberget and Sartor 2023), under a falling cutoff."""
+
     def __init__(self, program: Program, start: Floats, seed: int, price: Floats | None = None) -> None:
         """`start` is within the bounds and whole where it must be, but may violate rows. No row may be empty.
 
