@@ -18,7 +18,7 @@ _IN_BRACKETS = re.compile(r"\[(?<=[^\s+\-:<>=]\[)(?:[^\s\[\]^]|\[[^\s\[\]]*+\]){
 _NESTED = r"\((?:[^\s()]|\([^\s()]*+\))*+\)"
 _IN_PARENTHESES = re.compile(rf"\((?<=[^\s+\-:<>=*]\()[^\s()+\-:*]*+(?=[-+:*(])(?:[^\s()]|{_NESTED})*+\)")
 # linopy writes a coordinate as it is, whatever it holds, but sets each name between blanks and ends it in `#number`.
-_BY_LINOPY = re.compile(r"\A\s*+m(?:in|ax)\n\nobj:\n\n")
+_BY_LINOPY = re.compile(r"\A\s*+m(?:in|ax) *+\n *+\nobj: *+\n *+\n")
 _NAME_BY_LINOPY = re.compile(r"(?<!\S)\S+#[0-9]++(?=[\s:])")
 
 

@@ -9,7 +9,10 @@ INFINITY = 1e20
 """SCIP's own: from here on a number counts as infinite."""
 
 # What C reads rightly, and is certainly below INFINITY. All else takes the slow way, through `parse_number`.
-PLAIN_NUMBER = r"(?:[0-9]{1,19}+(?:\.[0-9]{1,40}+|)|[0-9]{1,9}+(?:\.[0-9]{0,40}+|)[eE](?:-[0-9]{1,3}+|\+?0{0,2}[0-9]))"
+PLAIN_NUMBER = (
+    r"(?:[0-9]{1,19}+(?:\.[0-9]{1,40}+|)|[0-9]{1,9}+(?:\.[0-9]{0,40}+|)[eE](?:-[0-9]{1,3}+|\+?0{0,2}[0-9])"
+    r"|[0-9]{10,19}+[eE]-[0-9]{1,3}+)"  # Some writers put all digits before the exponent: 1551210880279541e-20.
+)
 
 # Fortran writes D for E, and no letter at all before an exponent of three digits.
 _NUMBER = re.compile(r"([+-]?(?:[0-9]++\.?[0-9]*+|\.[0-9]++))(?:[ed]([+-]?[0-9]++)|([+-][0-9]{3}))?", re.IGNORECASE)
