@@ -36,6 +36,7 @@ _PARAMETERS = {
 
 class _Direct(WithHeuristic, ScipDirect):  # type: ignore[misc]
     _assistant: Assistant
+    _solver_model: Model
     _logfile: str | None = None
 
     def solve(self, model: Any) -> Any:
