@@ -21,22 +21,18 @@ def compose(overrides: Mapping[str, Any]) -> dict[str, Any]:
     choices = {group: name for entry in defaults for group, name in entry.items()}
     config |= unset_groups()
     del config["hydra"]
+    keys = {group: _keys_of(group, overrides.pop(group, {})) for group in GROUPS}
+    named = {group: keys[group].pop("name") for group in GROUPS if "name" in keys[group]}
+    choices |= _chosen_by(_path("experiment", (choices | named)["experiment"])) | named
     for group in GROUPS:
-        given = overrides.pop(group, {})
-        if not isinstance(given, str | Mapping):
-            raise ConfigError(f"{group}: a name or a dict is expected (given {given!r})")
-        keys = {"name": given} if isinstance(given, str) else dict(given)
-        choices[group] = keys.pop("name", choices[group])
-        if keys:
-            overrides[group] = keys
-        if group == "problem" and "generator" in keys:
+        if group == "problem" and "generator" in keys[group]:
             config["problem"]["name"] = choices[group]
         else:
-            content = _load(group, choices[group])
+            content = _load(_path(group, choices[group]))
             config = _merged(config, content if group == "experiment" else {group: content})
     if (preset := CONF / "preset" / f"{choices['experiment']}_{choices['problem']}.yaml").exists():
-        config = _merged(config, yaml.safe_load(preset.read_text()))
-    return _merged(config, overrides)
+        config = _merged(config, _load(preset))
+    return _merged(config, overrides | {group: given for group, given in keys.items() if given})
 
 
 def over_shipped_implications(given: Any) -> Any:
@@ -47,11 +43,32 @@ def over_shipped_implications(given: Any) -> Any:
     return _merged(shipped, given) if isinstance(given, Mapping) else given
 
 
-def _load(group: str, name: str) -> Any:
+def _keys_of(group: str, given: Any) -> dict[str, Any]:
+    if not isinstance(given, str | Mapping):
+        raise ConfigError(f"{group}: a name or a dict is expected (given {given!r})")
+    return {"name": given} if isinstance(given, str) else dict(given)
+
+
+def _path(group: str, name: str) -> Path:
     options = {path.stem: path for path in sorted((CONF / group).glob("*.yaml"))}
     if name not in options:
         raise ConfigError(f"{group}: '{name}' is not one of {', '.join(options)}")
-    return yaml.safe_load(options[name].read_text())
+    return options[name]
+
+
+def _load(path: Path) -> dict[str, Any]:
+    """Laid over the files of its group that its `defaults` name."""
+    content, base = yaml.safe_load(path.read_text()), dict[str, Any]()
+    for entry in content.pop("defaults", []):
+        if isinstance(entry, str) and entry != "_self_":
+            base = _merged(base, _load(path.with_stem(entry)))
+    return _merged(base, content)
+
+
+def _chosen_by(experiment: Path) -> dict[str, str]:
+    """The entries `override /GROUP: NAME` of its `defaults`."""
+    entries = [entry for entry in yaml.safe_load(experiment.read_text()).get("defaults", []) if isinstance(entry, dict)]
+    return {group.removeprefix("override /"): name for entry in entries for group, name in entry.items()}
 
 
 def _merged(base: Mapping[str, Any], over: Mapping[str, Any]) -> dict[str, Any]:
