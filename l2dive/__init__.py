@@ -14,25 +14,31 @@ if TYPE_CHECKING:
     from l2dive._errors import L2DiveError
     from l2dive._settings import DiveSettings
     from l2dive.adapters._api import for_cvxpy, for_pulp, for_pyomo
+    from l2dive.graph._own_features import Feature
     from l2dive.history._history import History
     from l2dive.jobs._api import collect, evaluate, generate, solve, train, tune
     from l2dive.plugin._attach import attach
     from l2dive.plugin._heuristic import Heuristic
     from l2dive.predictor._diver import Diver
+    from l2dive.predictor._own_network import Batch
     from l2dive.predictor._prediction import Prediction
+    from l2dive.scip._lp import Lp
     from l2dive.scip._probing import Bound, Node
     from l2dive.search._scene import Scene
     from l2dive.search._search import Needs, Report, Search
     from l2dive.search.dive._rule import DiveContext, Rule, Step
 
 __all__ = [
+    "Batch",
     "Bound",
     "DiveContext",
     "DiveSettings",
     "Diver",
+    "Feature",
     "Heuristic",
     "History",
     "L2DiveError",
+    "Lp",
     "Needs",
     "Node",
     "Prediction",
@@ -60,6 +66,9 @@ _HOMES = {
     "DiveSettings": "_settings",
     "History": "history._history",
     "Prediction": "predictor._prediction",
+    "Batch": "predictor._own_network",
+    "Feature": "graph._own_features",
+    "Lp": "scip._lp",
     "Scene": "search._scene",
     "attach": "plugin._attach",
     "Heuristic": "plugin._heuristic",

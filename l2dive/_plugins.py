@@ -1,14 +1,17 @@
 """Finding users' own code by dotted name: `package.module.Class`, or `package.module:Class`."""
 
 import contextlib
+import hashlib
 import importlib
 import pkgutil
 import sys
+import traceback
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from l2dive._errors import ConfigError
+from l2dive._errors import ConfigError, L2DiveError
 
 
 def resolve(dotted_name: str, key: str) -> Any:
@@ -44,6 +47,45 @@ def imported_class(dotted_name: str) -> type | None:
 
 def module_of(dotted_name: str) -> str:
     return dotted_name.partition(":")[0] if ":" in dotted_name else dotted_name.rpartition(".")[0]
+
+
+def digest_of_code(names: Iterable[str]) -> str:
+    """Of these imported classes' names, and of the files that define them and their bases."""
+    digest = hashlib.sha256()
+    for name in names:
+        digest.update(name.encode())
+        for base in getattr(imported_class(name), "__mro__", ()):
+            if (source := _source_of(base)) and source.is_file():
+                digest.update(source.read_bytes())
+    return digest.hexdigest()[:12]
+
+
+@contextlib.contextmanager
+def blamed_on(dotted_name: str, key: str) -> Iterator[None]:
+    """Turns a fault of this class into one message, with the last line of its file that ran."""
+    try:
+        yield
+    except L2DiveError:
+        raise
+    except (
+        ArithmeticError,
+        AssertionError,
+        AttributeError,
+        LookupError,
+        NameError,
+        RuntimeError,
+        TypeError,
+        ValueError,
+    ) as error:
+        source = _source_of(imported_class(dotted_name))
+        lines = [frame.lineno for frame in traceback.extract_tb(error.__traceback__) if Path(frame.filename) == source]
+        place = f" in line {lines[-1]} of {source}" if lines else ""
+        raise ConfigError(f"{key}: '{dotted_name}' fails{place} with {type(error).__name__}: {error}") from error
+
+
+def _source_of(found: type | None) -> Path | None:
+    file = getattr(sys.modules.get(found.__module__), "__file__", None) if found else None
+    return Path(file) if file else None
 
 
 def _namespaces(holder: Any) -> list[Any]:

@@ -1,5 +1,6 @@
 """What earlier releases stored must open for ever. Never regenerate these fixtures: add new ones beside them."""
 
+import importlib
 import json
 import shutil
 
@@ -25,6 +26,7 @@ from tests.support import AWKWARD, FIXTURES
 
 V1 = FIXTURES / "format1"
 V4 = FIXTURES / "format4"
+V5 = FIXTURES / "format5"
 DIVES = json.loads((FIXTURES / "dives.json").read_text())
 
 
@@ -112,3 +114,12 @@ def test_diver_version_2():
     assert (described["settings"]["belief_sweeps"], described["settings"]["batch_above"]) == (4, 0.8)
     assert (described["schedule"]["cut_rounds"], described["schedule"]["replace_scip_divers"]) == (4, False)
     assert (described["settings"]["hubs_first"], described["tuning"]["chosen"]) == (True, "batched+late+beside")
+
+
+def test_diver_version_5_predicts_with_its_own_network_and_features_what_it_did(monkeypatch):
+    monkeypatch.syspath_prepend(V5)
+    importlib.import_module("own_code")
+    parts, graph = load_parts(V5 / "own.safetensors"), at_root(read_model(V1 / "packing.lp"), root_graph)[0]
+    assert parts.architecture.own_classes == ["own_code.Net", "own_code.Square", "own_code.Length"]
+    logits = parts.network.logits(parts.architecture.own_features.added_to(graph))
+    np.testing.assert_allclose(logits[:, 0], json.loads((V5 / "logits.json").read_text()), atol=2e-3)

@@ -24,7 +24,7 @@ from l2dive.config._schema import Config
 from l2dive.config._validation import all_keys, unknown_key, validate
 from l2dive.jobs._run import WITHOUT_RUN_FOLDER, run_job
 
-_OPEN_GROUPS = ("trainer.", "problem.params.", "collect.settings.", "harness.extra.")
+_OPEN_GROUPS = ("trainer.", "model.network.", "problem.params.", "collect.settings.", "harness.extra.")
 _PATH_KEYS = (
     "data_dir",
     "diver",

@@ -44,6 +44,10 @@ labels:
   solutions: pool       # best, pool or optima
   temperature: 0.005    # as a share of the best objective's magnitude
 
+model:                  # the other keys are in model/; +model.network._target_ names a network of your own
+  extra_variable_features: []  # dotted names of your own features
+  extra_row_features: []
+
 data:
   batch_size: 4         # graphs
   max_batch_size: 400000  # nodes and edges
@@ -74,6 +78,7 @@ calibration:            # whole solves of validation instances, which choose wha
   time_limit: 20.0      # time_limit replaces it
 
 diver: null             # a path or a pretrained name; null is the problem's pretrained diver
+imports: []             # your modules with the network, features, rule or searches that the diver names
 rule: auto
 dives: null             # null, here and in dive and schedule: what the diver file recommends
 max_depth: null

@@ -1,8 +1,8 @@
 """The keys that replace what a diver file recommends. They follow from the fields of `DiveSettings` and `Schedule`."""
 
 import functools
-from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, fields
 from typing import Annotated, Any, get_type_hints
 
 from pydantic import AfterValidator, BeforeValidator, create_model
@@ -24,6 +24,8 @@ class Overrides:
     rule: str
     settings: Mapping[str, Any]
     schedule: Mapping[str, Any]
+    imports: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    """By key, the other modules and classes that the user has named."""
 
 
 def key_of(declaration: Declaration, name: str) -> str:
@@ -50,7 +52,7 @@ def type_of(declaration: Declaration, name: str) -> Any:
 
 
 def _names_in_group(declaration: Declaration) -> list[str]:
-    return [field.name for field in fields(declaration) if field.name not in _OUTSIDE_THEIR_GROUP]
+    return [declared.name for declared in fields(declaration) if declared.name not in _OUTSIDE_THEIR_GROUP]
 
 
 def _in_range(declaration: Declaration, name: str, value: Any) -> Any:

@@ -1,10 +1,13 @@
 """Types and ranges of all keys. The defaults are in conf/. Nothing slow is imported, so errors come at once."""
 
+import json
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field, field_validator
 
+from l2dive._errors import ConfigError
+from l2dive._plugins import module_of
 from l2dive._settings import RULES, DiveSettings, Schedule
 from l2dive.config._changes import CHANGES
 from l2dive.config._group import Group, no_bool
@@ -33,6 +36,31 @@ def _known_changes(candidates: list[str]) -> list[str]:
     return list(dict.fromkeys(candidates))
 
 
+def _dotted_names(names: list[str]) -> list[str]:
+    if not all(map(module_of, names)):
+        raise ValueError("must list the dotted names of classes, as in [my_features.Mine]")
+    return list(dict.fromkeys(names))
+
+
+def _storable_network(network: dict[str, Any]) -> dict[str, Any]:
+    """As it will come back from a diver file."""
+    target = network.get("_target_")
+    if not isinstance(target, str) or not module_of(target):
+        raise ConfigError(
+            f"model.network._target_: must be the dotted name of a class, as in my_nets.Mine (given {target!r})"
+        )
+    try:
+        text = json.dumps(network, allow_nan=False)
+    except (TypeError, ValueError):
+        raise ValueError(
+            "its arguments must be finite numbers, texts, lists and dicts, for a diver file to hold them"
+        ) from None
+    if text.count('"_target_":') > 1:
+        raise ValueError("only the network itself can have a _target_; build its parts in its constructor")
+    stored: dict[str, Any] = json.loads(text)
+    return stored
+
+
 def _with_slashes(settings: Any) -> Any:
     """{"limits": {"gap": 1}} is SCIP's limits/gap."""
     if not isinstance(settings, dict):
@@ -50,6 +78,7 @@ Count = Annotated[int, BeforeValidator(no_bool), Field(ge=1)]
 Positive = Annotated[float, BeforeValidator(no_bool), Field(gt=0, le=1e20)]
 Share = Annotated[float, BeforeValidator(no_bool), Field(ge=0, le=1)]
 Kind = Literal["paper", "residual"]
+DottedNames = Annotated[list[str], AfterValidator(_dotted_names)]
 RuleName = Annotated[str, AfterValidator(_known_rule)]
 UserPath = Annotated[Path, AfterValidator(lambda path: path.expanduser().absolute())]
 DiverName = Annotated[str, BeforeValidator(lambda name: str(name) if isinstance(name, Path) else name)]
@@ -100,6 +129,9 @@ class Model(Group):
     rule: Annotated[RuleName, AfterValidator(_uses_the_network)]
     beliefs: bool = True
     patience: Count | None = None
+    network: Annotated[dict[str, Any], AfterValidator(_storable_network)] | None = None
+    extra_variable_features: DottedNames = Field(default_factory=list)
+    extra_row_features: DottedNames = Field(default_factory=list)
     implied: Annotated[dict[Kind, Implied], BeforeValidator(over_shipped_implications)] = Field(
         default_factory=dict, validate_default=True
     )
@@ -107,6 +139,15 @@ class Model(Group):
     @property
     def of_its_kind(self) -> Implied:
         return self.implied.get(self.kind, Implied())
+
+    @property
+    def own_code(self) -> dict[str, list[str]]:
+        """The dotted names of the user's classes, by key."""
+        return {
+            "model.network._target_": [self.network["_target_"]] if self.network else [],
+            "model.extra_variable_features": self.extra_variable_features,
+            "model.extra_row_features": self.extra_row_features,
+        }
 
 
 class Collect(Group):
@@ -224,6 +265,7 @@ class Config(Group):
     memory: Memory
     calibration: Calibration
     diver: DiverName | None
+    imports: list[str] = Field(default_factory=list)
     rule: RuleName
     dives: Dives
     max_depth: Depth
@@ -270,7 +312,7 @@ class Config(Group):
     def overrides(self) -> Overrides:
         settings = {"dives": self.dives, "max_depth": self.max_depth, **self.dive.model_dump()}
         schedule = {"replace_scip_divers": self.replace_scip_divers, **self.schedule.model_dump()}
-        return Overrides(self.rule, settings, schedule)
+        return Overrides(self.rule, settings, schedule, {"imports": self.imports, **self.model.own_code})
 
     @property
     def all_keys(self) -> dict[str, Any]:

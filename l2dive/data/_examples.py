@@ -1,7 +1,9 @@
 """The instances that a network can learn from: those with a solution and a graph."""
 
+import functools
 from dataclasses import dataclass, replace
 
+from l2dive._errors import ConfigError
 from l2dive.data._collector import Collected
 from l2dive.data._graph_store import GraphSize, GraphStore
 from l2dive.data._instances import failed, report_skipped
@@ -51,8 +53,28 @@ def _graph_sizes(
     hurried = replace(graphs, root_time_limit=_USUAL_ROOT_SECONDS)
     sizes: dict[Instance, GraphSize | Failure | None] = {}
     for part in (instances[:_FIRST], instances[_FIRST:]):
-        sizes |= dict(zip(part, map_with_progress(pool, hurried.ensure, part, "Graphs"), strict=True))
+        sizes |= _ensure_all(part, hurried, pool)
         if sum(isinstance(size, Failure) for size in sizes.values()) > max(len(sizes) / 10, len(sizes) > 2):
             missing = [instance for instance in instances if isinstance(sizes.get(instance, Failure("")), Failure)]
-            return sizes | dict(zip(missing, map_with_progress(pool, graphs.ensure, missing, "Graphs"), strict=True))
+            return sizes | _ensure_all(missing, graphs, pool)
     return sizes
+
+
+def _ensure_all(
+    instances: list[Instance], graphs: GraphStore, pool: Pool
+) -> dict[Instance, GraphSize | Failure | None]:
+    """A fault in a user's feature ends the job. To skip the instances that show it would hide it."""
+    results = map_with_progress(pool, functools.partial(_size_or_fault, graphs), instances, "Graphs")
+    sizes: dict[Instance, GraphSize | Failure | None] = {}
+    for instance, result in zip(instances, results, strict=True):
+        if isinstance(result, ConfigError):
+            raise ConfigError(f"{result} (on {instance.path})")
+        sizes[instance] = result
+    return sizes
+
+
+def _size_or_fault(graphs: GraphStore, instance: Instance) -> GraphSize | ConfigError | None:
+    try:
+        return graphs.ensure(instance)
+    except ConfigError as fault:
+        return fault

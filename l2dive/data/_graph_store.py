@@ -3,7 +3,7 @@
 import functools
 import hashlib
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -13,9 +13,11 @@ from safetensors import SafetensorError, safe_open
 from scipy import sparse
 
 from l2dive._errors import InstanceError
+from l2dive._plugins import digest_of_code, resolve
 from l2dive._storage import write_atomically
 from l2dive.graph._bipartite import FeatureTable, Graph, build_graph
 from l2dive.graph._features import FEATURE_VERSION, Features
+from l2dive.graph._own_features import OwnFeatures
 from l2dive.io._reader import DEFAULT_LIMITS, Limits, read_model
 from l2dive.problems._instance import Instance
 from l2dive.scip._lp import LpHandle
@@ -53,9 +55,24 @@ class GraphStore:
     data_dir: Path
     limits: Limits = DEFAULT_LIMITS
     root_time_limit: float = 3600.0
+    own_features: OwnFeatures = field(default_factory=OwnFeatures)
+    own_folder: str = ""
+
+    def with_features(self, own: OwnFeatures) -> "GraphStore":
+        """Graphs with these imported features lie apart, under a digest of their names and their code."""
+        if own == OwnFeatures():
+            return self
+        folder = "-".join(["own", *map(digest_of_code, own.by_key.values())])
+        return replace(self, own_features=own, own_folder=folder)
 
     def path(self, content_hash: str) -> Path:
-        return self.data_dir / "graphs" / graph_version() / f"{content_hash}.safetensors"
+        return self.data_dir / "graphs" / graph_version() / self.own_folder / f"{content_hash}.safetensors"
+
+    def with_own_features(self, graph: Graph) -> Graph:
+        for key, names in self.own_features.by_key.items():
+            for name in names:
+                resolve(name, key)  # This may be a new worker process.
+        return self.own_features.added_to(graph)
 
     def ensure(self, instance: Instance) -> GraphSize | None:
         """None if SCIP never reaches a fractional root LP, so that there is nothing to dive on."""
@@ -70,7 +87,10 @@ class GraphStore:
                 raise InstanceError(f"{instance.path}: SCIP does not solve its root LP in {self.root_time_limit:g} s")
             if found is None:
                 return None
-            write_graph(self.path(instance.content_hash), *found)
+            # The plain graph too, for all that reads no features of the user's.
+            write_graph(replace(self, own_folder="").path(instance.content_hash), *found)
+            if self.own_folder:
+                write_graph(self.path(instance.content_hash), self.with_own_features(found[0]), found[1])
         return GraphSize.of(found[0])
 
     def load(self, content_hash: str) -> tuple[Graph, Origins] | None:

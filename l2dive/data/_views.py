@@ -71,7 +71,7 @@ class Views:
             aligned = AlignedMemory.of(part, problem) if part else None
             if aligned and (number + view) % 2:
                 graph, images = graph_before_lp(aligned)
-                origins = images.origins
+                graph, origins = self.graphs.with_own_features(graph), images.origins
             else:
                 forgets = seed is not None and rng.random() < _CHANCE_OF_NO_MEMORY
                 graph = with_memory_features(graph, memory_features(None if forgets else aligned, graph, origins))

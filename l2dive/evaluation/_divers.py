@@ -1,6 +1,7 @@
 """A diver as the config names it: the file's settings, with the user's laid over them."""
 
 from l2dive._errors import ConfigError
+from l2dive._plugins import module_of, resolve
 from l2dive.config._recommended import Overrides
 from l2dive.predictor._file import load_parts, pretrained_names
 from l2dive.predictor._parts import DiverParts
@@ -26,7 +27,12 @@ def with_overrides(diver: DiverParts, overrides: Overrides) -> DiverParts:
 
 
 def import_named(overrides: Overrides) -> None:
-    """Finds the user's own rule and searches, so that a wrong name fails before any work."""
+    """Finds the user's own code, so that a wrong name fails before any work."""
+    for key, names in overrides.imports.items():
+        for name in names:
+            if module_of(name) == "__main__":
+                raise ConfigError(f"{key}: worker processes cannot import '{name}'; move it into a module of its own")
+            resolve(name, key)
     if overrides.rule != "auto":
         find_rule(overrides.rule)
     for name in overrides.schedule["searches"] or ():

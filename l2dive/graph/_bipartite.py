@@ -45,6 +45,8 @@ class Graph:
     lower: Floats
     upper: Floats
     """The anchor of the bit encoding and the domain, for each of the integer variables."""
+    lp: Lp | None = None
+    """What it was built from, for a user's own features. A stored graph has none."""
 
 
 def build_graph(features: Features) -> Graph:
@@ -53,7 +55,7 @@ def build_graph(features: Features) -> Graph:
     with np.errstate(invalid="ignore"):  # Infinite bounds meet in branches that np.where discards.
         variables, rows = FeatureTable.of(features.of_variables()), FeatureTable.of(features.of_rows())
     anchor = anchors(lp.x[lp.integers], lower, upper)
-    return Graph(variables, rows, features.matrix.astype(np.float32), lp.integers, anchor, lower, upper)
+    return Graph(variables, rows, features.matrix.astype(np.float32), lp.integers, anchor, lower, upper, lp)
 
 
 @functools.cache

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from l2dive._plugins import digest_of_code
 from l2dive.config._schema import Config
 from l2dive.data._cache import Cache
 from l2dive.data._examples import build_examples
@@ -46,12 +47,14 @@ def train(config: Config, output_dir: Path) -> Training | None:
     fitting = Fitting(hyperparameters, config.trainer, seed, config.resume, config.model.patience)
     fitting.check()
     cache = Cache.open(config.data_dir, config.limits)
+    graphs = cache.graphs.with_features(fitting.architecture.own_features)
+    code = graph_version(), digest_of_code(fitting.architecture.own_classes)
     labelling = Labelling(config.collect, config.labels, config.dive.direction, cache, config.memory_for_labels)
 
     with open_pool(config.parallel, config.data_dir, config.problem.path) as pool:
         found = find_instances(problem, seed, ("train", "valid"), cache, pool)
         solved = labelling.collect_in_order([found.split("train"), found.split("valid")], pool)
-        training, validation = (build_examples(collection, cache.graphs, pool) for collection in solved)
+        training, validation = (build_examples(collection, graphs, pool) for collection in solved)
         remembering = Remembering(config.memory_for_diver, cache, pool)
         memory = remembering.memory_for_diver([*solved[0].solved, *solved[1].solved])
         fitting = fitting.reading_memory(memory is not None and config.model.of_its_kind.reads_memory)
@@ -61,10 +64,10 @@ def train(config: Config, output_dir: Path) -> Training | None:
         workers = config.parallel.workers
         dives = ValidationDives(validation, selection.monitor_instances, overrides, runner, workers, memory)
         callbacks = [DiveGapMonitor(dives, selection.monitor_every)] if selection.monitor_every else []
-        inputs = config.deciding_keys, graph_version(), [*training.sizes, *validation.sizes]
+        inputs = config.deciding_keys, code, [*training.sizes, *validation.sizes]
 
         def data_in(folder: Path) -> DiverDataModule:
-            source = SampleSource(cache.graphs, cache.solutions, fitting.architecture, config.labels.solutions)
+            source = SampleSource(graphs, cache.solutions, fitting.architecture, config.labels.solutions)
             return DiverDataModule(
                 *with_views(source, training, validation, memory, folder, pool, seed), config.data, seed
             )

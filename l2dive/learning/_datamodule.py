@@ -107,14 +107,15 @@ class DiverDataModule(pl.LightningDataModule):
     def from_config(cls, **keys: Any) -> "DiverDataModule":
         """Takes the keywords of `l2dive.train`, and like it generates and collects what the cache lacks."""
         config = validate(compose(keys), "train")
-        cache = Cache.open(config.data_dir, config.limits)
+        architecture, cache = architecture_of(config.model), Cache.open(config.data_dir, config.limits)
+        graphs = cache.graphs.with_features(architecture.own_features)
         labelling = Labelling(config.collect, config.labels, config.dive.direction, cache, config.memory_for_labels)
         with open_pool(config.parallel, config.data_dir, config.problem.path) as pool:
             found = find_instances(config.problem, config.seed, ("train", "valid"), cache, pool)
             training, validation = (
-                build_examples(labelling.collect(found.split(name), pool), cache.graphs, pool) for name in found.of
+                build_examples(labelling.collect(found.split(name), pool), graphs, pool) for name in found.of
             )
-        source = SampleSource(cache.graphs, cache.solutions, architecture_of(config.model), config.labels.solutions)
+        source = SampleSource(graphs, cache.solutions, architecture, config.labels.solutions)
         return cls(source, training.sizes, validation.sizes, config.data, config.seed)
 
     def setup(self, stage: str) -> None:
@@ -127,7 +128,7 @@ class DiverDataModule(pl.LightningDataModule):
                 )
             for key in ("variable_features", "row_features"):
                 if without_beliefs(getattr(ours, key)) != without_beliefs(getattr(theirs, key)):
-                    raise ConfigError(f"{key}: the module reads others than this release's data holds")
+                    raise ConfigError(f"{key}: the module reads others than the data holds; give both the same `model`")
             self._source = replace(self._source, architecture=theirs)  # Every graph holds the beliefs.
 
     def train_dataloader(self) -> DataLoader:

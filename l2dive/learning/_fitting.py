@@ -41,6 +41,7 @@ from l2dive.learning._progress import EpochProgress
 from l2dive.learning._threads import OneThread, restoring_threads
 from l2dive.learning._wandb_logger import ForgivingWandbLogger
 from l2dive.predictor._memory_features import MEMORY_FEATURES
+from l2dive.predictor._own_network import OwnNetwork
 from l2dive.predictor._parts import DiverParts
 
 log = logging.getLogger("l2dive")
@@ -75,9 +76,25 @@ class Fitting:
         resumed = self._resumed_architecture()
         if resumed and _less_optional_inputs(resumed) != _less_optional_inputs(self.hyperparameters["architecture"]):
             raise ConfigError(f"resume: {self.resume} holds another architecture; give the model keys of its run")
+        if self.architecture.network:
+            self._try_own_network()
         done = read_checkpoint(self.resume)["epoch"] + 1 if self.resume else 0
         if 0 < (limit := self.trainer_arguments.get("max_epochs", -1)) < done:
             raise ConfigError(f"trainer.max_epochs: is {limit}, but {self.resume} has done {done} epochs; raise it")
+
+    def _try_own_network(self) -> None:
+        """Takes it all the way into a diver, with the checkpoint's weights if there is one."""
+        with _quiet(), torch.random.fork_rng(devices=[]):
+            try:
+                module = (
+                    load_module(read_checkpoint(self.resume)) if self.resume else DiverModule(**self.hyperparameters)
+                )
+            except RuntimeError:
+                name = self.architecture.network_name
+                raise ConfigError(f"resume: the weights in {self.resume} do not fit '{name}' as it is now") from None
+        if not any(weight.requires_grad for weight in module.parameters()):
+            raise ConfigError(f"model.network: '{self.architecture.network_name}' has no weights to train")
+        OwnNetwork(module.architecture, module.weights())
 
     def judged_on(self, *data: object) -> "Fitting":
         return replace(self, yardstick=hashlib.sha256(repr(data).encode()).hexdigest())

@@ -2,26 +2,27 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import asdict
 from typing import Any, Self
 
-import numpy as np
 import pytorch_lightning as pl
 import torch
 from numpy.typing import NDArray
 from torch import Tensor, nn
 
 from l2dive._errors import L2DiveError
+from l2dive._plugins import resolve
 from l2dive.config._presets import compose
 from l2dive.config._schema import Model
 from l2dive.config._validation import validate
 from l2dive.graph._architecture import Architecture
 from l2dive.graph._bipartite import feature_names
+from l2dive.graph._own_features import is_own
 from l2dive.learning._loss import kl_divergence
 from l2dive.learning._paper_network import PaperNetwork
 from l2dive.learning._residual_network import ResidualNetwork
-from l2dive.learning._sample import BipartiteSample
+from l2dive.learning._sample import BipartiteSample, without_labels
 from l2dive.predictor._diver import Diver
+from l2dive.predictor._own_network import build_own_network, checked_logits, own_class, own_weights, try_out
 from l2dive.predictor._parts import DiverParts
 
 CHECKPOINT_VERSION = 1
@@ -31,19 +32,29 @@ _NETWORKS = {"paper": PaperNetwork, "residual": ResidualNetwork}
 
 
 def architecture_of(model: Model) -> Architecture:
-    features = feature_names()[0]
-    read = features if model.beliefs else without_beliefs(features)
-    return Architecture(model.kind, model.width, model.rounds, model.bits, read)
+    """Imports the user's classes that it names."""
+    for key, names in model.own_code.items():
+        for name in names:
+            resolve(name, key)
+    of_variables, of_rows = feature_names()
+    of_variables = (*(of_variables if model.beliefs else without_beliefs(of_variables)), *model.extra_variable_features)
+    of_rows = (*of_rows, *model.extra_row_features)
+    if model.network:
+        architecture = Architecture("own", 0, 0, model.bits, of_variables, of_rows, network=model.network)
+    else:
+        architecture = Architecture(model.kind, model.width, model.rounds, model.bits, of_variables, of_rows)
+    architecture.own_features.check()
+    return architecture
 
 
 def without_beliefs(features: Sequence[str]) -> tuple[str, ...]:
-    return tuple(name for name in features if not name.startswith("belief_"))
+    return tuple(name for name in features if is_own(name) or not name.startswith("belief_"))
 
 
 def hyperparameters_of(model: Model, temperature: float) -> dict[str, Any]:
     """The arguments of `DiverModule`: plain types, so that checkpoints load with `weights_only=True`."""
     optimiser = model.model_dump(include={"lr", "lr_schedule", "weight_decay"})
-    return {"architecture": asdict(architecture_of(model)), "temperature": temperature, **optimiser}
+    return {"architecture": architecture_of(model).as_dict(), "temperature": temperature, **optimiser}
 
 
 class DiverModule(pl.LightningModule):
@@ -60,7 +71,12 @@ class DiverModule(pl.LightningModule):
         super().__init__()
         self.save_hyperparameters(logger=False)
         self.architecture = Architecture(**architecture)
-        self.network: nn.Module = _NETWORKS[self.architecture.kind](self.architecture)
+        self.network: nn.Module
+        if self.architecture.network:
+            self.network = build_own_network(self.architecture)
+            try_out(self.network, self.architecture)
+        else:
+            self.network = _NETWORKS[self.architecture.kind](self.architecture)
 
     @classmethod
     def from_config(cls, **keys: Any) -> Self:
@@ -70,9 +86,12 @@ class DiverModule(pl.LightningModule):
 
     def to_diver(self) -> Diver:
         """The present weights with the default dive settings, for `attach` or `save`."""
-        if type(self.network) is not _NETWORKS[self.architecture.kind]:
+        named = own_class(self.architecture) if self.architecture.network else _NETWORKS[self.architecture.kind]
+        if type(self.network) is not named:
             other = type(self.network).__name__
-            raise L2DiveError(f"network: a diver runs only L2Dive's own networks, which exist in NumPy, not {other}")
+            raise L2DiveError(
+                f"network: a diver runs the class that `model` names, not {other}; give it as model.network"
+            )
         return Diver(DiverParts(self.architecture, self.weights()))
 
     def training_step(self, batch: BipartiteSample, batch_index: int) -> Tensor:
@@ -100,12 +119,18 @@ class DiverModule(pl.LightningModule):
         checkpoint["l2dive_format_version"] = CHECKPOINT_VERSION
         checkpoint["l2dive_valid_loss"] = float(self.trainer.callback_metrics.get("valid/loss", math.inf))
 
-    def weights(self) -> dict[str, NDArray[np.float32]]:
+    def weights(self) -> dict[str, NDArray[Any]]:
+        if self.architecture.network:
+            return own_weights(self.network)
         tensors = self.network.state_dict().items()
         return {name: tensor.cpu().float().numpy().copy() for name, tensor in tensors if tensor.is_floating_point()}
 
     def _loss(self, batch: BipartiteSample, name: str) -> Tensor:
-        losses = kl_divergence(self.network(batch).float(), batch, self.hparams["temperature"])
+        if self.architecture.network:
+            logits = checked_logits(self.network, without_labels(batch), self.architecture)
+        else:
+            logits = self.network(batch)
+        losses = kl_divergence(logits.float(), batch, self.hparams["temperature"])
         loss = losses.mean()
         self.log(name, loss, batch_size=len(losses), on_step=False, on_epoch=True, sync_dist=True)
         return loss

@@ -9,6 +9,7 @@ from torch_geometric.data import Data
 from l2dive.data._labels import Labels
 from l2dive.graph._architecture import Architecture
 from l2dive.graph._bipartite import Graph
+from l2dive.predictor._own_network import Batch, inputs_of
 
 
 class BipartiteSample(Data):  # type: ignore[misc]
@@ -19,7 +20,7 @@ class BipartiteSample(Data):  # type: ignore[misc]
     bit_index                         (variable, bit) of each labelled bit
     one_index                         (assignment, labelled bit) for each bit that an assignment sets
     assignment_index, excess          for each solution, its assignment and its relative excess cost
-    bit_count, assignment_count, solution_count    sizes, one entry for each graph of a batch
+    variable_count, row_count, bit_count, assignment_count, solution_count    one entry for each graph of a batch
     """
 
     def __inc__(self, key: str, value: Any, *args: Any, **kwargs: Any) -> Any:
@@ -34,15 +35,22 @@ class BipartiteSample(Data):  # type: ignore[misc]
         return 0
 
 
+def without_labels(sample: BipartiteSample) -> Batch:
+    return Batch(
+        sample.variable_features,
+        sample.row_features,
+        sample.edge_index,
+        sample.edge_attr,
+        sample.is_integer,
+        variable_graph=torch.repeat_interleave(sample.variable_count),
+        row_graph=torch.repeat_interleave(sample.row_count),
+        num_graphs=len(sample.variable_count),
+    )
+
+
 def to_sample(graph: Graph, architecture: Architecture, labels: Labels | None = None) -> BipartiteSample:
-    edges = graph.edges.tocoo()
-    arrays = {
-        "variable_features": graph.variables.select(architecture.variable_features),
-        "row_features": graph.rows.select(architecture.row_features),
-        "is_integer": np.isin(np.arange(edges.shape[1]), graph.integers),
-        "edge_index": np.array([edges.row, edges.col], dtype=np.int64),
-        "edge_attr": edges.data,
-    }
+    rows, variables = graph.edges.shape
+    arrays = inputs_of(graph, architecture) | {"variable_count": np.array([variables]), "row_count": np.array([rows])}
     if labels is not None:
         variable, bit = np.nonzero(labels.mask)
         arrays |= {

@@ -3,6 +3,7 @@
 import functools
 import json
 import os
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -14,13 +15,14 @@ from l2dive._errors import DiverFileError
 from l2dive._settings import RULES, SEARCHES, DiveSettings, Schedule
 from l2dive._storage import write_atomically
 from l2dive.graph._architecture import Architecture
-from l2dive.graph._bipartite import feature_names, smallest_graph
+from l2dive.graph._bipartite import FeatureTable, feature_names, smallest_graph
+from l2dive.graph._own_features import is_own
 from l2dive.memory._memory import Memory
 from l2dive.predictor._limits import check_file_size, check_network, check_schedule
-from l2dive.predictor._memory_features import MEMORY_FEATURES, with_memory_features
+from l2dive.predictor._memory_features import MEMORY_FEATURES
 from l2dive.predictor._parts import MEMORY_PREFIX, DiverParts, checksum
 
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 PRETRAINED = Path(__file__).parent.parent / "pretrained"
 
 
@@ -82,10 +84,11 @@ def _assemble(path: Path, description: dict[str, Any], arrays: dict[str, Any]) -
     schedule = Schedule(**description.pop("schedule"))
     for_dives = description.pop("schedule_for_dives", None)
     variable_names, row_names = feature_names()
+    own = architecture.own_features
     unknown = [
-        *sorted(set(architecture.variable_features) - {*variable_names, *MEMORY_FEATURES}),
-        *sorted(set(architecture.row_features) - set(row_names)),
-        *sorted({architecture.kind} - {"paper", "residual"}),
+        *sorted(set(architecture.variable_features) - {*variable_names, *MEMORY_FEATURES, *own.of_variables}),
+        *sorted(set(architecture.row_features) - {*row_names, *own.of_rows}),
+        *sorted({architecture.kind} - {"paper", "residual", "own"}),
         *(name for name in (settings.rule, control.rule) if name not in RULES and "." not in name),
         *(name for name in schedule.searches if name not in SEARCHES and "." not in name),
     ]
@@ -95,9 +98,21 @@ def _assemble(path: Path, description: dict[str, Any], arrays: dict[str, Any]) -
     check_network(path, architecture, weights)
     parts = DiverParts(architecture, weights, settings, control, schedule, description, memory)
     object.__setattr__(parts, "for_dives", None if for_dives is None else Schedule(**for_dives))
-    logits = parts.network.logits(with_memory_features(smallest_graph(), np.zeros((1, 1), np.float32)))
+    if architecture.kind != "own" and architecture.network is None:
+        _try_weights(parts)
+    elif architecture.kind != "own" or not is_own(architecture.network_name):
+        raise ValueError("its network has no dotted name, or is not of the kind 'own'")
+    return parts
+
+
+def _try_weights(parts: DiverParts) -> None:
+    architecture = parts.architecture
+    variables, rows = (
+        FeatureTable(tuple(names), np.ones((len(names), 1), np.float32))
+        for names in (architecture.variable_features, architecture.row_features)
+    )
+    logits = parts.network.logits(replace(smallest_graph(), variables=variables, rows=rows))
     if logits.shape != (1, architecture.bits + 1):
         raise ValueError("the weights do not fit the architecture")
     if not np.isfinite(logits).all():
         raise ValueError("the weights are not finite")
-    return parts

@@ -35,6 +35,10 @@ def check_network(path: Path, architecture: Architecture, weights: Mapping[str, 
         raise DiverFileError(f"{path}: its network reads a feature twice")
     if not 1 <= architecture.bits <= _MAX_BITS:
         raise DiverFileError(f"{path}: its bits must lie from 1 to {_MAX_BITS}, and are {architecture.bits}")
+    if max(len(architecture.variable_features), len(architecture.row_features)) > _MAX_LAYER:
+        raise DiverFileError(f"{path}: its network reads more than the limit of {_MAX_LAYER} features")
+    if architecture.network:  # What a user's class does with its weights is its own matter.
+        return
     for name, array in weights.items():
         if array.ndim > 2 or max(array.shape, default=0) > _MAX_LAYER:
             raise DiverFileError(

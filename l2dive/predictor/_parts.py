@@ -1,19 +1,21 @@
 """All that a diver consists of. Users see it through `Diver`."""
 
+import contextlib
 import functools
 import hashlib
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
-from l2dive._errors import DiverFileError
-from l2dive._plugins import imported_class, module_of
+from l2dive._errors import ConfigError, DiverFileError
+from l2dive._plugins import imported_class, module_of, resolve
 from l2dive._settings import DiveSettings, Schedule
 from l2dive.graph._architecture import Architecture
 from l2dive.graph._bipartite import Graph
 from l2dive.memory._memory import Memory
 from l2dive.predictor._inference import Array, Network
 from l2dive.predictor._memory_features import reads_memory
+from l2dive.predictor._own_network import OwnNetwork
 from l2dive.predictor._prediction import Prediction
 from l2dive.predictor._predictor import Predictor
 
@@ -36,11 +38,26 @@ class DiverParts:
     def __repr__(self) -> str:
         return f"<Diver {self.architecture.kind}, {self.settings}>"
 
+    def __getstate__(self) -> tuple[dict[str, Any], list[str]]:
+        """Another process may import those of the user's classes that this one has imported, and no others."""
+        state = {key: value for key, value in vars(self).items() if not isinstance(value, OwnNetwork)}
+        return state, [name for name in self.architecture.own_classes if imported_class(name)]
+
+    def __setstate__(self, pickled: tuple[dict[str, Any], list[str]]) -> None:
+        state, imported = pickled
+        vars(self).update(state)
+        # Now, so that no timed solve waits for torch. A fault shows again at the first use, where it can be reported.
+        with contextlib.suppress(ConfigError, DiverFileError):
+            for name in imported:
+                resolve(name, "diver")
+            self._load_own_code()
+
     def predict(self, graph: Graph) -> Prediction:
-        return Prediction(graph, self.network.logits(graph))
+        return Prediction(graph, self.network.logits(self.architecture.own_features.added_to(graph)))
 
     @property
     def predictor(self) -> Predictor:
+        self._load_own_code()
         return Predictor(self.predict, self.memory, reads_memory(self.architecture))
 
     def overridden(self, settings: Mapping[str, Any], schedule: Mapping[str, Any]) -> "DiverParts":
@@ -79,8 +96,15 @@ class DiverParts:
         return {**self.weights, **{MEMORY_PREFIX + name: array for name, array in remembered.items()}}
 
     @functools.cached_property
-    def network(self) -> Network:
-        return Network(self.architecture, self.weights)
+    def network(self) -> Network | OwnNetwork:
+        return (OwnNetwork if self.architecture.network else Network)(self.architecture, self.weights)
+
+    def _load_own_code(self) -> None:
+        for name in self.architecture.own_classes:
+            _require_imported(name, f"imports=[{module_of(name)}] to a command")
+        self.architecture.own_features.check()
+        if self.architecture.network:
+            _ = self.network
 
     @property
     def identity(self) -> str:
@@ -88,7 +112,8 @@ class DiverParts:
 
     @property
     def description(self) -> dict[str, Any]:
-        parts = {key: asdict(getattr(self, key)) for key in ("architecture", "settings", "control", "schedule")}
+        parts = {"architecture": self.architecture.as_dict()}
+        parts |= {key: asdict(getattr(self, key)) for key in ("settings", "control", "schedule")}
         if self.for_dives:
             parts["schedule_for_dives"] = asdict(self.for_dives)
         memory = self.memory and {"instances": len(self.memory), "variables": len(self.memory.names)}
@@ -99,11 +124,17 @@ class DiverParts:
         rules = [self.control.rule, *([] if rule else [self.settings.rule])]
         for key, names in (("rule", rules), ("schedule.searches", self.schedule.searches if searches is None else ())):
             for name in names:
-                if module_of(name) and imported_class(name) is None:
-                    raise DiverFileError(
-                        f"diver: it uses '{name}', and a diver file imports no code by itself; "
-                        f"give that name as {key}, or import {module_of(name)} first, which must define that class"
-                    )
+                if module_of(name):
+                    _require_imported(name, f"that name as {key}")
+        self._load_own_code()
+
+
+def _require_imported(name: str, what_to_give: str) -> None:
+    if imported_class(name) is None:
+        raise DiverFileError(
+            f"diver: it uses '{name}', and a diver file imports no code by itself; "
+            f"give {what_to_give}, or import {module_of(name)} first, which must define that class"
+        )
 
 
 def checksum(arrays: Mapping[str, Any]) -> str:

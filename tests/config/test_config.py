@@ -15,6 +15,7 @@ from l2dive.config._presets import CONF, GROUPS, compose
 from l2dive.config._recommended import GROUP_NAMES, key_of
 from l2dive.config._trainer_keys import SET_BY_L2DIVE, TRAINER_KEYS
 from l2dive.config._validation import validate
+from tests.support import ROOT
 
 OPTIONS = {group: sorted(path.stem for path in (CONF / group).glob("*.yaml")) for group in GROUPS}
 CHOICES = [{group: name} for group in ("model", "harness", "logger", "parallel") for name in OPTIONS[group]] + [
@@ -49,6 +50,10 @@ def test_every_config_composes_the_same_with_and_without_hydra(choice):
         ({"trainer": {"max_epoch": 1}}, "trainer.max_epoch: .*did you mean trainer.max_epochs"),
         ({"rule": "duel"}, "rule: must be one of"),
         ({"tune": {"candidates": ["same", "tree+besides"]}}, "tune.candidates: must list some of"),
+        ({"model": {"network": {"hidden": 8}}}, "model.network._target_: must be the dotted name"),
+        ({"model": {"network": {"_target_": "a.B", "act": print}}}, "model.network: its arguments must be"),
+        ({"model": {"network": {"_target_": "a.B", "act": {"_target_": "c.D"}}}}, "model.network: only the network"),
+        ({"model": {"extra_row_features": ["slack"]}}, "model.extra_row_features: must list the dotted names"),
         ({"problem": "files"}, "problem.path: "),
     ],
 )
@@ -104,3 +109,27 @@ def test_the_kind_decides_on_memory_and_calibration_unless_they_are_asked_for(mo
     ) == expected
     asked = validate(compose({"model": model, "memory": {"keep": True}, "calibration": {"instances": 2}}), "train")
     assert (asked.memory_for_diver.keep, asked.calibration_instances) == (True, 2)
+
+
+@pytest.mark.parametrize("problem", ["setcover", "facilities", "indset", "load_balancing", "nn_verification"])
+def test_the_papers_method_is_its_protocol_with_its_model(problem):
+    def config(**keys):
+        return validate(compose({"problem": problem, **keys}), "train")
+
+    assert config(experiment="paper_method") == config(experiment="paper", model="paper")
+    assert config(experiment="paper_method", model="default") == config(experiment="paper")
+    assert config(experiment="paper").model.kind == "residual"
+
+
+def test_the_papers_ablations_are_overrides_on_its_method():
+    overrides = ["experiment=paper_method", "rule=confidence", "labels.solutions=pool", "labels.temperature=0.1"]
+    with hydra.initialize_config_dir(str(CONF), version_base="1.3"):
+        config = checked(hydra.compose("config", overrides), "train")
+    assert (config.model.kind, config.model.rule, config.problem.train) == ("paper", "confidence", 1000)
+    assert (config.labels.solutions, config.labels.temperature) == ("pool", 0.1)
+
+
+def test_every_experiment_and_preset_is_documented():
+    page = (ROOT / "docs" / "configuration.md").read_text()
+    names = [path.stem for group in ("experiment", "preset") for path in (CONF / group).glob("*.yaml")]
+    assert [name for name in names if f"`{name}`" not in page] == []

@@ -40,7 +40,7 @@ def test_the_data_serves_a_module_with_beliefs_or_without(quick, tmp_path):
         assert torch.isfinite(fit(module, data, tmp_path).callback_metrics["valid/loss"])
 
 
-def test_another_network_trains_but_makes_no_diver(quick, tmp_path):
+def test_a_network_that_model_does_not_name_trains_but_makes_no_diver(quick, tmp_path):
     class Linear(torch.nn.Linear):
         def forward(self, batch):
             return super().forward(batch.variable_features)
