@@ -59,7 +59,9 @@ def inputs_of(graph: Graph, architecture: Architecture) -> dict[str, NDArray[Any
 def own_class(architecture: Architecture) -> "type[nn.Module]":
     name, torch = architecture.network_name, sys.modules.get("torch")
     found = imported_class(name)
-    if torch is None or found is None or not issubclass(found, torch.nn.Module):
+    if found is None:  # A checkpoint, like a diver file, imports nothing.
+        raise ConfigError(f"{NETWORK_KEY}._target_: '{name}' must be a class, whose module is imported first")
+    if torch is None or not issubclass(found, torch.nn.Module):
         raise ConfigError(f"{NETWORK_KEY}._target_: '{name}' is not a subclass of torch.nn.Module")
     return found
 

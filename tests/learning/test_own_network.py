@@ -149,6 +149,14 @@ def test_an_edited_feature_meets_no_graph_from_before(own, tmp_path):
     assert "own.Square" not in plain.load(instance.content_hash)[0].variables.names
 
 
+def test_a_checkpoints_names_import_nothing():
+    arguments = module_with(network=NETWORK).hparams
+    del sys.modules["own"]
+    with pytest.raises(l2dive.L2DiveError, match="whose module is imported first"):
+        DiverModule(**arguments)
+    assert "own" not in sys.modules
+
+
 @pytest.mark.slow
 def test_training_resumes_with_the_same_network_only(quick, tmp_path):
     keys = {**quick, "selection": {"instances": 0, "monitor_every": 0}, "calibration": {"instances": 0}}
