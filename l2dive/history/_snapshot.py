@@ -4,7 +4,6 @@ import gzip
 import logging
 import math
 import tempfile
-from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from pathlib import Path
@@ -16,11 +15,12 @@ from l2dive.history._store import digest
 from l2dive.io._writer import kinds_beyond_mps, write_mps
 from l2dive.memory._index import Lesson
 from l2dive.memory._memory import HASH_PREFIX, Case
+from l2dive.scip._feasibility import first_feasible
 from l2dive.scip._incumbents import Incumbents
 from l2dive.scip._lp import Floats
 from l2dive.scip._names import portable
 from l2dive.scip._original import Problem
-from l2dive.scip._solutions import solution_from, values_of
+from l2dive.scip._solutions import values_of
 
 log = logging.getLogger("l2dive")
 
@@ -100,24 +100,9 @@ def _best_solution(model: Model, problem: Problem) -> tuple[Floats | None, float
         return Incumbents(model, "").best(), model.getSolObjVal(model.getBestSol())
     variables = model.getVars(transformed=False)
     stored = sorted((values_of(s, variables) for s in model.getSols()), key=lambda x: (problem.cost * x).sum())
-    if (best := _first_feasible(model, stored)) is None:
+    if (best := first_feasible(model, stored)) is None:
         return None, math.nan
     return best, _sign(model) * float((problem.cost * best).sum()) + model.getObjoffset(original=True)
-
-
-def _first_feasible(model: Model, solutions: Sequence[Floats]) -> Floats | None:
-    """Judged in a copy, as some of SCIP's handlers can check a solution only once a solve has begun."""
-    copy = Model(sourceModel=model, origcopy=True, globalcopy=True)
-    copy.hideOutput()
-    if copy.getNConss(transformed=False) < model.getNConss(transformed=False):  # A handler in Python is not copied.
-        return None
-    variables = copy.getVars(transformed=False)
-    copy.setParam("limits/time", 0)
-    copy.presolve()
-    for values in solutions:
-        if copy.checkSol(solution_from(copy, variables, values), printreason=False, original=True):
-            return values
-    return None
 
 
 def _sign(model: Model) -> int:
