@@ -11,8 +11,8 @@ from l2dive._errors import CacheError
 from l2dive.config import _schema
 from l2dive.data._cache import Cache
 from l2dive.io._reader import read_model
-from l2dive.memory._building import enough_to_fill, newest_that_fit
-from l2dive.memory._memory import Case, Memory
+from l2dive.memory._building import memory_of_newest
+from l2dive.memory._memory import MAX_LOADED_BYTES, Case, Memory
 from l2dive.memory._name_stability import PROBES, Observation, names_matter, observe, probes_of
 from l2dive.parallel._map import Failure, Pool, map_with_progress
 from l2dive.problems._instance import Instance
@@ -47,9 +47,7 @@ class Remembering:
 
     def of(self, solved: Sequence[Instance]) -> Memory | None:
         """Of the last instances by name, as many as the limits allow. None if that is fewer than two."""
-        room = self.options.max_mb * 1e6
-        cases = enough_to_fill(self._newest_first(solved), room, least=1)
-        memory = newest_that_fit(cases, room, least=1) if cases else None
+        memory = memory_of_newest(self._newest_first(solved), min(self.options.max_mb * 1e6, MAX_LOADED_BYTES))
         return memory if memory and len(memory) > 1 else None
 
     def names_matter(self, memory: Memory, solved: Sequence[Instance]) -> bool:

@@ -1,6 +1,7 @@
 """A history in a diver's place: its memory, all searches, and no network."""
 
 import logging
+import weakref
 
 from pyscipopt import Model
 
@@ -8,6 +9,7 @@ from l2dive._settings import ALL_SEARCHES, Schedule
 from l2dive.graph._architecture import Architecture
 from l2dive.history._history import History
 from l2dive.history._store import Store
+from l2dive.memory._aligned import kin_of
 from l2dive.memory._index import MemoryIndex
 from l2dive.predictor._parts import DiverParts
 from l2dive.predictor._predictor import Predictor
@@ -18,6 +20,10 @@ log = logging.getLogger("l2dive")
 # A larger share of the time brings good solutions sooner, and SCIP's proof of optimality later.
 _SCHEDULE = Schedule(searches=ALL_SEARCHES, time_share=0.6, replace_scip_divers=False, use_network=False)
 _NO_NETWORK = Architecture("residual", width=0, rounds=0, bits=0, variable_features=(), row_features=())
+_NO_COUNTERPARTS = "the model's variables match no past ones by name, by the pattern of their names or by their place"
+_NO_AGREEMENT = "a variable's value in one of them says little about its counterpart in the next"
+_TOLD = weakref.WeakSet[History]()
+"""The histories whose user has heard that a solve went without past solutions."""
 
 
 class _Untrained(DiverParts):
@@ -29,5 +35,10 @@ class _Untrained(DiverParts):
 def untrained_diver(history: History, model: Model) -> DiverParts:
     """It has a memory only if that is of use for this model. Without one, the searches go by the root LP."""
     index = MemoryIndex.read(Store(history.folder).memory)
-    memory = index.memory_for(Problem(model)) if index else None
+    problem = Problem(model)
+    memory = index.memory_for(problem) if index else None
+    if memory is None and index and index.memory and problem.is_integer.any() and history not in _TOLD:
+        _TOLD.add(history)
+        cause = _NO_AGREEMENT if kin_of(index.memory, problem) else _NO_COUNTERPARTS
+        log.warning("%s: this solve uses no past solution, as %s. L2Dive searches without them.", history.folder, cause)
     return _Untrained(_NO_NETWORK, {}, schedule=_SCHEDULE, memory=memory)

@@ -4,43 +4,35 @@ import functools
 
 import numpy as np
 
+from l2dive.memory._counterparts import Counterparts
 from l2dive.memory._memory import PARTS_OF_VARIABLES, Memory, Singles, profile_of
 from l2dive.scip._lp import Floats, Indices
 from l2dive.scip._original import Problem
 
-# A lower share lets a model that has changed more use its past, and takes more strangers for kin.
-_LEAST_OVERLAP = 0.5
 # In spreads. A higher cap tells large changes apart, and lets a few of them decide which instance is nearest.
 _LARGEST_DEPARTURE = 4.0
 
 
 def kin_of(memory: Memory, problem: Problem) -> Memory | None:
     """Only the past instances to which the model is no stranger."""
-    kin = _kin(memory, problem, memory.find(problem.names))
-    return memory if len(kin) == len(memory) else memory.only(kin) if len(kin) else None
-
-
-def _kin(memory: Memory, problem: Problem, places: Indices) -> Indices:
-    shared = np.zeros(len(memory.names), dtype=bool)
-    shared[places[(places >= 0) & problem.is_integer]] = True
-    present = ~np.isnan(memory.solutions) & memory.is_integer
-    larger = np.maximum(present.sum(axis=1), np.count_nonzero(problem.is_integer))
-    return np.flatnonzero((present & shared).sum(axis=1) >= np.maximum(_LEAST_OVERLAP * larger, 1))
+    counterparts = Counterparts.of(memory, problem)
+    if counterparts is None:
+        return None
+    return memory if len(counterparts.kin) == len(memory) else memory.only(counterparts.kin)
 
 
 class AlignedMemory:
     """Tables have one row for each past instance, in the memory's order, and today's variables as columns."""
 
-    def __init__(self, memory: Memory, problem: Problem, places: Indices) -> None:
-        self.problem, self._memory, self._places = problem, memory, places
+    def __init__(self, problem: Problem, counterparts: Counterparts) -> None:
+        self.problem, self._counterparts = problem, counterparts
+        self._memory, self._places = counterparts.memory, counterparts.variables
 
     @classmethod
     def of(cls, memory: Memory, problem: Problem) -> "AlignedMemory | None":
         """None for a stranger: a model that shares under half of its integer variables with every past instance."""
-        if len(memory.names) < _LEAST_OVERLAP * np.count_nonzero(problem.is_integer):
-            return None
-        places = memory.find(problem.names)
-        return cls(memory, problem, places) if len(_kin(memory, problem, places)) else None
+        counterparts = Counterparts.of(memory, problem)
+        return cls(problem, counterparts) if counterparts else None
 
     @functools.cached_property
     def solutions(self) -> Floats:
@@ -74,7 +66,7 @@ class AlignedMemory:
     @functools.cached_property
     def departures(self) -> dict[str, tuple[Indices, Singles]]:
         """For each part: today's variables or rows that vary, and today's number less each past one, in spreads."""
-        memory, rows, departures = self._memory, self._memory.find_rows(self.problem.row_names), {}
+        memory, rows, departures = self._memory, self._counterparts.rows, {}
         for part, today in profile_of(self.problem).items():
             places = self._places if part in PARTS_OF_VARIABLES else rows
             own = np.flatnonzero(np.isin(places, memory.varying[part]))

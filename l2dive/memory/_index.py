@@ -8,14 +8,14 @@ import logging
 import math
 import zipfile
 from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from l2dive.memory._aligned import kin_of
-from l2dive.memory._building import enough_to_fill, newest_that_fit
+from l2dive.memory._building import CommonNames, enough_to_fill, newest_that_fit
 from l2dive.memory._memory import MAX_LOADED_BYTES, PARTS, PARTS_OF_VARIABLES, Case, Memory, Singles
 from l2dive.memory._name_stability import LEAST_PROBES, PROBES, Probe, names_matter, observe, probes_of
 from l2dive.scip._lp import Floats
@@ -43,7 +43,7 @@ class MemoryIndex:
     probes: Mapping[str, Probe] = field(default_factory=dict)
 
     def memory_for(self, problem: Problem) -> Memory | None:
-        """The past instances that share the model's names, unless those have turned out to mean nothing."""
+        """The past instances that are kin to the model, unless their names have turned out to mean nothing."""
         is_built = len(problem.addresses) > 0
         memory = self.memory and (kin_of(self.memory, problem) if is_built else self.memory)
         probes = [self.probes[source] for source in memory.sources if source in self.probes] if memory else []
@@ -59,14 +59,15 @@ class MemoryIndex:
                     probed.insert(0, lesson)
                 yield lesson.case
 
-        new = enough_to_fill(cases_of_lessons(), _MAX_BYTES, _LEAST_REMEMBERED)
-        known = self.memory.cases(self.constants) if self.memory else []
+        names = CommonNames(self.memory.place_lead if self.memory else 0.0)
+        new = names.of_cases(enough_to_fill(cases_of_lessons(), _MAX_BYTES, _LEAST_REMEMBERED))
+        known = names.of_memory(self.memory).cases(self.constants) if self.memory else []
         replaced = {case.source for case in new}
         cases = [case for case in known if case.source in kept and case.source not in replaced]
         cases = [*cases, *new][-MAX_REMEMBERED:]
         if not cases:
             return MemoryIndex()
-        memory = newest_that_fit(cases, _MAX_BYTES, _LEAST_REMEMBERED)
+        memory = replace(newest_that_fit(cases, _MAX_BYTES, _LEAST_REMEMBERED), place_lead=names.place_lead)
         degrees, probes = self._probed(memory, probed)
         return MemoryIndex(memory, memory.constants_of(cases[-1]), degrees, probes)
 

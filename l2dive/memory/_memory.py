@@ -67,6 +67,8 @@ class Memory:
     """Those numbers."""
     sources: Sequence[str]
     """The start of each instance's hash."""
+    place_lead: float = 0.0
+    """Above 0 if the solutions of rolling windows have agreed better by their place in the window than by name."""
 
     @classmethod
     def of(cls, cases: Sequence[Case]) -> "Memory":
@@ -129,6 +131,11 @@ class Memory:
     def find_rows(self, names: Sequence[str]) -> Indices:
         return np.arange(len(names)) if names == self.row_names else _find(names, self._place_of_row)
 
+    def rows_of(self, instance: int) -> Indices:
+        """The places of the rows that it had."""
+        lacked = self.varying["weight"][np.isnan(self.profiles["weight"][instance])]
+        return np.delete(np.arange(len(self.row_names)), lacked)
+
     def to_arrays(self) -> dict[str, NDArray[Any]]:
         solutions = sparse.csr_array(self.solutions)
         arrays = {
@@ -137,6 +144,7 @@ class Memory:
             **{f"solutions.{key}": getattr(solutions, key) for key in ("data", "indices", "indptr")},
             **{f"varying.{part}": places for part, places in self.varying.items()},
             **{f"profile.{part}": table for part, table in self.profiles.items()},
+            **({"place_lead": np.array([self.place_lead])} if self.place_lead else {}),
         }
         return {name: np.ascontiguousarray(array) for name, array in arrays.items()}
 
@@ -160,12 +168,14 @@ class Memory:
         ]
         for part, places in varying.items():
             width = len(names if part in PARTS_OF_VARIABLES else row_names)
-            fits.append(places.dtype.kind == "i" and places.ndim == 1 and ((places >= 0) & (places < width)).all())
+            is_list = places.dtype.kind == "i" and places.ndim == 1
+            fits.append(is_list and bool(((places >= 0) & (places < width)).all()))
             fits.append(profiles[part].dtype.kind == "f" and profiles[part].shape == (len(sources), places.size))
         if not all(fits):
             raise ValueError("the tables of its memory do not fit each other")
+        lead = float(arrays["place_lead"].item()) if "place_lead" in arrays else 0.0
         try:
-            return cls(names, row_names, arrays["is_integer"], solutions.toarray(), varying, profiles, sources)
+            return cls(names, row_names, arrays["is_integer"], solutions.toarray(), varying, profiles, sources, lead)
         except MemoryError:
             raise ValueError(f"its memory would take {size / 1e6:,.0f} MB, which is more than is free") from None
 

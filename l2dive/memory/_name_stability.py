@@ -55,7 +55,9 @@ def probes_of(oldest_first: Iterable[Observation], last_degrees: dict[str, float
     """None for a stranger. `last_degrees` has each variable's degree when it was last seen, and is kept up to date."""
     for agreement, degrees in oldest_first:
         kept = [degree == last_degrees[name] for name, degree in degrees.items() if name in last_degrees]
-        stability = sum(kept) / len(kept) if kept else math.nan
+        # Counterparts under other names are a guess, which only a clear agreement of the solutions confirms.
+        has_namesakes = 2 * len(kept) >= max(len(degrees), 1)
+        stability = sum(kept) / len(kept) if has_namesakes else 0.0 if last_degrees else math.nan
         last_degrees.update(degrees)
         yield Probe(agreement, stability) if agreement else None
 

@@ -10,13 +10,16 @@ from l2dive.scip._capi import address_of, functions
 
 # Blanks, what the reader takes for typography, and the marks with which MPS starts a comment.
 _UNFIT = re.compile(r"[\s\x01-\x1f\u200b-\u200f\u2060\ufeff\u2212\u2013\u2264\u2265]|(?<=\0)(?:\$|\*?(?=\0))")
+_UNFIT_ASCII = (*map(chr, range(1, 33)), "$", "*", "\0\0")
 # SCIP's MPS reader takes no longer name. Stored memories hold names that were cut by these numbers.
 _MAX_BYTES, _ROOM_FOR_COUNT = 255, 12
 
 
 def portable(names: Sequence[str]) -> Sequence[str]:
     """Distinct names that an MPS file can hold. The same list always gives the same ones, and fit names stay."""
-    joined, changes = _UNFIT.subn("_", "\0" + "\0".join(names) + "\0")
+    joined, changes = "\0" + "\0".join(names) + "\0", 0
+    if not joined.isascii() or any(mark in joined for mark in _UNFIT_ASCII):  # Much quicker than the search.
+        joined, changes = _UNFIT.subn("_", joined)
     if not names or (not changes and len(set(names)) == len(names) and max(map(len, names)) <= _MAX_BYTES // 4):
         return names
     wanted = [_shortened(name) for name in joined[1:-1].split("\0")]

@@ -47,7 +47,8 @@ def test_without_a_memory_for_the_model_the_searches_still_help(days, tmp_path, 
     assert model.getObjVal() == pytest.approx(solved(tiny("setcover", **QUICK)).getObjVal())
     assert heuristic.stats.solutions > 0
     assert "replay" not in heuristic.stats.by_search
-    assert not caplog.records
+    l2dive.attach(tiny("setcover", **QUICK), history)
+    assert ["match no past ones" in message for message in caplog.messages] == [True] * bool(days)
 
 
 def test_all_searches_run_beside_scips_divers(tmp_path):
