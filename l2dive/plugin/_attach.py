@@ -1,5 +1,6 @@
 """The one line that adds L2Dive to a model."""
 
+import functools
 import os
 from numbers import Integral
 from typing import Any
@@ -8,9 +9,11 @@ from pyscipopt import SCIP_STAGE, Model
 
 from l2dive._errors import ConfigError, L2DiveError
 from l2dive.history._history import History
-from l2dive.history._untrained import untrained_diver
+from l2dive.history._untrained import _NO_NETWORK, _SCHEDULE, _Untrained, untrained_diver
 from l2dive.plugin._heuristic import Heuristic, include
 from l2dive.predictor._diver import Diver, parts_of
+from l2dive.predictor._parts import DiverParts
+from l2dive.predictor._predictor import Predictor
 
 
 def attach(
@@ -49,11 +52,18 @@ def attach(
         raise ConfigError(f"workers: must be a whole number of at least 1, not {workers!r}")
     if model.getStage() > SCIP_STAGE.PROBLEM:
         raise L2DiveError("model: solving has begun; attach before optimize(), or call freeTransform() first")
-    parts = untrained_diver(diver, model) if isinstance(diver, History) else parts_of(diver)
-    rule = None if rule == "auto" else rule
-    settings = parts.settings.updated(rule=rule, dives=dives, max_depth=max_depth)
-    replaces = None if replace_scip_divers is None else bool(replace_scip_divers)
-    given = {"rule": rule, "dives": dives, "max_depth": max_depth, **(schedule or {})}
-    when = parts.schedule_given(given).updated(**schedule or {}).updated(replace_scip_divers=replaces)
-    parts.refuse_imports(rule, (schedule or {}).get("searches"))
-    return include(model, parts.predictor, settings, when, seed, strict=strict, workers=int(workers))
+    how = {"rule": rule, "dives": dives, "max_depth": max_depth}
+    replaces = {} if replace_scip_divers is None else {"replace_scip_divers": bool(replace_scip_divers)}
+    parts: DiverParts
+    if isinstance(diver, History):  # Its memory is read when a solve begins, as the model and the records are then.
+        parts, source = _Untrained(_NO_NETWORK, {}, schedule=_SCHEDULE), functools.partial(_predictor_of, diver)
+    else:
+        parts, source = parts_of(diver), None
+    parts = parts.overridden(how, {**(schedule or {}), **replaces})
+    return include(
+        model, source or parts.predictor, parts.settings, parts.schedule, seed, strict=strict, workers=int(workers)
+    )
+
+
+def _predictor_of(history: History, model: Model) -> Predictor:
+    return untrained_diver(history, model).predictor

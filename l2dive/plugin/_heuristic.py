@@ -1,13 +1,16 @@
 """The SCIP heuristic: it lets the searches run when the schedule says so."""
 
+import atexit
 import contextlib
+import functools
 import logging
+import threading
 import time
 import weakref
 from collections.abc import Callable
 from typing import Any
 
-from pyscipopt import SCIP_HEURTIMING, SCIP_RESULT, Heur, Model
+from pyscipopt import SCIP_HEURTIMING, SCIP_RESULT, SCIP_STAGE, Heur, Model
 
 from l2dive._settings import DiveSettings, Schedule
 from l2dive.kernels._library import kernels
@@ -16,10 +19,14 @@ from l2dive.predictor._predictor import Predictor
 from l2dive.scheduler._dive_timing import LP_TIMINGS, DiveTiming
 from l2dive.scheduler._scheduler import SearchScheduler
 from l2dive.scheduler._stats import Stats
-from l2dive.scip._capi import address_of, functions, on_copy
+from l2dive.scip._capi import address_of, functions
+from l2dive.scip._host_capi import keep_for_ever
+from l2dive.scip._incumbents import Incumbents
 from l2dive.scip._lp import LpHandle
+from l2dive.scip._pauses import PauseDetector
 from l2dive.scip._root import FIRST
 from l2dive.scip._settings import is_solving, set_frequency
+from l2dive.scip._signals import handler_has_raised, on_copy, shield_methods
 from l2dive.search._lookup import find_rule, find_search
 from l2dive.search._scene import Scene
 from l2dive.workers._pool import WorkerPool
@@ -28,7 +35,10 @@ log = logging.getLogger("l2dive")
 
 NAME = "l2dive"
 _TIMING = SCIP_HEURTIMING.BEFOREPRESOL | SCIP_HEURTIMING.DURINGPRESOLLOOP | SCIP_HEURTIMING.BEFORENODE | LP_TIMINGS
-_attached: "weakref.WeakValueDictionary[int, Heuristic]" = weakref.WeakValueDictionary()
+_attached: "dict[int, weakref.ref[Heuristic]]" = {}
+
+Source = Predictor | Callable[[Model], Predictor]
+"""A function is asked at the start of each solve."""
 
 
 class Heuristic(Heur):  # type: ignore[misc]
@@ -36,6 +46,7 @@ class Heuristic(Heur):  # type: ignore[misc]
 
     def __init__(self, model: Model) -> None:
         self._model: Any = weakref.ref(model)
+        self._scip = address_of(model)
         self.stats = Stats()
         self._replacement = Replacement()
         self._scheduler: SearchScheduler | None = None
@@ -47,57 +58,58 @@ class Heuristic(Heur):  # type: ignore[misc]
             raise self._error
 
     def _configure(
-        self, predictor: Predictor, settings: DiveSettings, schedule: Schedule, seed: int, strict: bool, workers: int
+        self, source: Source, settings: DiveSettings, schedule: Schedule, seed: int, strict: bool, workers: int
     ) -> None:
         kernels()  # Loaded now, so that a fault shows at once and no time goes from the solve.
         for name in schedule.searches:
             find_search(name)
-        uses_network = find_rule(settings.rule).needs_prediction and schedule.use_network
-        self._predictor = predictor.restricted(network=uses_network, memory=schedule.use_memory)
+        self._uses_network = find_rule(settings.rule).needs_prediction and schedule.use_network
+        self._source = source
         self._settings, self._schedule, self._seed, self._strict = settings, schedule, seed, strict
         self._workers = workers
         self._error: BaseException | None = None
-        self._was_copied = False
+        self._was_copied = self._owes_interruption = False
 
     def heurinit(self) -> None:
-        self._begin_solve()
+        self._guarded(self._begin_solve)
 
     def heurinitsol(self) -> None:
         """Runs again after each restart, and for each solve of a reoptimisation."""
-        if self._solves_before != self._reoptimisations():
-            self._begin_solve()
-        self._switch_on()
-        self._dive_timing.begin_run()
-        if self._scheduler:
-            self._scheduler.scene.restart()
+        self._guarded(self._begin_run)
 
     def heurexit(self) -> None:
         # SCIP also calls this when the garbage collector frees a model, and may have emptied our objects by then.
         with contextlib.suppress(AttributeError):
-            if self._pool:
-                self._pool.dismiss()
-            if self._scheduler:
-                self._scheduler.scene.close()
-        self._scheduler = self._pool = None
+            self._end_solve()
 
     def heurexec(self, heurtiming: int, nodeinfeasible: bool) -> dict[str, Any]:
-        if self._error or nodeinfeasible:
+        if self._owes_interruption:
+            self._interrupt()
+        if self._error or nodeinfeasible or handler_has_raised():
             return {"result": SCIP_RESULT.DIDNOTRUN}
         start, solutions = time.perf_counter(), self.stats.solutions
         turns = self._scheduler.turns if self._scheduler else 0
-        try:
-            self._run(heurtiming)
-        except BaseException as error:  # PySCIPOpt would print it and drop it.
-            self._fail(error)
+        self._guarded(self._run, heurtiming)
         self.stats.seconds += time.perf_counter() - start
         if self._scheduler is None or (self._scheduler.turns == turns and self.stats.solutions == solutions):
             return {"result": SCIP_RESULT.DIDNOTRUN}
         self.stats.calls += 1
         return {"result": SCIP_RESULT.FOUNDSOL if self.stats.solutions > solutions else SCIP_RESULT.DIDNOTFIND}
 
+    def _guarded(self, step: Callable[..., None], *arguments: Any) -> None:
+        """Once a step has failed, none runs any more."""
+        if self._error:
+            return
+        try:
+            step(*arguments)
+        except BaseException as error:  # PySCIPOpt would print it and drop it.
+            self._fail(error)
+            if not isinstance(error, Exception) and threading.current_thread() is threading.main_thread():
+                raise  # Such as SystemExit. The shield takes it to the caller of `optimize`.
+
     def _run(self, timing: int) -> None:
         model = self._model()
-        if self._solves_before != self._reoptimisations():
+        if self._solve_number != self._current_solve_number():
             self._begin_solve()
         is_opening = self._scheduler is None
         if self._scheduler is None:
@@ -107,9 +119,8 @@ class Heuristic(Heur):  # type: ignore[misc]
             pool.trade()
         if (scheduler.has_searches or pool) and dive_timing.is_due(model, timing, scheduler.spent.lp_iterations):
             is_first_lp = not scheduler.scene.has_seen_an_lp
-            scheduler.scene.enter_lp(
-                LpHandle(model)
-            )  # Also while the dives wait, as the prediction is for the first LP.
+            # Also while the dives wait, as the prediction is for the first LP.
+            scheduler.scene.enter_lp(LpHandle(model))
             try:
                 if not dive_timing.awaits_cuts(model, timing):
                     dive_timing.take(timing)
@@ -124,19 +135,49 @@ class Heuristic(Heur):  # type: ignore[misc]
             scheduler.run_others(pool.trade)
 
     def _begin_solve(self) -> None:
-        self.heurexit()
+        """Before presolve, or before a later solve of a reoptimisation; not when a solve goes on after a limit."""
+        self._end_solve()
+        model, source = self._model(), self._source
+        self._pauses, self._solve_number = PauseDetector(model), self._current_solve_number()
         self._dive_timing, self._is_stranger, self._was_copied = DiveTiming(self._schedule), False, False
-        self._solves_before = self._reoptimisations()
-        self._replacement.resume(self._model())
+        predictor = source if isinstance(source, Predictor) else source(model)
+        self._predictor = predictor.restricted(network=self._uses_network, memory=self._schedule.use_memory)
+        self._replacement.resume(model)
         self._switch_on()
 
-    def _reoptimisations(self) -> int:
-        return int(functions().SCIPgetNReoptRuns(address_of(self._model())))
+    def _end_solve(self) -> None:
+        """In `freeTransform`, `freeReoptSolve` or `free`. It may come twice, and when the model is gone."""
+        if self._pool:
+            self._pool.dismiss()
+        if self._scheduler:
+            self._scheduler.scene.close()
+        self._scheduler = self._pool = None
+
+    def _begin_run(self) -> None:
+        if self._solve_number != self._current_solve_number():
+            self._begin_solve()
+        self._switch_on()
+        self._dive_timing.begin_run()
+        if self._scheduler:
+            self._scheduler.scene.restart()
+
+    def _current_solve_number(self) -> int:
+        """Within a reoptimisation. SCIP counts the first solve only once it is presolved."""
+        return max(int(functions().SCIPgetNReoptRuns(self._scip)), 1)
+
+    def _interrupt(self, *_: object) -> None:
+        """SCIP takes no interruption while it sets up the tree, so then the next `heurexec` makes up for it."""
+        model = self._model()
+        stage = SCIP_STAGE.FREE if model is None else model.getStage()
+        self._owes_interruption = stage == SCIP_STAGE.INITSOLVE
+        if SCIP_STAGE.TRANSFORMING <= stage <= SCIP_STAGE.SOLVING and not self._owes_interruption:
+            model.interruptSolve()
 
     def _new_scheduler(self, model: Model) -> SearchScheduler:
         schedule = self._schedule
         keeps_outlook = schedule.searches != Schedule().searches or self._workers > 1
         scene = Scene(model, NAME, self._predictor, self._seed, keeps_outlook)
+        scene.incumbents = Incumbents(model, NAME, self._pauses)
         if schedule.searches and self._predictor.memory and scene.aligned is None:
             log.warning(
                 "L2Dive stays out of this solve, as the model shares too few variable names with the diver's past "
@@ -172,7 +213,7 @@ class Heuristic(Heur):  # type: ignore[misc]
             self._pool.dismiss()
         self._replacement.suspend(self._model())
         if self._strict or not isinstance(error, Exception):
-            self._model().interruptSolve()
+            self._interrupt()
         else:
             log.warning(
                 "L2Dive failed and is now off; the solve goes on without it. %s: %s", type(error).__name__, error
@@ -181,7 +222,7 @@ class Heuristic(Heur):  # type: ignore[misc]
 
 def include(
     model: Model,
-    predictor: Predictor,
+    predictor: Source,
     settings: DiveSettings,
     schedule: Schedule,
     seed: int = 0,
@@ -191,19 +232,34 @@ def include(
 ) -> Heuristic:
     """Adds the heuristic, or reconfigures the one that the model has."""
     address = address_of(model)
-    earlier = _attached.get(address) if functions().SCIPfindHeur(address, NAME.encode()) else None
+    _shield_callbacks()
+    reference = _attached.get(address) if functions().SCIPfindHeur(address, NAME.encode()) else None
+    earlier = reference and reference()
     heuristic = earlier or Heuristic(model)
     heuristic._configure(predictor, settings, schedule, seed, strict, workers)
     if earlier is None:
         model.includeHeur(heuristic, NAME, "learned diving", "L", priority=FIRST, freq=0, timingmask=_TIMING)
         # PySCIPOpt's link back to the model is a cycle, which would keep dropped models until a full collection.
         heuristic.model = None
-        _attached[address] = heuristic
-        heuristic._on_copy = on_copy(address, NAME, _weakly(heuristic._before_copy))
+        # No Python code may run when the heuristic dies, as it would drop an exception from a signal handler.
+        _attached[address] = weakref.ref(heuristic, functools.partial(_attached.pop, address))
+        weakly = weakref.proxy(heuristic)
+        heuristic._on_copy = on_copy(address, NAME, lambda: weakly._before_copy(), lambda: weakly._interrupt())
     (heuristic._replacement.apply if schedule.replace_scip_divers else heuristic._replacement.undo)(model)
     return heuristic
 
 
-def _weakly(method: Callable[[], None]) -> Callable[[], None]:
-    reference = weakref.WeakMethod(method)
-    return lambda: (reference() or (lambda: None))()
+@atexit.register
+def _outlive_the_models() -> None:
+    """Late in Python's exit, PySCIPOpt frees a model's plug-ins before the model, and SCIP then still calls them."""
+    for reference in list(_attached.values()):
+        if heuristic := reference():
+            keep_for_ever(heuristic)
+            if heuristic._pool:
+                heuristic._pool.dismiss()
+
+
+@functools.cache
+def _shield_callbacks() -> None:
+    results = {"heurinit": None, "heurinitsol": None, "heurexit": None, "heurexec": {"result": SCIP_RESULT.DIDNOTRUN}}
+    shield_methods(Heuristic, Heuristic._interrupt, results)

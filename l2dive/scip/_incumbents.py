@@ -5,14 +5,19 @@ import math
 import numpy as np
 from pyscipopt import Model
 
-from l2dive.scip._capi import Bool, Pointer, address_of, byref, functions, pointers_at
+from l2dive.scip._capi import Bool, Pointer, address_of, byref, for_each, functions, pointers_at
+from l2dive.scip._host_capi import more_functions
 from l2dive.scip._lp import Floats
+from l2dive.scip._pauses import PauseDetector
+from l2dive.scip._signals import handler_has_raised
 
 
 class Incumbents:
     """Variables are in the order of `Problem`. It works at any time from the start of presolving on."""
 
-    def __init__(self, model: Model, heuristic: str) -> None:
+    def __init__(self, model: Model, heuristic: str, pauses: PauseDetector | None = None) -> None:
+        """`pauses` dates from the start of the solve. Without it, the solve counts as never paused."""
+        self._pauses = pauses
         self._c, self._scip = c, scip = functions(), address_of(model)
         self._variables = pointers_at(c.SCIPgetOrigVars(scip), c.SCIPgetNOrigVars(scip))
         self._heuristic = c.SCIPfindHeur(scip, heuristic.encode())
@@ -40,7 +45,9 @@ class Incumbents:
 
     @property
     def must_stop(self) -> bool:
-        """Whether SCIP has reached one of its limits or was interrupted."""
+        """Whether SCIP has reached one of its limits or was interrupted, also by a signal handler of the host's."""
+        if handler_has_raised():
+            more_functions().SCIPinterruptSolve(self._scip)
         return bool(self._c.SCIPisStopped(self._scip))
 
     def best(self) -> Floats | None:
@@ -56,8 +63,15 @@ class Incumbents:
         c, scip, solution, before, values = self._c, self._scip, Pointer(), self.count, self.checked(values)
         used = np.flatnonzero(values)
         variables, nonzeros = self._variables[used], values[used]
-        c.SCIPcreateOrigSol(scip, byref(solution), self._heuristic)
-        c.SCIPsetSolVals(scip, solution, len(used), variables.ctypes.data, nonzeros.ctypes.data)
+        if self._may_be_changed:
+            # As SCIP's own heuristics do, it sets only the variables that presolve has left. SCIP derives the others.
+            variables = for_each(c.SCIPvarGetTransVar, variables)
+            is_active = for_each(c.SCIPvarGetProbindex, variables) >= 0
+            variables, nonzeros = variables[is_active], nonzeros[is_active]
+            more_functions().SCIPcreateSol(scip, byref(solution), self._heuristic)
+        else:
+            c.SCIPcreateOrigSol(scip, byref(solution), self._heuristic)
+        c.SCIPsetSolVals(scip, solution, len(variables), variables.ctypes.data, nonzeros.ctypes.data)
         c.SCIPtrySolFree(scip, byref(solution), False, False, True, True, True, byref(Bool()))
         return self.count > before
 
@@ -66,6 +80,15 @@ class Incumbents:
         if values.shape != self._variables.shape or not np.isfinite(values).all():
             raise ValueError(f"a solution needs {len(self._variables)} finite values, one for each variable")
         return values
+
+    @property
+    def _may_be_changed(self) -> bool:
+        """Whether the user may have changed the model after SCIP transformed it.
+
+        Such changes reach only the transformed problem, so that must judge. Otherwise the original does, as presolve
+        cuts off solutions that are feasible and good.
+        """
+        return bool(self._c.SCIPgetNReoptRuns(self._scip) > 1 or (self._pauses and self._pauses.may_have_paused))
 
     def _values(self, solution: int | None) -> Floats:
         values = np.zeros(len(self._variables))

@@ -1,5 +1,6 @@
 """Running a function at the presolved root LP."""
 
+import functools
 from collections.abc import Callable
 from typing import Any, Generic, TypeVar
 
@@ -8,6 +9,7 @@ from pyscipopt import SCIP_HEURTIMING, SCIP_RESULT, Heur, Model
 from l2dive.scip._capi import address_of, functions
 from l2dive.scip._lp import lp_is_readable
 from l2dive.scip._settings import stop_at_root_lp
+from l2dive.scip._signals import shield_methods
 
 Result = TypeVar("Result")
 
@@ -19,6 +21,7 @@ _TIMING = SCIP_HEURTIMING.DURINGLPLOOP
 def at_root(model: Model, visit: Callable[[Model], Result]) -> Result | None:
     """Solves up to the root LP, visits, and stops. None if SCIP is done before it has a fractional LP."""
     stop_at_root_lp(model)
+    _shield_callback()
     visitor = _Callback(visit)
     stopper = _Callback(lambda model: model.interruptSolve(), always=True)
     model.includeHeur(visitor, VISITOR, "visits the root LP", "v", priority=FIRST, freq=0, timingmask=_TIMING)
@@ -52,3 +55,8 @@ class _Callback(Heur, Generic[Result]):  # type: ignore[misc]
             except BaseException as error:  # PySCIPOpt would print it and go on.
                 self.error = error
         return {"result": SCIP_RESULT.DIDNOTRUN}
+
+
+@functools.cache
+def _shield_callback() -> None:
+    shield_methods(_Callback, lambda own, *_: own.model.interruptSolve(), {"heurexec": {}})

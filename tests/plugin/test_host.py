@@ -123,6 +123,12 @@ for cyclic in (True, False, True):
     model.setParam("limits/nodes", 1)
     model.optimize()
     gc.collect()
+
+# This one goes last of all, after PySCIPOpt's module has been emptied.
+import os, pyscipopt
+model.data = [model]
+os.register_at_fork(before=lambda modules=(pyscipopt.scip,): None)
+pyscipopt.scip.last = model
 """)
 
 
