@@ -4,11 +4,11 @@ import hashlib
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from filelock import Timeout
-from pyscipopt import Model
+from pyscipopt import Expr, Model
 
 from l2dive._errors import InstanceError
 from l2dive.data._enumeration import enumerate_optima
@@ -47,6 +47,8 @@ class Collector:
     use_sol_files: bool = True
     limits: Limits = DEFAULT_LIMITS
     add_heuristic: Callable[[Model], object] | None = None
+    drops_objective: bool = False
+    """Seeks any solution. On big-M models the objective leads the search to where the relaxation is weakest."""
 
     def collect(self, instance: Instance, *, wait: bool = True) -> Collected | None:
         """None if another job is at this instance and `wait` is off."""
@@ -59,7 +61,11 @@ class Collector:
     def will_solve(self, instance: Instance) -> bool:
         """As far as can be told without reading the instance."""
         has_sol_file = self.use_sol_files and find_solution_file(instance.path, self.limits.max_bytes)
-        return not has_sol_file and self._falls_short(self.store.load(instance.content_hash))
+        return not has_sol_file and self.falls_short(instance)
+
+    def falls_short(self, instance: Instance) -> bool:
+        """Whether the cache holds neither a proof nor a solve that had as much time."""
+        return self._falls_short(self.store.load(instance.content_hash))
 
     def _falls_short(self, known: Solutions | None) -> bool:
         return known is None or (known.status not in PROVEN and known.time_limit < self.time_limit)
@@ -76,8 +82,8 @@ class Collector:
                 warning, outcome = f"{error}; it is ignored", "refused"
         must_solve = outcome in (None, "refused") and self._falls_short(solutions)
         if solutions is None or must_solve:
-            solutions = self._solve(instance, solutions)
-        if self.enumeration and not _covers(solutions.enumeration, self.enumeration):
+            solutions = (self._find_any if self.drops_objective else self._solve)(instance, solutions)
+        if self.enumeration and not self.drops_objective and not _covers(solutions.enumeration, self.enumeration):
             solutions = self._enumerate(instance, solutions, self.enumeration)
         return Collected(solutions.best, solutions.status, must_solve, warning, outcome)
 
@@ -99,29 +105,48 @@ class Collector:
         model = self._read(instance)
         variables = original_variables(model)
         known = known or _none_yet(model)
-        prepare_batch_solve(model, self.time_limit)
-        model.setParam("limits/maxsol", self.pool_size)
-        model.setParam("timing/clocktype", 1)  # CPU time: a busy machine must not make the labels worse.
-        apply_settings(model, self.settings)
+        self._configure(model)
         if self.add_heuristic:
             self.add_heuristic(model)
         if known.best is not None:
             model.addSol(solution_from(model, variables, known.values[0]))
-        model.optimizeNogil()
-        if model.getStatus() == "userinterrupt":
-            raise InstanceError(f"{instance.path}: the solve was interrupted")
+        _optimize(model, instance)
         pool = [] if model.getStatus() in ("unbounded", "inforunbd") else model.getSols()
         solutions = replace(
             known.joined_with(np.array([values_of(s, variables) for s in pool]), [model.getSolObjVal(s) for s in pool]),
             status=model.getStatus(),
             dual_bound=None if model.isInfinity(abs(model.getDualbound())) else model.getDualbound(),
-            time_limit=self.time_limit,
-            seconds=model.getSolvingTime(),
-            settings=dict(self.settings),
             enumeration=None,
-            scip_version=scip_version(),
+            **self._record_of(model),
         )
         return self._save(instance, model, solutions)
+
+    def _find_any(self, instance: Instance, known: Solutions | None) -> Solutions:
+        """A solution is stored as one that no time was spent on, so that any later request improves it."""
+        model = self._read(instance)
+        variables = original_variables(model)
+        known = known or _none_yet(model)
+        costs, offset = np.array([variable.getObj() for variable in variables]), model.getObjoffset()
+        model.setObjective(Expr())
+        self._configure(model)
+        _optimize(model, instance)
+        if model.getNSols():
+            values = values_of(model.getBestSol(), variables)
+            found = known.joined_with(values, [costs @ values + offset])
+            return self._save(instance, model, replace(found, status="unsolved", time_limit=0.0))
+        # With no objective a model cannot be unbounded.
+        status = "infeasible" if model.getStatus() == "inforunbd" else model.getStatus()
+        return self._save(instance, model, replace(known, status=status, **self._record_of(model)))
+
+    def _configure(self, model: Model) -> None:
+        prepare_batch_solve(model, self.time_limit)
+        model.setParam("limits/maxsol", self.pool_size)
+        model.setParam("timing/clocktype", 1)  # CPU time: a busy machine must not make the labels worse.
+        apply_settings(model, self.settings)
+
+    def _record_of(self, model: Model) -> dict[str, Any]:
+        limits = {"time_limit": self.time_limit, "settings": dict(self.settings)}
+        return {**limits, "seconds": model.getSolvingTime(), "scip_version": scip_version()}
 
     def _enumerate(self, instance: Instance, known: Solutions, limits: dict[str, float]) -> Solutions:
         if known.best is None:
@@ -138,6 +163,12 @@ class Collector:
         self.store.save(instance.content_hash, solutions, [variable.name for variable in original_variables(model)])
         model.free()
         return solutions
+
+
+def _optimize(model: Model, instance: Instance) -> None:
+    model.optimizeNogil()
+    if model.getStatus() == "userinterrupt":
+        raise InstanceError(f"{instance.path}: the solve was interrupted")
 
 
 def _none_yet(model: Model) -> Solutions:

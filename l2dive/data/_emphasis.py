@@ -6,10 +6,9 @@ _COSTLY_HEURISTICS = (
     "adaptivediving alns clique coefdiving conflictdiving crossover distributiondiving feaspump fracdiving gins "
     "intshifting linesearchdiving locks objpscostdiving rens rins rootsoldiving vbounds"
 )
+_NO_CUTS_OR_RESTARTS: Settings = {"presolving/maxrestarts": 0, "separating/maxroundsroot": 0, "separating/maxrounds": 0}
 _LEAN: Settings = {
-    "presolving/maxrestarts": 0,
-    "separating/maxroundsroot": 0,
-    "separating/maxrounds": 0,
+    **_NO_CUTS_OR_RESTARTS,
     "conflict/enable": False,
     **{f"heuristics/{name}/freq": -1 for name in _COSTLY_HEURISTICS.split()},
 }
@@ -23,6 +22,9 @@ _CHEAP_ROOT_CUTS: Settings = {
     "separating/aggregation/freq": -1,
     "separating/gomory/freq": -1,
 }
+
+MANY_NODES: Settings = {**_NO_CUTS_OR_RESTARTS, **_SOME_STRONG_BRANCHING, "branching/relpscost/inititer": 10}
+"""For a hard first solution. Unlike the lean emphases, it keeps SCIP's heuristics and conflict analysis."""
 
 EMPHASES: dict[str, Settings] = {
     "default": {},

@@ -4,7 +4,7 @@ import functools
 import logging
 from collections import Counter
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import get_args
 
 from pyscipopt import Model
@@ -14,10 +14,10 @@ from l2dive._settings import DiveSettings, Schedule
 from l2dive.config._schema import Collect, Labels, Memory
 from l2dive.data._cache import Cache
 from l2dive.data._collector import Collected, Collector, SolFileOutcome
-from l2dive.data._emphasis import EMPHASES
+from l2dive.data._emphasis import EMPHASES, MANY_NODES
 from l2dive.data._instances import Split, failed, report_skipped
 from l2dive.data._remembering import Remembering
-from l2dive.data._waves import Results, solve_in_waves
+from l2dive.data._waves import Results, has_solution, solve_in_waves
 from l2dive.parallel._map import Failure, Pool, map_with_progress
 from l2dive.plugin._heuristic import include
 from l2dive.predictor._predictor import Predictor
@@ -25,6 +25,10 @@ from l2dive.problems._instance import Instance, Skipped
 from l2dive.scip._settings import apply_settings
 
 log = logging.getLogger("l2dive")
+
+# The further attempts at an instance without a solution, as multiples of collect.time_limit. Longer ones would label a
+# few more, but an infeasible instance may use them all up. The cache knows each by its limit, so they must rise from 1.
+_TIME_FACTORS = (2, 4)
 
 
 @dataclass(frozen=True)
@@ -66,13 +70,10 @@ class Labelling:
         return collections
 
     def collect(self, split: Split, pool: Pool, earlier: Sequence[Instance] = ()) -> Collection:
-        collector, run = self._collector(split.name), functools.partial(_run, pool, f"Solving {split.name}")
-        if self.memory and split.name != "test":
-            results = solve_in_waves(
-                collector, split.instances, earlier, Remembering(self.memory, self.cache, pool), run
-            )
-        else:
-            results = run(collector, split.instances)
+        collector = self._collector(split.name)
+        results = self._solve(collector, split, pool, earlier)
+        if split.name != "test":
+            results = self._attempt_again(collector, split, pool, earlier, results)
 
         collection = Collection(split, [], {}, [])
         for instance in split.instances:
@@ -88,6 +89,28 @@ class Labelling:
         log.info("%s", _account_of(collection))
         _log_solution_files(collection)
         return collection
+
+    def _solve(self, collector: Collector, split: Split, pool: Pool, earlier: Sequence[Instance]) -> Results:
+        run = functools.partial(_run, pool, f"Solving {split.name}")
+        if self.memory and split.name != "test":
+            return solve_in_waves(collector, split.instances, earlier, Remembering(self.memory, self.cache, pool), run)
+        return run(collector, split.instances)
+
+    def _attempt_again(
+        self, first: Collector, split: Split, pool: Pool, earlier: Sequence[Instance], results: Results
+    ) -> Results:
+        """Seeks any solution where time ran out without one, and then solves once more from what it found."""
+        collector = replace(first, settings={**MANY_NODES, **self.options.settings})
+        known = [*earlier, *(instance for instance, result in results.items() if has_solution(result))]
+        found: list[Instance] = []
+        for seed, factor in enumerate(_TIME_FACTORS):
+            settings = {"randomization/randomseedshift": seed, **collector.settings}
+            seeker = replace(first, time_limit=factor * first.time_limit, settings=settings, drops_objective=True)
+            if due := [i for i, result in results.items() if _ran_out_of_time(result) and seeker.falls_short(i)]:
+                log.info("%s: %d without a solution get %g s more.", split.name, len(due), seeker.time_limit)
+                results = results | _run(pool, "Seeking any solution", seeker, due)
+                found += [instance for instance in due if has_solution(results[instance])]
+        return results | self._solve(collector, replace(split, instances=found), pool, known) if found else results
 
     def _collector(self, split: str) -> Collector:
         options = self.options
@@ -122,6 +145,11 @@ def _run(pool: Pool, description: str, collector: Collector, instances: Sequence
     busy = [instance for instance, result in results.items() if result is None]
     results |= zip(busy, map_with_progress(pool, collector.collect, busy, "Waiting for another job"), strict=True)
     return {instance: result for instance, result in results.items() if result is not None}
+
+
+def _ran_out_of_time(result: Collected | Failure) -> bool:
+    """Without a solution. Any other limit is the user's own, and more time would not lift it."""
+    return isinstance(result, Collected) and result.best is None and result.status == "timelimit"
 
 
 def _account_of(collection: Collection) -> str:
