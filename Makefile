@@ -3,7 +3,7 @@ BIN := .venv/bin
 DATA ?= outputs/data
 PROBLEMS ?= setcover cauctions facilities indset load_balancing nn_verification
 
-.PHONY: setup test quick lint demo pretrained
+.PHONY: setup test quick lint figures demo pretrained
 
 setup: .venv/.installed
 
@@ -23,6 +23,10 @@ lint: setup
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# Fails if a table of the manual, or a figure in the README, differs from the stored results.
+figures: setup
+	$(BIN)/python -m benchmarks --check
 
 demo: setup
 	$(BIN)/python train.py experiment=demo problem=network_design data_dir=$(DATA) hydra.run.dir=outputs/demo/train

@@ -1,1 +1,1 @@
-"""The scripts behind the figures in docs/."""
+"""The measurements behind the manual's tables. `python -m benchmarks` lists them."""

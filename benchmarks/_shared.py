@@ -1,17 +1,13 @@
-"""Instances, timing and output for the benchmarks."""
+"""Instances, timing and markdown for the tables."""
 
 import time
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
 from pyscipopt import Model
 
-from l2dive.evaluation._results import write_csv
 from l2dive.problems._generated import Family
-
-RESULTS = Path(__file__).parent / "results"
 
 
 def instance(problem: str, index: int, **parameters: Any) -> Model:
@@ -31,7 +27,6 @@ def markdown(table: pd.DataFrame) -> str:
     return "\n".join(f"| {' | '.join(line)} |" for line in lines) + "\n"
 
 
-def save(name: str, rows: list[dict[str, Any]]) -> pd.DataFrame:
-    table = pd.DataFrame(rows)
-    write_csv(table, RESULTS / f"speed_{name}.csv")
-    return table
+def side_by_side(columns: dict[str, dict[str, str]], corner: str = " ") -> str:
+    """A table from each column's cells, by the names of their rows."""
+    return markdown(pd.DataFrame(columns).reset_index(names=corner))

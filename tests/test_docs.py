@@ -16,14 +16,13 @@ from pathlib import Path
 
 import pytest
 
-from benchmarks.figures import MARKED_TABLE, refreshed
+from benchmarks._pages import PAGES, faults
+from benchmarks._table import all_tables
 from l2dive._settings import RULES, SEARCHES
 from l2dive.config._changes import CHANGES
 from l2dive.config._recommended import GROUP_NAMES, key_of
 from l2dive.config._validation import all_keys
 from tests.support import QUICK_OVERRIDES, ROOT, cli, write_covers
-
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def blocks(page):
@@ -78,20 +77,8 @@ def test_the_readme_lists_every_page():
     assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in PAGES[0].read_text()] == []
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_tables_of_figures_are_those_of_the_stored_results(page):
-    assert page.read_text() == refreshed(page.read_text()), "run python -m benchmarks.figures"
-
-
-@pytest.mark.parametrize("page", ["README.md", "docs/results.md", "docs/performance.md", "docs/history.md"])
-def test_no_other_table_has_figures(page):
-    rest = MARKED_TABLE.sub("", (ROOT / page).read_text())
-    assert re.findall(r"^\|.*\d\.\d.*", rest, re.MULTILINE) == []
-
-
-def test_the_readme_has_its_figures_in_the_table_alone():
-    rest = MARKED_TABLE.sub("", PAGES[0].read_text())
-    assert re.findall(r"(?<!Python )(?<!PySCIPOpt )(?<!SCIP )\b(?<!\.)\d+\.\d+|\d+%", rest) == []
+def test_tables_and_figures_are_those_of_the_stored_results():
+    assert faults(all_tables(), PAGES) == []
 
 
 def test_every_key_is_documented():

@@ -1,38 +1,45 @@
-"""The divers behind the paper's results."""
-
-from dataclasses import replace
+"""The divers and the arithmetic behind the paper's tables."""
 
 import pandas as pd
 import pytest
 
-import l2dive
-from benchmarks import paper
-from benchmarks.paper_choices import choose_reading
-from l2dive.predictor._file import load_parts, save_parts
-
-AUCTION_DIVER = paper.DIVERS / "cauctions-paper.safetensors"
+from benchmarks._paper import SUBJECTS, paper_diver
+from benchmarks._table import Table
+from benchmarks._work import Work
+from benchmarks.tables import paper_dives
+from benchmarks.tables.paper_solves import ratios_to_default
+from benchmarks.tables.paper_training import better_reading
 
 
 def test_the_kept_diver_gives_the_recorded_dives(tmp_path):
-    problem = {"name": "cauctions", "params": {"variant": "gasse"}, "test": 2}
     keys = {"collect": {"test_time_limit": 0.01}, "harness": {"baselines": False}, "parallel": {"workers": 1}}
-    l2dive.evaluate(problem=problem, diver=AUCTION_DIVER, logger="none", data_dir=tmp_path, output_dir=tmp_path, **keys)
-    now, then = pd.read_csv(tmp_path / "results.csv"), pd.read_csv(paper.PAPER_RESULTS / "dive_cauctions.csv")
-    recorded = then[then.method == "l2dive-dual"].objective.head(2)
-    assert now[now.method == "l2dive"].objective.tolist() == pytest.approx(recorded.tolist())
+    problem = SUBJECTS["cauctions"].problem | {"test": 2}
+    now = Work(tmp_path, tmp_path, tmp_path).evaluate(problem=problem, diver=paper_diver("cauctions"), **keys)
+    recorded = (
+        Table("paper_dives").results().query("part == 'cauctions' and method == 'l2dive-paper'").objective.head(2)
+    )
+    assert [row["objective"] for row in now if row["method"] == "l2dive"] == pytest.approx(recorded.tolist())
 
 
-def test_an_arm_is_compared_on_its_own_instances():
-    runs = pd.DataFrame({"instance": list("aba"), "method": ["default", "default", "oracle"], "seconds": [2, 10, 1]})
-    assert paper._ratios(runs, "seconds", "default").to_dict() == {"default": 1, "oracle": 0.5}
+@pytest.mark.parametrize(("status", "ratio"), [("optimal", 1), ("infeasible", 1), ("timelimit", 6.5), ("error", 6.5)])
+def test_an_unfinished_solve_counts_double(status, ratio):
+    methods, statuses = ["default", "default", "paper", "paper"], ["optimal"] * 3 + [status]
+    runs = pd.DataFrame({"instance": list("abab"), "method": methods, "status": statuses, "seconds": 10})
+    assert ratios_to_default(runs, "mipverify").to_dict() == {"default": 1, "paper": ratio}
+
+
+@pytest.mark.parametrize(
+    ("gaps", "expected"), [([0.02, 0.03], True), ([0.03, 0.04], True), ([0.04, 0.05], False), ([0, 0, None], False)]
+)
+def test_a_gap_reproduces_within_two_standard_errors_and_without_a_miss(gaps, expected):
+    status = ["no_solution" if gap is None else "solution" for gap in gaps]
+    common = {"method": "l2dive-paper", "seed": 0, "dives": 1, "seconds": 1}
+    runs = pd.DataFrame({"instance": range(len(gaps)), "relative_gap": gaps, "status": status, **common})
+    assert paper_dives.reproduces(runs, "setcover") is expected
 
 
 @pytest.mark.parametrize(("gaps", "rule"), [([0.1, 0.2], "dual"), ([None, 0.2], "dual-fractional")])
-def test_the_better_reading_is_stored_and_a_miss_counts(gaps, rule, tmp_path):
-    diver = load_parts(AUCTION_DIVER)
-    save_parts(replace(diver, settings=diver.settings.updated(rule="random")), source := tmp_path / "in.safetensors")
+def test_the_better_reading_is_chosen_and_a_miss_counts(gaps, rule):
     methods = ["l2dive-dual", "l2dive-dual-fractional"]
-    rows = pd.DataFrame({"instance": "a", "status": "solution", "method": methods, "relative_gap": gaps})
-    rows.to_csv(tmp_path / "valid.csv")
-    choose_reading(source, tmp_path / "valid.csv", tmp_path / "out.safetensors")
-    assert load_parts(tmp_path / "out.safetensors").settings.rule == rule
+    dives = pd.DataFrame({"instance": "a", "status": "solution", "method": methods, "relative_gap": gaps})
+    assert better_reading(dives) == rule

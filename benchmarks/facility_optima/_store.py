@@ -1,16 +1,33 @@
 """From an instance's file to its entry in the solution cache."""
 
+import functools
 import time
+from collections.abc import Sequence
 
 import numpy as np
 from pyscipopt import Model
 
 from benchmarks.facility_optima._bound import Facilities
 from benchmarks.facility_optima._search import Search
+from l2dive.config._schema import Config
+from l2dive.data._cache import Cache
+from l2dive.data._instances import find_instances
 from l2dive.data._solution_store import Solutions, SolutionStore
 from l2dive.io._reader import read_model
+from l2dive.parallel._map import map_with_progress
+from l2dive.parallel._open import open_pool
 from l2dive.problems._instance import Instance
 from l2dive.scip._solutions import original_variables, solution_from
+
+
+def prove_optima(config: Config, splits: Sequence[str], seconds: float = 600) -> None:
+    """Generates these splits of a facility problem, and stores their optima in the cache, where `l2dive` finds them."""
+    cache = Cache.open(config.data_dir, config.limits)
+    prove = functools.partial(store_optimum, cache.solutions, seconds)
+    with open_pool(config.parallel, cache.folder, None) as pool:
+        for split, instances in find_instances(config.problem, config.seed, splits, cache, pool).of.items():
+            proven = map_with_progress(pool, prove, instances, f"Proving {split}").count(True)
+            print(f"{split}: {proven} of {len(instances)} proven")
 
 
 def numbers_of(model: Model) -> Facilities:

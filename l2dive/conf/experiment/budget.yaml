@@ -1,5 +1,5 @@
 # @package _global_
-# The benchmarks of docs/results.md. conf/preset/ has what differs between the problems.
+# The budget of the pretrained divers. conf/preset/ has what differs between the problems.
 problem: {mix: 0.7, train: 300, valid: 50, test: 100}
 collect: {time_limit: 4.0, test_time_limit: 30.0}
 trainer: {max_epochs: 15}

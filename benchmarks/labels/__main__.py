@@ -1,0 +1,38 @@
+"""Packs a cache's labels of the paper's problems into benchmarks/labels/, or unpacks them into a cache."""
+
+import argparse
+import sys
+from collections import Counter
+from pathlib import Path
+
+from benchmarks._label_pack import LABELS, pack, unpack
+from benchmarks._paper import SUBJECTS
+from benchmarks._table import BenchmarkError
+from l2dive import L2DiveError
+from l2dive.problems._instance import SPLITS
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks.labels", description=__doc__)
+    parser.add_argument("action", choices=["pack", "unpack"])
+    parser.add_argument("problems", nargs="+", choices=list(SUBJECTS))
+    parser.add_argument("--data-dir", type=Path, default=Path("outputs/data"), help="the cache")
+    options = parser.parse_args()
+    for name in options.problems:
+        path, config = LABELS / f"{name}.jsonl.xz", SUBJECTS[name].config(options.data_dir, training=True)
+        if options.action == "unpack":
+            print(f"{name}: {unpack(path, config, SPLITS)} entries are new in {options.data_dir}.")
+        elif entries := pack(path, config, SPLITS).values():
+            statuses = Counter(entry["status"] for entry in entries)
+            counts = ", ".join(f"{count} {status}" for status, count in statuses.most_common())
+            solved = sum(bool(entry["integers"]) for entry in entries)
+            print(f"{path}: {len(entries)} instances ({counts}), {solved} with a solution.")
+        else:
+            raise BenchmarkError(f"{options.data_dir}: holds no labels of {name}")
+
+
+if __name__ == "__main__":
+    try:
+        main()
+    except (BenchmarkError, L2DiveError) as error:
+        sys.exit(str(error))

@@ -1,0 +1,45 @@
+"""The paper's method with one change at a time: its rule, its features, or a perfect prediction."""
+
+from collections.abc import Iterator
+
+import pandas as pd
+
+from benchmarks._paper import CLASSES, READINGS, SUBJECTS, gap_cell, paper_diver, prepared, train_paper_method
+from benchmarks._shared import side_by_side
+from benchmarks._work import Row, Work
+from l2dive.evaluation._summary import summarise_dives
+from l2dive.predictor._file import load_parts
+
+PARTS = (*CLASSES, "setcover_beliefs", "cauctions_beliefs")
+COST = "minutes for each class, and one training run for each part with belief features"
+_CHANGES = {
+    "l2dive-reading": "the other reading of the rule",
+    "l2dive-confidence": "the rule `confidence`",
+    "l2dive-random": "the rule `random`",
+    "l2dive-beliefs": "features from belief propagation",
+    "oracle": "the optimum as the prediction",
+}
+
+
+def run(part: str, work: Work) -> Iterator[Row]:
+    name, _, change = part.partition("_")
+    rule = load_parts(paper_diver(name)).settings.rule
+    if change:
+        trained = train_paper_method(change, work, prepared(name, work, training=True), beliefs=True)
+        harness = {"baselines": False, "extra": {change: {"diver": trained, "rule": rule}}}
+    else:
+        rules = {"reading": READINGS[rule == READINGS[0]], "confidence": "confidence", "random": "random"}
+        harness = {"baselines": ["oracle"], "extra": {label: {"rule": rule} for label, rule in rules.items()}}
+    rows = work.evaluate(diver=paper_diver(name), harness=harness, **prepared(name, work))
+    yield from (row for row in rows if row["method"] in _CHANGES)
+
+
+def table(results: pd.DataFrame) -> str:
+    columns = {}
+    for name, runs in results.groupby(results.part.str.partition("_")[0], sort=False):
+        summary = summarise_dives(runs).set_index("method")
+        columns[SUBJECTS[name].title] = {
+            title: gap_cell(summary.loc[method]) if method in summary.index else "–"
+            for method, title in _CHANGES.items()
+        }
+    return side_by_side(columns, "change")

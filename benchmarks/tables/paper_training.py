@@ -1,0 +1,66 @@
+"""Trains the paper's method on each problem, and writes the divers that the other paper tables use."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+
+import pandas as pd
+
+from benchmarks._paper import DIVERS, READINGS, SUBJECTS, prepared, train_paper_method
+from benchmarks._shared import markdown
+from benchmarks._work import Row, Work
+from l2dive.data._solution_store import SolutionStore
+from l2dive.evaluation._summary import penalised_gaps
+from l2dive.predictor._file import load_parts, save_parts
+
+PARTS = tuple(SUBJECTS)
+COST = "hours for each problem, and more where benchmarks/labels/ has no labels for it"
+RATES = (1e-2, 1e-3, 1e-4)
+
+
+def run(part: str, work: Work) -> Iterator[Row]:
+    """Validation instances choose the learning rate by the loss, and then the reading of the rule by the gap."""
+    keys = prepared(part, work, training=True)
+    runs = {rate: train_paper_method(f"rate_{rate}", work, keys, lr=rate) for rate in RATES}
+    rows = [{"rate": rate, **_training_figures(run, work.data_dir)} for rate, run in runs.items()]
+    best = runs[min(rows, key=lambda row: row["valid_loss"])["rate"]]
+    harness = {"split": "valid", "baselines": False, "extra": {rule: {"rule": rule} for rule in READINGS}}
+    reading = better_reading(pd.DataFrame(work.evaluate("readings", diver=best, harness=harness, **keys)))
+    diver = load_parts(best)
+    save_parts(replace(diver, settings=diver.settings.updated(rule=reading)), DIVERS / f"{part}-paper.safetensors")
+    yield from ({**row, "reading": reading} for row in rows)
+
+
+def better_reading(dives: pd.DataFrame) -> str:
+    gaps = penalised_gaps(dives)
+    return min(READINGS, key=lambda reading: gaps[f"l2dive-{reading}"])
+
+
+def _training_figures(run: Path, data_dir: Path) -> Row:
+    losses, trained_on = pd.read_csv(run / "metrics.csv")["valid/loss"], load_parts(run).record["trained_on"]
+    store, prefixes = SolutionStore(data_dir), trained_on["seen"][: trained_on["instances"]]
+    labels = [store.load(next(store.path(prefix).parent.glob(f"{prefix}*.npz")).stem) for prefix in prefixes]
+    return {
+        "instances": len(labels),
+        "proven": sum(label is not None and label.status == "optimal" for label in labels),
+        "epochs": len(losses),
+        "best_epoch": losses.idxmin() + 1,
+        "valid_loss": losses.min(),
+    }
+
+
+def table(results: pd.DataFrame) -> str:
+    rows = []
+    for part, runs in results.groupby("part", sort=False):
+        best = runs.loc[runs.valid_loss.idxmin()]
+        rows.append(
+            {
+                "problem": SUBJECTS[part].title,
+                "training instances": f"{best.instances:.0f}",
+                "with a proven label": f"{best.proven:.0f}",
+                "learning rates tried": len(runs),
+                "best epoch": f"{best.best_epoch:.0f} of {best.epochs:.0f}",
+                "reading of the rule": f"`{best.reading}`",
+            }
+        )
+    return markdown(pd.DataFrame(rows))

@@ -1,0 +1,53 @@
+"""Training graphs per second on set cover, for both models in turns, on one thread."""
+
+import functools
+from collections.abc import Iterator
+from dataclasses import asdict
+
+import numpy as np
+import pandas as pd
+import torch
+from torch_geometric.data import Batch
+
+from benchmarks._shared import instance, markdown, seconds
+from benchmarks._work import Row, Work
+from l2dive.config._presets import compose
+from l2dive.config._schema import Model
+from l2dive.data._graph_store import root_graph
+from l2dive.data._labels import make_labels
+from l2dive.data._solution_store import Solutions
+from l2dive.learning._loss import kl_divergence
+from l2dive.learning._module import DiverModule, architecture_of
+from l2dive.learning._sample import BipartiteSample, to_sample
+from l2dive.scip._root import at_root
+
+COST = "under a minute"
+
+
+def step(module: DiverModule, optimizer: torch.optim.Optimizer, samples: list[BipartiteSample]) -> None:
+    batch = Batch.from_data_list(samples)
+    optimizer.zero_grad()
+    kl_divergence(module.network(batch), batch, 0.005).mean().backward()
+    optimizer.step()
+
+
+def run(part: str, work: Work) -> Iterator[Row]:
+    torch.set_num_threads(1)
+    roots = [root for index in range(4) if (root := at_root(instance("setcover", index), root_graph))]
+    every_column = Solutions.none_yet(1000, "minimize").joined_with(np.ones(1000), [1.0])  # Any label takes as long.
+    steps = {}
+    for name in ("default", "paper"):
+        keys = compose({"model": name})["model"]
+        architecture = architecture_of(Model(**keys))
+        module = DiverModule(asdict(architecture), keys["lr"], 0.005)
+        samples = [
+            to_sample(root[0], architecture, make_labels(*root, every_column, "best", keys["bits"])) for root in roots
+        ]
+        steps[name] = functools.partial(step, module, module.configure_optimizers(), samples)
+    for name, one_step in 12 * list(steps.items()):
+        yield {"model": name, "graphs_per_second": len(roots) / seconds(one_step)}
+
+
+def table(results: pd.DataFrame) -> str:
+    speeds = results.groupby("model").graphs_per_second.median().map("{:.0f}".format)
+    return markdown(speeds.rename(index="`{}`".format).reset_index(name="graphs a second"))
