@@ -21,7 +21,6 @@ from l2dive.scheduler._scheduler import SearchScheduler
 from l2dive.scheduler._stats import Stats
 from l2dive.scip._capi import address_of, functions
 from l2dive.scip._host_capi import keep_for_ever
-from l2dive.scip._incumbents import Incumbents
 from l2dive.scip._lp import LpHandle
 from l2dive.scip._pauses import PauseDetector
 from l2dive.scip._root import FIRST
@@ -177,7 +176,7 @@ class Heuristic(Heur):  # type: ignore[misc]
         schedule = self._schedule
         keeps_outlook = schedule.searches != Schedule().searches or self._workers > 1
         scene = Scene(model, NAME, self._predictor, self._seed, keeps_outlook)
-        scene.incumbents = Incumbents(model, NAME, self._pauses)
+        scene.incumbents.pauses = self._pauses
         if schedule.searches and self._predictor.memory and scene.aligned is None:
             log.warning(
                 "L2Dive stays out of this solve, as the model shares too few variable names with the diver's past "

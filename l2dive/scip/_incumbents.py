@@ -15,9 +15,10 @@ from l2dive.scip._signals import handler_has_raised
 class Incumbents:
     """Variables are in the order of `Problem`. It works at any time from the start of presolving on."""
 
-    def __init__(self, model: Model, heuristic: str, pauses: PauseDetector | None = None) -> None:
-        """`pauses` dates from the start of the solve. Without it, the solve counts as never paused."""
-        self._pauses = pauses
+    pauses: PauseDetector | None = None
+    """From the start of the solve. Without it, the solve counts as never paused."""
+
+    def __init__(self, model: Model, heuristic: str) -> None:
         self._c, self._scip = c, scip = functions(), address_of(model)
         self._variables = pointers_at(c.SCIPgetOrigVars(scip), c.SCIPgetNOrigVars(scip))
         self._heuristic = c.SCIPfindHeur(scip, heuristic.encode())
@@ -88,7 +89,7 @@ class Incumbents:
         Such changes reach only the transformed problem, so that must judge. Otherwise the original does, as presolve
         cuts off solutions that are feasible and good.
         """
-        return bool(self._c.SCIPgetNReoptRuns(self._scip) > 1 or (self._pauses and self._pauses.may_have_paused))
+        return bool(self._c.SCIPgetNReoptRuns(self._scip) > 1 or (self.pauses and self.pauses.may_have_paused))
 
     def _values(self, solution: int | None) -> Floats:
         values = np.zeros(len(self._variables))
