@@ -76,6 +76,7 @@ _SIGNATURES = {
     "SCIPgetCutoffbound": "d p",
     "SCIPgetDivesetScore": "! ppupddpp",
     "SCIPgetDualbound": "d p",
+    "SCIPgetFirstLPDualboundRoot": "d p",
     "SCIPgetLhsLinear": "d pp",
     "SCIPgetLPI": "! pp",
     "SCIPgetLPObjval": "d p",

@@ -9,7 +9,7 @@ from pyscipopt import SCIP_EVENTTYPE, SCIP_PARAMSETTING, SCIP_STAGE, Eventhdlr, 
 from l2dive.scip._capi import Bool, Pointer, address_of, byref, captured_errors, error_printer, functions, pointers_at
 from l2dive.scip._lp import Floats
 from l2dive.scip._original import constraints_of
-from l2dive.scip._program import Program, finite
+from l2dive.scip._program import INFINITY, Program, finite
 from l2dive.scip._settings import switch_off_scip_divers
 
 QUICK = {
@@ -22,6 +22,7 @@ QUICK = {
     "limits/maxsol": 3,
     "timing/statistictiming": False,
     "presolving/maxrestarts": 0,
+    "separating/maxrounds": 0,
     "branching/pscost/priority": 100_000,
 }
 
@@ -32,7 +33,6 @@ class SecondScip(Eventhdlr):  # type: ignore[misc]
     def __init__(self, main: Model) -> None:
         self._c, self._main, sub = functions(), address_of(main), Model()
         sub.setPresolve(SCIP_PARAMSETTING.FAST)
-        sub.setSeparating(SCIP_PARAMSETTING.OFF)
         sub.setHeuristics(SCIP_PARAMSETTING.FAST)
         self._c.SCIPsetSubscipsOff(address_of(sub), True)
         self._c.SCIPsetMessagehdlr(address_of(sub), None)
@@ -96,6 +96,13 @@ class SecondScip(Eventhdlr):  # type: ignore[misc]
         c, sub, values = self._c, address_of(self.sub), np.zeros(len(self._variables))
         c.SCIPgetSolVals(sub, c.SCIPgetBestSol(sub), len(values), self._variables.ctypes.data, values.ctypes.data)
         return values
+
+    def closed_at_root(self) -> float | None:
+        """The share of the gap above the first LP that the root closed. None without an LP or a primal bound."""
+        first, primal = self._c.SCIPgetFirstLPDualboundRoot(address_of(self.sub)), self.sub.getPrimalbound()
+        if not -INFINITY < first < primal < INFINITY:
+            return None
+        return float(np.clip((self.sub.getDualboundRoot() - first) / (primal - first), 0, 1))
 
     def clear(self) -> None:
         """One that failed between two stages cannot be freed. Giving it up loses its memory, but not the main solve."""

@@ -4,10 +4,12 @@ import numpy as np
 import pytest
 from pyscipopt import Model
 
+from l2dive.scip._cut_selector import CutSelector
+from l2dive.scip._limits import stretched
 from l2dive.scip._original import Problem
 from l2dive.scip._program import Program
 from l2dive.scip._sub_mip import SubMipSolver
-from tests.support import random_milp
+from tests.support import random_milp, tiny
 
 
 @pytest.mark.parametrize("fixed_share", [0.4, 1.0])
@@ -46,3 +48,24 @@ def test_the_terms_of_a_variable_that_a_row_repeats_are_added_up():
     problem = Problem(model)
     matrix = problem.rows.matrix
     assert ([problem.names[j] for j in matrix.indices], matrix.data.tolist()) == (["x"], [3])
+
+
+@pytest.mark.parametrize(("family", "needs_cuts"), [("lot_sizing", True), ("cauctions", False)])
+def test_cuts_get_a_trial_when_branching_fails_and_stay_where_they_close_the_gap(family, needs_cuts):
+    model = tiny(family, **({"items": 8, "periods": 12, "usage": 0.6} if needs_cuts else {"items": 60, "bids": 300}))
+    problem, sub_mip, costs, rounds = Problem(model), SubMipSolver(model), [], []
+    program = Program(problem.cost, problem.lower, problem.upper, problem.is_integer, problem.rows)
+    sub_mip.search(program, np.inf, np.inf, lambda values: costs.append(program.cost_of(values)), stall_nodes=300)
+    sub_mip.cuts = CutSelector()
+    for _ in range(3):
+        sub_mip.search(program, min(costs), np.inf, lambda _: None, stall_nodes=5)
+        rounds.append(sub_mip.cuts.rounds > 0)
+    assert rounds == [True, needs_cuts, needs_cuts]
+    sub_mip.close()
+
+
+def test_a_turn_stretches_by_a_factor_only_while_that_is_little_time():
+    model = Model()
+    assert [stretched(model, seconds, 8) for seconds in (0.01, 1)] == pytest.approx([0.08, 1.4])
+    model.setParam("limits/time", 1.1)
+    assert [stretched(model, seconds, 8) for seconds in (0.1, 1)] == pytest.approx([0.32, 1.1])

@@ -5,6 +5,7 @@ import math
 import numpy as np
 from scipy.special import logit
 
+from l2dive.scip._limits import stretched
 from l2dive.scip._lp import Floats
 from l2dive.search._scene import Scene
 from l2dive.search._search import Report
@@ -30,7 +31,8 @@ class Core(OnEstimate):
         exhaustive, self._noise = True, _NOISE
         if core is not None:
             others = np.setdiff1d(np.arange(len(scene.problem.lower)), core.variables, assume_unique=True)
-            exhaustive = scene.explore(others, core.whole(core.program.lower)[others], _TURNS * seconds)
+            values = core.whole(core.program.lower)[others]
+            exhaustive = scene.explore(others, values, stretched(scene.model, seconds, _TURNS))
         self._width = float(np.clip(self._width * _GROWTH ** (1 if exhaustive else -1), _NARROWEST, _WIDEST))
         return Report(subproblems=int(core is not None))
 

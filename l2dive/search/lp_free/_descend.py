@@ -3,6 +3,7 @@
 import time
 from dataclasses import replace
 
+from l2dive.scip._limits import stretched
 from l2dive.search._scene import Scene
 from l2dive.search._search import Report
 from l2dive.search.dive._guided_rule import Guided, Unguided
@@ -40,7 +41,9 @@ class Descend(OnEstimate):
         dives = 1
         while dives and self._count - first < _MOST_IN_A_TURN and (self._count == first or time.perf_counter() < end):
             probing.read()
-            dives = Dives(probing, settings, _TURNS_FOR_A_DIVE * seconds).run(root, rule_for).dives
+            dives = (
+                Dives(probing, settings, stretched(scene.model, seconds, _TURNS_FOR_A_DIVE)).run(root, rule_for).dives
+            )
             self._count += dives
         if not dives or not scene.incumbents.exists:
             self._width, self._probing = min(2 * self._width, _WIDEST), None

@@ -2,6 +2,7 @@
 
 import time
 
+from l2dive.scip._limits import stretched
 from l2dive.search._scene import Scene
 from l2dive.search._search import Report, Search
 from l2dive.search.lp_free._approximate_root import ApproximateRoot
@@ -20,7 +21,7 @@ class OnEstimate(Search):
 
     def run(self, scene: Scene, seconds: float) -> Report:
         start = time.perf_counter()
-        if not scene.shared(ApproximateRoot).prepare(min(_PATIENCE * seconds, scene.seconds_left)):
+        if not scene.shared(ApproximateRoot).prepare(stretched(scene.model, seconds, _PATIENCE)):
             return Report()
         return self.search(scene, min(max(seconds - (time.perf_counter() - start), seconds / 2), scene.seconds_left))
 
