@@ -3,6 +3,8 @@
 import numpy as np
 import pytest
 
+from benchmarks._paper import prepared
+from benchmarks._work import Work
 from benchmarks.facility_optima._bound import UNDECIDED, Relaxation
 from benchmarks.facility_optima._search import Search
 from benchmarks.facility_optima._store import numbers_of, store_optimum
@@ -46,3 +48,9 @@ def test_only_a_finished_search_is_stored_as_proven(tmp_path):
     assert store_optimum(store, 60, instance)
     (model := drawn(1)).optimize()
     assert store.load(instance.content_hash).best == pytest.approx(model.getObjVal())
+
+
+def test_a_table_finds_the_optima_of_its_instances_in_the_cache(tmp_path):
+    prepared("facilities", Work(tmp_path, tmp_path, tmp_path), size="tiny", test=1)
+    (path,) = (tmp_path / "solutions").iterdir()
+    assert SolutionStore(tmp_path).load(path.stem).status == "optimal"

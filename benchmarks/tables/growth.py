@@ -15,6 +15,7 @@ from benchmarks._shared import markdown, seconds
 from benchmarks._work import Row, Work
 from l2dive.scip._original import Rows
 from l2dive.scip._program import Program
+from l2dive.search.lp_free._approximate_root import ApproximateRoot
 from l2dive.search.lp_free._cores import choose_core, log_odds_of_use
 from l2dive.search.lp_free._greedy import Greedy
 
@@ -50,8 +51,8 @@ class Stages(l2dive.Search):
         before = peak_megabytes()
         Stages.figures = {
             "`greedy`": seconds(lambda: Greedy(self.settings, self.schedule).run(scene, np.inf)),
-            "estimate of the LP": seconds(lambda: scene.estimate_lp(np.inf)),
-            "prediction": seconds(lambda: scene.estimated_guidance.prediction),
+            "estimate of the LP": seconds(lambda: scene.shared(ApproximateRoot).prepare(np.inf)),
+            "prediction": seconds(lambda: scene.shared(ApproximateRoot).guidance.prediction),
             "core": seconds(lambda: choose_core(scene, log_odds_of_use(scene), 2.0, 0.0)),
             "megabytes": peak_megabytes() - before,
         }
