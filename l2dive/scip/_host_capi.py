@@ -1,4 +1,4 @@
-"""The C functions for living inside the host's program: the kernels that talk to Python, and a few more of SCIP's."""
+"""The C functions for living in the host's program: the kernels for signals and workers, and more of SCIP's."""
 
 import _signal  # type: ignore[import-not-found]
 import ctypes
@@ -11,7 +11,9 @@ from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
 
+import numpy as np
 import pyscipopt
+from numpy.typing import NDArray
 
 from l2dive.kernels._build import FOLDER, build, library_name
 from l2dive.kernels._library import kernels
@@ -22,6 +24,7 @@ _SIGNATURES = {
     "SCIPgetSolvingTime": "d p",
     "SCIPgetTotalTime": "d p",
     "SCIPinterruptSolve": "! p",
+    "SCIPwriteOrigProblem": "! pssu",
 }
 # In the order of `struct Python` in signals.c.
 _PYTHON_FUNCTIONS = (
@@ -57,6 +60,14 @@ def signal_kernels() -> Any:
     set_up(threading.main_thread().ident)
     os.register_at_fork(after_in_child=set_up)
     return library
+
+
+def run_watcher(scip: int, processes: NDArray[np.int32], statuses: NDArray[np.int32], flags: NDArray[np.int32]) -> None:
+    """Runs `watcher_run` of watcher.c, without the GIL."""
+    run, library = ctypes.CDLL(_library_path()).watcher_run, ctypes.CDLL(pyscipopt.scip.__file__)
+    run.argtypes, run.restype = [*[c_void_p] * 5, c_int, c_void_p], None
+    getters = library.SCIPgetStage, library.SCIPgetStatus
+    run(scip, *getters, processes.ctypes.data, statuses.ctypes.data, len(processes), flags.ctypes.data)
 
 
 @functools.cache

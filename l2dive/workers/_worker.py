@@ -1,12 +1,11 @@
-"""What a forked worker does: take turn after turn on its copy of the solve."""
+"""What a worker does: take turn after turn on its copy of the solve."""
 
-import gc
+import contextlib
 import os
-import signal
 import threading
 import time
-from collections.abc import Callable, Sequence
-from typing import NoReturn
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -14,13 +13,32 @@ from l2dive._settings import DiveSettings, Schedule
 from l2dive.scheduler._scheduler import SearchScheduler, searches_on_own_core
 from l2dive.scheduler._stats import Stats
 from l2dive.scip._incumbents import Incumbents
+from l2dive.scip._limits import megabytes_left
 from l2dive.scip._lp import Floats
 from l2dive.scip._program import Program
 from l2dive.search._scene import Scene
-from l2dive.workers._shared import SharedIncumbent, WorkerChannel
+from l2dive.workers._shared import SharedBlock, SharedIncumbent, WorkerChannel
 
 # How long a worker sleeps when it has nothing to do. Less reacts sooner to a new incumbent, and wakes the core more.
 _IDLE_SECONDS = 0.02
+_LARGEST_MEGABYTES = 2**43 - 1  # SCIP's default for `limits/memory`, which means no limit.
+
+
+@dataclass(frozen=True)
+class Assignment:
+    """All that a worker gets, but for the scene."""
+
+    settings: DiveSettings
+    schedule: Schedule
+    main: SharedIncumbent
+    channels: Sequence[WorkerChannel]
+    own: WorkerChannel
+    seed: int
+    parent: int
+
+    @property
+    def blocks(self) -> list[SharedBlock]:
+        return [self.main.block, *(block for each in self.channels for block in (each.block, each.incumbent.block))]
 
 
 class TradedIncumbents(Incumbents):
@@ -29,18 +47,12 @@ class TradedIncumbents(Incumbents):
     A solution that fits the rows stands until the main solve has judged it.
     """
 
-    def __init__(
-        self,
-        scene: Scene,
-        main: SharedIncumbent,
-        channels: Sequence[WorkerChannel],
-        own: WorkerChannel,
-        current_search: Callable[[], int],
-    ) -> None:
+    def __init__(self, scene: Scene, assignment: Assignment, current_search: Callable[[], int]) -> None:
         super().__init__(scene.model, scene.heuristic)
         problem = scene.problem
         self._program = Program(problem.cost, problem.lower, problem.upper, problem.is_integer, problem.rows)
-        self._main, self._channels, self._own, self._count = main, channels, own, 0
+        self._main, self._channels, self._own, self._count = assignment.main, assignment.channels, assignment.own, 0
+        self._variables = problem.addresses  # A spawned worker's model may lack them. Only their number counts here.
         self._last: Floats | None = None
         self._current_search = current_search
 
@@ -76,24 +88,14 @@ class TradedIncumbents(Incumbents):
         )
 
 
-def fork_worker(work: Callable[[], None], channel: WorkerChannel) -> int:
-    """Returns the process id."""
-    parent = os.getpid()
-    if (pid := os.fork()) == 0:
-        _live(work, channel, parent)
-    return pid
-
-
-def _live(work: Callable[[], None], channel: WorkerChannel, parent: int) -> NoReturn:
+@contextlib.contextmanager
+def life_of(assignment: Assignment) -> Iterator[None]:
+    """The process ends with the block, and runs none of the host's clean-up."""
     try:
-        gc.freeze()  # The user's garbage is for the main process to clean up.
-        signal.signal(signal.SIGINT, signal.SIG_IGN)
-        signal.signal(signal.SIGTERM, signal.SIG_DFL)
-        threading.Thread(target=_end_with, args=(parent,), daemon=True).start()
-        work()
+        yield
         os._exit(0)
     except BaseException as error:
-        channel.failure = f"{type(error).__name__}: {error}"
+        assignment.own.failure = f"{type(error).__name__}: {error}"
     finally:
         os._exit(1)
 
@@ -104,26 +106,29 @@ def _end_with(parent: int) -> None:
     os._exit(0)
 
 
-def work(
-    scene: Scene,
-    settings: DiveSettings,
-    schedule: Schedule,
-    main: SharedIncumbent,
-    channels: Sequence[WorkerChannel],
-    own: WorkerChannel,
-    seed: int,
-) -> None:
-    """Until SCIP's time limit, or until the model is settled."""
-    stats, names = Stats(), searches_on_own_core(schedule)
-    scheduler = SearchScheduler(scene, settings, schedule, stats, has_own_core=True)
-    scene.incumbents = TradedIncumbents(scene, main, channels, own, lambda: names.index(scheduler.current_search))
-    scene.rng = np.random.default_rng(seed)
+def work(scene: Scene, assignment: Assignment) -> None:
+    """Until SCIP's time limit, until its share of the memory is gone, or until the model is settled."""
+    threading.Thread(target=_end_with, args=(assignment.parent,), daemon=True).start()
+    stats, names, own = Stats(), searches_on_own_core(assignment.schedule), assignment.own
+    scheduler = SearchScheduler(scene, assignment.settings, assignment.schedule, stats, has_own_core=True)
+    scene.incumbents = TradedIncumbents(scene, assignment, lambda: names.index(scheduler.current_search))
+    scene.rng = np.random.default_rng(assignment.seed)
+    model = scene.model
+    model.setParam("limits/memory", _LARGEST_MEGABYTES)
+    copy_of_solve = _LARGEST_MEGABYTES - megabytes_left(model)
 
-    def report() -> None:
+    def follow_memory_share() -> None:
+        model.setParam("limits/memory", min(copy_of_solve + max(own.megabytes, 0.0), _LARGEST_MEGABYTES))
+
+    def after_turn() -> None:
         search = stats.by_search[scheduler.current_search]
         own.spent[names.index(scheduler.current_search)] += 1, search.seconds, stats.dives, stats.searches
         search.seconds = stats.dives = stats.searches = 0
+        follow_memory_share()
 
+    follow_memory_share()
+    own.is_ready = True
     while not scene.is_settled and not scene.incumbents.must_stop:
-        scheduler.run_others(report)
+        scheduler.run_others(after_turn)
         time.sleep(_IDLE_SECONDS)
+        follow_memory_share()

@@ -1,5 +1,6 @@
 """Searches on further cores."""
 
+import ctypes
 import os
 import signal
 import subprocess
@@ -13,6 +14,8 @@ from pyscipopt import SCIP_EVENTTYPE, SCIP_RESULT, Conshdlr, Eventhdlr
 
 import l2dive
 from l2dive._settings import SEARCHES
+from l2dive.scip._limits import megabytes_left
+from l2dive.workers._fork import is_safe_to_fork
 from tests.support import ROOT, random_packing, remembering, tiny, wait_until
 
 MAIN = os.getpid()
@@ -39,6 +42,8 @@ def in_worker(monkeypatch):
         monkeypatch.setitem(SEARCHES, "own", "own:OnlyInAWorker")
         monkeypatch.setitem(sys.modules, "own", sys.modules[__name__])
         monkeypatch.setattr(OnlyInAWorker, "act", act)
+        # Only a fork knows these patches. The one thread that pytest-xdist adds holds no lock that a worker needs.
+        monkeypatch.setattr("l2dive.workers._pool.is_safe_to_fork", lambda: True)
         return l2dive.attach(model, remembering(None, searches=["own", *others]), workers=workers, strict=True)
 
     return attach
@@ -187,13 +192,87 @@ def test_ctrl_c_and_a_kill_leave_nothing_behind(how):
     assert output.endswith("userinterrupt True\n") == (how == signal.SIGINT)
 
 
+def test_workers_end_while_the_host_keeps_the_gil(in_worker):
+    before, model, workers = set(psutil.Process().children()), endless(), []
+    in_worker(model, lambda scene: None)
+    Until(model, lambda: workers.extend(set(psutil.Process().children()) - before) or workers)
+    keeping_gil, interval = ctypes.PyDLL(None), sys.getswitchinterval()
+    sys.setswitchinterval(1000)
+    try:
+        model.optimize()
+        has_gone = any(keeping_gil.usleep(10_000) or keeping_gil.kill(workers[0].pid, 0) for _ in range(3000))
+    finally:
+        sys.setswitchinterval(interval)
+    assert has_gone
+
+
+def test_workers_share_the_memory_limit(in_worker, caplog):
+    def fail_with_share(scene):
+        raise ValueError(f"share={megabytes_left(scene.model):.0f}")
+
+    model = endless()
+    model.setParam("limits/memory", 300)
+    in_worker(model, fail_with_share, workers=3)
+    Until(model, lambda: "share=" in caplog.text)
+    model.optimize()
+    assert 50 < int(caplog.text.split("share=")[1].split()[0]) < 100
+
+
+def test_no_worker_starts_without_room_for_it(in_worker, caplog):
+    model = endless()
+    model.setParams({"limits/memory": 30, "limits/nodes": 0})
+    in_worker(model, lambda scene: None)
+    model.optimize()
+    assert "limits/memory leaves no room" in caplog.text
+
+
+@pytest.fixture
+def another_thread():
+    done = threading.Event()
+    thread = threading.Thread(target=done.wait)
+    thread.start()
+    yield
+    done.set()
+    thread.join()
+
+
+class AfterTheRootLp(l2dive.Search):
+    """In a worker that knows the root LP, it fixes nothing and so finds what the whole model allows."""
+
+    def is_ready(self, scene):
+        return sys.argv == ["-c"] and scene.has_seen_an_lp
+
+    def run(self, scene, seconds):
+        assert scene.outlook.is_informed
+        scene.explore([], [], 0.2)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("is_linear", [True, False])
+def test_beside_a_thread_a_fresh_interpreter_works(is_linear, another_thread, monkeypatch, caplog):
+    assert not is_safe_to_fork()
+    monkeypatch.delattr(os, "fork")
+    before, model = set(psutil.Process().children()), without_heuristics(endless())
+    if not is_linear:
+        model.addConsCardinality(model.getVars()[:20], 1)
+    name = f"{__name__}.AfterTheRootLp"
+    heuristic = l2dive.attach(
+        model, "cauctions", schedule={"searches": [name], "time_share": 0.1}, workers=2, strict=True
+    )
+    Until(model, lambda: heuristic.stats.solutions or caplog.text)
+    model.optimize()
+    heuristic.raise_if_failed()
+    assert (heuristic.stats.solutions > 0, caplog.text) == (True, "")
+    wait_until(lambda: set(psutil.Process().children()) <= before)
+
+
 def test_the_model_may_be_freed_at_once():
     model = endless()
     model.setParam("limits/time", 0.3)
     heuristic = l2dive.attach(model, "cauctions", workers=2, strict=True)
     model.optimize()
     model.free()
-    wait_until(lambda: not any("_watch" in thread.name for thread in threading.enumerate()))
+    wait_until(lambda: not any("watcher" in thread.name for thread in threading.enumerate()))
     heuristic.raise_if_failed()
 
 
