@@ -13,13 +13,12 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from pyscipopt import Variable
 
 from benchmarks._table import BenchmarkError
 from l2dive._storage import write_atomically
 from l2dive.config._schema import Config
 from l2dive.data._cache import Cache
-from l2dive.data._collector import Collector
+from l2dive.data._collector import Collector, is_integer
 from l2dive.data._instances import failed, find_instances, report_skipped
 from l2dive.data._solution_store import Solutions
 from l2dive.io._reader import read_model
@@ -82,7 +81,7 @@ def _entry_of(cache: Cache, instance: Instance) -> Entry | None:
         return None
     best = np.flatnonzero(np.isclose(known.objectives, known.objectives[:1], rtol=1e-7, atol=0))
     model = read_model(instance.path, cache.limits, instance.content_hash)
-    integers = known.values[best][:, [_is_integer(variable) for variable in original_variables(model)]]
+    integers = known.values[best][:, [is_integer(variable) for variable in original_variables(model)]]
     return {
         "hash": instance.content_hash,
         **{key: getattr(known, key) for key in _OUTCOME},
@@ -100,7 +99,7 @@ def _restore(entries: dict[str, Entry], cache: Cache, instance: Instance) -> boo
         read = functools.partial(read_model, instance.path, cache.limits, instance.content_hash)
         model = read()
         variables = original_variables(model)
-        names, integer_names = [v.name for v in variables], [v.name for v in variables if _is_integer(v)]
+        names, integer_names = [v.name for v in variables], [v.name for v in variables if is_integer(v)]
         solutions = store.load(instance.content_hash) or Solutions.none_yet(len(names), model.getObjectiveSense())
         for number, (integers, enumerated) in enumerate(zip(entry["integers"], entry["enumerated"], strict=True)):
             if number and len(integer_names) < len(names):  # The last LP has left the integers fixed.
@@ -110,7 +109,3 @@ def _restore(entries: dict[str, Entry], cache: Cache, instance: Instance) -> boo
             solutions = solutions.joined_with(found.values, [found.objective], enumerated=enumerated)
         store.save(instance.content_hash, replace(solutions, **{key: entry[key] for key in _OUTCOME}), names)
     return True
-
-
-def _is_integer(variable: Variable) -> bool:
-    return variable.vtype() in ("BINARY", "INTEGER")

@@ -1,5 +1,6 @@
 """Solving one instance for its labels, unless the cache already answers the request."""
 
+import contextlib
 import hashlib
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
@@ -8,7 +9,7 @@ from typing import Any, Literal
 
 import numpy as np
 from filelock import Timeout
-from pyscipopt import Expr, Model
+from pyscipopt import Expr, Model, Variable
 
 from l2dive._errors import InstanceError
 from l2dive.data._enumeration import enumerate_optima
@@ -133,6 +134,11 @@ class Collector:
         if model.getNSols():
             values = values_of(model.getBestSol(), variables)
             found = known.joined_with(values, [costs @ values + offset])
+            # The continuous values are arbitrary, and one LP gives the best ones for these integers.
+            integers = {v.name: x for v, x in zip(variables, values.tolist(), strict=True) if is_integer(v)}
+            with contextlib.suppress(InstanceError):
+                completed = make_feasible(self._read(instance), integers, self.time_limit, instance.path)
+                found = found.joined_with(completed.values, [completed.objective])
             return self._save(instance, model, replace(found, status="unsolved", time_limit=0.0))
         # With no objective a model cannot be unbounded.
         status = "infeasible" if model.getStatus() == "inforunbd" else model.getStatus()
@@ -163,6 +169,10 @@ class Collector:
         self.store.save(instance.content_hash, solutions, [variable.name for variable in original_variables(model)])
         model.free()
         return solutions
+
+
+def is_integer(variable: Variable) -> bool:
+    return variable.vtype() in ("BINARY", "INTEGER")
 
 
 def _optimize(model: Model, instance: Instance) -> None:

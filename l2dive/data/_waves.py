@@ -13,7 +13,7 @@ from l2dive.data._remembering import Remembering
 from l2dive.memory._aligned import AlignedMemory
 from l2dive.memory._memory import Memory
 from l2dive.parallel._map import Failure
-from l2dive.plugin._heuristic import include
+from l2dive.plugin._heuristic import Heuristic, include
 from l2dive.predictor._predictor import Predictor
 from l2dive.problems._instance import Instance
 from l2dive.scip._original import Problem
@@ -63,7 +63,7 @@ def solve_in_waves(
     return results
 
 
-def _add_searches(memory: Memory | None, model: Model) -> None:
+def _add_searches(memory: Memory | None, model: Model) -> Heuristic:
     """A model whose names the memory does not know is searched without it."""
     is_known = memory is not None and AlignedMemory.of(memory, Problem(model)) is not None
-    include(model, Predictor(memory=memory if is_known else None), _SETTINGS, _SCHEDULE)
+    return include(model, Predictor(memory=memory if is_known else None), _SETTINGS, _SCHEDULE)
