@@ -26,6 +26,7 @@ class Overrides:
     schedule: Mapping[str, Any]
     imports: Mapping[str, Sequence[str]] = field(default_factory=dict)
     """By key, the other modules and classes that the user has named."""
+    scip_settings: bool = True
 
 
 def key_of(declaration: Declaration, name: str) -> str:

@@ -312,7 +312,9 @@ class Config(Group):
     def overrides(self) -> Overrides:
         settings = {"dives": self.dives, "max_depth": self.max_depth, **self.dive.model_dump()}
         schedule = {"replace_scip_divers": self.replace_scip_divers, **self.schedule.model_dump()}
-        return Overrides(self.rule, settings, schedule, {"imports": self.imports, **self.model.own_code})
+        return Overrides(
+            self.rule, settings, schedule, {"imports": self.imports, **self.model.own_code}, self.scip_settings
+        )
 
     @property
     def all_keys(self) -> dict[str, Any]:

@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from l2dive._errors import ConfigError
+from l2dive._settings import Schedule
 from l2dive.config._recommended import Overrides
 from l2dive.config._schema import Harness
 from l2dive.evaluation import _methods as methods
@@ -71,6 +72,7 @@ def solve_arms(harness: Harness, diver: DiverParts, past: Memory | None, workers
         Arm("aggressive", is_aggressive=True),
         Arm("highs", solver="highs"),
         Arm("cp-sat", solver="cp-sat"),
+        Arm("settings", diver=replace(diver, schedule=Schedule(searches=(), replace_scip_divers=False))),
         Arm("l2dive", diver=diver),
         Arm("memory", diver=_drawing_on(diver, network=False, memory=True)),
         Arm("network", diver=_drawing_on(diver, network=True, memory=False)),
@@ -81,7 +83,9 @@ def solve_arms(harness: Harness, diver: DiverParts, past: Memory | None, workers
         arms.insert(2, Arm("tuned", settings=read_set_file(harness.tuned)))
     elif "tuned" in harness.arms:
         log.info("The tuned arm is left out: run `l2dive tune`, and pass its file as harness.tuned.")
-    chosen = [replace(arm, workers=workers) for arm in arms if arm.name in harness.arms]
+    chosen = [
+        replace(arm, workers=1 if arm.name == "settings" else workers) for arm in arms if arm.name in harness.arms
+    ]
     if not chosen:
         raise ConfigError("harness.arms: none is left to run; the tuned arm needs harness.tuned")
     return chosen
@@ -102,5 +106,5 @@ def identity_of(entrants: Sequence[methods.Method | Arm]) -> list[Any]:
     for entrant in entrants:
         described += [entrant.name, repr(entrant.settings)]
         if diver := getattr(entrant, "diver", None):
-            described += [diver.identity, repr(diver.settings), repr(diver.schedule)]
+            described += [diver.identity, repr(diver.settings), repr(diver.schedule), repr(diver.learned)]
     return described

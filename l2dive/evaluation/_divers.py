@@ -23,7 +23,7 @@ def with_overrides(diver: DiverParts, overrides: Overrides) -> DiverParts:
     import_named(overrides)
     diver = diver.overridden({"rule": overrides.rule, **overrides.settings}, overrides.schedule)
     find_rule(diver.settings.rule)
-    return diver
+    return diver if overrides.scip_settings else diver.without_scip_settings()
 
 
 def import_named(overrides: Overrides) -> None:

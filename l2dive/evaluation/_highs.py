@@ -26,7 +26,7 @@ def require_highs() -> None:
 
 
 def solve_with_highs(model: Model, time_limit: float, seed: int, threads: int = 1) -> dict[str, Any]:
-    """Like SCIP to a gap of 0. What comes after the time limit does not count."""
+    """To the model's gap limit. What comes after the time limit does not count."""
     import highspy
 
     problem = Problem(model)
@@ -36,16 +36,19 @@ def solve_with_highs(model: Model, time_limit: float, seed: int, threads: int = 
     highspy.Highs.resetGlobalScheduler(True)  # Or the first solve of this process would fix the threads for all.
     highs, rows, trace = highspy.Highs(), problem.rows, list[Point]()
     options = {"output_flag": False, "threads": threads, "time_limit": float(time_limit), "random_seed": seed}
-    for name, value in {**options, "mip_rel_gap": 0.0}.items():
+    gap = model.getParam("limits/gap")  # HiGHS divides by the primal bound, and SCIP by the smaller of the two.
+    for name, value in {**options, "mip_rel_gap": gap / (1 + gap)}.items():
         highs.setOptionValue(name, value)
     matrix, by_rows, minimise = rows.matrix, highspy.MatrixFormat.kRowwise, highspy.ObjSense.kMinimize
     numbers = problem.cost, problem.lower, problem.upper, rows.lhs, rows.rhs
     entries = matrix.indptr.astype("int32"), matrix.indices.astype("int32"), matrix.data
     sizes = len(problem.cost), len(rows.lhs), matrix.nnz
-    highs.passModel(*sizes, int(by_rows), int(minimise), 0.0, *numbers, *entries, problem.is_integer.astype("int32"))
+    highs.passModel(
+        *sizes, int(by_rows), int(minimise), sign * offset, *numbers, *entries, problem.is_integer.astype("int32")
+    )
 
     def record(primal: float, dual: float) -> None:
-        primal_bound, dual_bound = (sign * bound + offset if math.isfinite(bound) else None for bound in (primal, dual))
+        primal_bound, dual_bound = (sign * bound if math.isfinite(bound) else None for bound in (primal, dual))
         seconds = time.perf_counter() - start
         if seconds <= time_limit and (not trace or trace[-1][1:] != (primal_bound, dual_bound)):
             trace.append((seconds, primal_bound, dual_bound))
@@ -59,6 +62,6 @@ def solve_with_highs(model: Model, time_limit: float, seed: int, threads: int = 
     if status is None:
         return {"status": "error", "error": f"HiGHS ended with {highs.modelStatusToString(highs.getModelStatus())}"}
     if status == "optimal":
-        record(info.objective_function_value, info.objective_function_value)
+        record(info.objective_function_value, info.mip_dual_bound if gap else info.objective_function_value)
     trace.append((seconds, *(trace[-1][1:] if trace else (None, None))))
     return {"status": status, "nodes": info.mip_node_count, "trace": trace}

@@ -28,6 +28,7 @@ class BenchmarkRunner:
     resume_cache: ResumeCache = field(default_factory=ResumeCache)
     dive_limit: float | None = None
     keeps_solutions: bool = False
+    gap_limit: float | None = None
 
     def part(self, name: str) -> "BenchmarkRunner":
         """For one of several comparisons in a job, as each needs its own place in the journal."""
@@ -52,7 +53,14 @@ class BenchmarkRunner:
 
     def solve(self, arms: Sequence[Arm], instances: Sequence[Instance], description: str = "Solving") -> list[Row]:
         cache = self.cache
-        harness = SolveHarness(cache.solutions, self.time_limit, cache.limits, self.resume_cache, self.keeps_solutions)
+        harness = SolveHarness(
+            cache.solutions,
+            self.time_limit,
+            cache.limits,
+            self.resume_cache,
+            self.keeps_solutions,
+            self.gap_limit or 0.0,
+        )
         runs = [Run(instance, arm, seed) for instance in instances for seed in self.seeds for arm in arms]
         # Shuffled, so that a slow spell of the machine falls on no arm in particular.
         order = random.Random(self.seeds[0]).sample(range(len(runs)), len(runs))

@@ -1,15 +1,17 @@
 """Whole branch-and-bound solves (paper, section 5.2)."""
 
 import time
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from pyscipopt import SCIP_EVENTTYPE, SCIP_PARAMSETTING, Eventhdlr, Model
 
+from l2dive.configurator._family import FamilyShape
+from l2dive.configurator._outcome import Outcome
 from l2dive.data._solution_store import PROVEN, SolutionStore
 from l2dive.evaluation._cp_sat import solve_with_cp_sat
 from l2dive.evaluation._highs import solve_with_highs
-from l2dive.evaluation._metrics import Point, relative_primal_gap
+from l2dive.evaluation._metrics import Point, primal_dual_gap, relative_primal_gap
 from l2dive.evaluation._resume_cache import ResumeCache
 from l2dive.evaluation._warm_start import add_warm_start
 from l2dive.io._reader import DEFAULT_LIMITS, Limits, read_model
@@ -39,6 +41,8 @@ class Arm:
     """Or one of `PEERS`, or `concurrent` for SCIP's concurrent solver."""
     is_aggressive: bool = False
     workers: int = 1
+    keeps_statistics: bool = False
+    """Whether its rows have the `outcome` and the `family` that the configurator needs."""
 
 
 @dataclass(frozen=True)
@@ -56,6 +60,7 @@ class SolveHarness:
     resume_cache: ResumeCache = field(default_factory=ResumeCache)
     keeps_solutions: bool = False
     """Whether a solution that beats the store's goes into it, for later references and oracles."""
+    gap_limit: float = 0.0
 
     def run(self, run: Run) -> dict[str, Any]:
         key = f"{run.instance.name} {run.instance.content_hash} {run.arm.name} {run.seed}"
@@ -66,8 +71,11 @@ class SolveHarness:
         arm, instance = run.arm, run.instance
         model = read_model(instance.path, self.limits, instance.content_hash)
         row = {"instance": instance.name, "method": arm.name, "seed": run.seed, "sense": model.getObjectiveSense()}
-        peer = PEERS.get(arm.solver)
-        row |= peer(model, self.time_limit, run.seed, arm.workers) if peer else self._solve(model, run)
+        model.setParam("limits/gap", self.gap_limit)
+        if peer := PEERS.get(arm.solver):
+            row |= until_gap(peer(model, self.time_limit, run.seed, arm.workers), self.gap_limit)
+        else:
+            row |= self._solve(model, run)
         if "trace" in row:
             row |= dict(zip(("seconds", "objective", "dual_bound"), row["trace"][-1], strict=True))
         model.free()
@@ -100,6 +108,8 @@ class SolveHarness:
 
         trace = [(seconds + attaching, primal, dual) for seconds, primal, dual in bounds.trace]
         row = {"status": model.getStatus(), "nodes": model.getNTotalNodes(), "trace": trace}
+        if arm.keeps_statistics and (outcome := Outcome.of(model, ())):
+            row |= {"outcome": asdict(outcome), "family": asdict(FamilyShape.of(model))}
         if heuristic:
             row |= as_columns(heuristic.stats)
             try:
@@ -118,6 +128,14 @@ class SolveHarness:
                 variables = original_variables(model)
                 better = known.joined_with(values_of(best, variables), [objective])
                 self.store.save(content_hash, better, [variable.name for variable in variables])
+
+
+def until_gap(row: dict[str, Any], gap_limit: float) -> dict[str, Any]:
+    """Solvers define the gap in different ways, so another's solve counts until it has reached the gap as SCIP does."""
+    for at, (_, primal, dual) in enumerate(row.get("trace", []) if gap_limit else []):
+        if primal_dual_gap(primal, dual) <= gap_limit / (1 + gap_limit):
+            return row | {"status": "gaplimit", "trace": row["trace"][: at + 1]}
+    return row
 
 
 def _attach(model: Model, diver: DiverParts, seed: int, workers: int) -> Heuristic:

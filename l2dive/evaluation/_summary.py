@@ -3,6 +3,8 @@
 import numpy as np
 import pandas as pd
 
+from l2dive.configurator._evidence import Evidence
+from l2dive.configurator._outcome import ANSWERED
 from l2dive.evaluation._methods import ORACLE, SCIP_LOOP
 from l2dive.evaluation._metrics import shifted_geometric_mean
 
@@ -19,8 +21,7 @@ def penalised_gaps(results: pd.DataFrame) -> "pd.Series[float]":
 def clearly_beats(results: pd.DataFrame, method: str, rival: str) -> bool:
     """Whether its mean gap is lower by more than two standard errors of the paired differences."""
     gaps = _penalised(results).pivot_table(index="instance", columns="method", values="relative_gap")
-    lead = gaps[rival] - gaps[method]
-    return bool(lead.mean() > 2 * lead.sem())
+    return Evidence.of(gaps[method] - gaps[rival]).wins(2)
 
 
 def _penalised(results: pd.DataFrame) -> pd.DataFrame:
@@ -94,7 +95,7 @@ def summarise_solves(results: pd.DataFrame, measure: str) -> pd.DataFrame:
         row = {
             "method": method,
             "runs": len(all_runs),
-            "solved": int((all_runs.status == "optimal").sum()),
+            "solved": int(all_runs.status.isin(ANSWERED).sum()),
             "no_solution": int((all_runs.objective.isna() & ~failed[all_runs.index]).sum()),
             "errors": int((all_runs.status == "error").sum()),
             "skipped": int((all_runs.status == "skipped").sum()),
@@ -124,9 +125,9 @@ def first_unless_beaten(results: pd.DataFrame, measure: str) -> str:
     finished = results[~results.status.isin(["error", "skipped"])]
     values = finished.pivot_table(index="instance", columns="method", values=measure, sort=False).dropna()
     first = str(results.method.iloc[0])
-    leads = values.rsub(values[first], axis="index")
-    clear = leads.mean()[leads.mean() > leads.sem().fillna(0)]
-    return str(clear.idxmax()) if len(clear) else first
+    evidence = {str(method): Evidence.of(values[method] - values[first]) for method in values}
+    winners = [method for method, own in evidence.items() if own.wins(1 if len(values) > 1 else 0)]
+    return min(winners, key=evidence.__getitem__, default=first)
 
 
 def paired_p_value(differences: "pd.Series[float]") -> float:

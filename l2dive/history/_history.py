@@ -13,11 +13,17 @@ from pyscipopt import Model
 
 from l2dive._errors import ConfigError
 from l2dive._storage import is_from_system
+from l2dive.configurator._changes import PLAIN_SCIP
+from l2dive.configurator._family import FamilyShape
+from l2dive.configurator._outcome import Outcome
+from l2dive.configurator._plan import Attempt, Plan
 from l2dive.history._manifest import Entry, HistoryError, Manifest
+from l2dive.history._races import race_for, read_races, with_outcome
 from l2dive.history._reading import read_lessons
 from l2dive.history._scan import scan
 from l2dive.history._snapshot import Snapshot
-from l2dive.history._store import MANIFEST, MEMORY, Store
+from l2dive.history._store import MANIFEST, MEMORY, RACES, Store
+from l2dive.history._summary import summary_of
 from l2dive.memory._index import MemoryIndex
 
 log = logging.getLogger("l2dive")
@@ -60,6 +66,8 @@ class History:
     def record(self, model: Model) -> Path | None:
         """Adds the model and its best solution, after `optimize`. Of two solves of one model, the better is kept.
 
+        The solve's time and statistics go into the choice of SCIP's settings.
+
         Returns the instance's file. Returns None for a model that is infeasible or unbounded, or that was changed after
         its solve so that none of its solutions fits.
         """
@@ -67,14 +75,33 @@ class History:
             raise TypeError(f"model: a pyscipopt.Model is expected, not {type(model).__name__}")
         try:
             snapshot = Snapshot.of(model)
-            return self._update(snapshot) if snapshot else None
+            path = self._update(snapshot) if snapshot else None
+            self._learn_settings(model, snapshot.source if snapshot else "")
+            return path
         except OSError as error:
             if not is_from_system(error):
                 raise
             raise HistoryError(f"{self.folder}: the solve cannot be recorded ({error})") from None
 
+    def summary(self) -> str:
+        """What the history has learned and what that has gained, in plain words."""
+        return summary_of(len(self.records), MemoryIndex.read(self._store.memory), read_races(self._store.races))
+
     def __repr__(self) -> str:
         return f"History({str(self.folder)!r})"
+
+    def _plan_for(self, model: Model) -> Plan:
+        races = read_races(self._store.races)
+        return race_for(races, FamilyShape.of(model)).plan() if races else Plan()
+
+    def _learn_settings(self, model: Model, instance: str) -> None:
+        """A model that L2Dive was never attached to shows what plain SCIP does."""
+        attempt = Attempt.of(model) or Attempt(PLAIN_SCIP)
+        if attempt.changes is not None and (outcome := Outcome.of(model, attempt.changes, instance)):
+            attempt.changes = None  # Recording a solve twice does not make it count twice.
+            with self._store.locked():
+                races = with_outcome(read_races(self._store.races), FamilyShape.of(model), outcome)
+                self._store.commit({RACES: races}, {}, [])
 
     def _follow_folder(self) -> None:
         """Takes the lock only if the folder has changed or its state is damaged."""

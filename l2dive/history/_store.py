@@ -16,8 +16,8 @@ from typing import Any
 
 from l2dive._storage import write_atomically
 
-MEMORY, MANIFEST = "memory.npz", "records.json"
-_STATE_FILES = (MEMORY, MANIFEST)
+MEMORY, MANIFEST, RACES = "memory.npz", "records.json", "settings.json"
+_STATE_FILES = (MEMORY, MANIFEST, RACES)
 """What `commit` may write into `.l2dive`, in the order in which it is put in place."""
 _DISCARDS, _NEW = "discards.json", "new"
 _RECORD_FILE = re.compile(r"[0-9_-]+_[0-9a-f]{12}\.(?:mps\.gz|sol)")
@@ -48,7 +48,7 @@ class Store:
     def __init__(self, folder: Path) -> None:
         self._folder, self._state = folder, folder / ".l2dive"
         self._staging, self._pending = self._state / "staging", self._state / "pending"
-        self.manifest, self.memory = self._state / MANIFEST, self._state / MEMORY
+        self.manifest, self.memory, self.races = (self._state / name for name in (MANIFEST, MEMORY, RACES))
 
     @property
     def is_settled(self) -> bool:

@@ -2,6 +2,7 @@
 
 import logging
 import weakref
+from dataclasses import replace
 
 from pyscipopt import Model
 
@@ -32,6 +33,9 @@ class _Untrained(DiverParts):
         return Predictor(memory=self.memory)
 
 
+UNTRAINED = _Untrained(_NO_NETWORK, {}, schedule=_SCHEDULE)
+
+
 def untrained_diver(history: History, model: Model) -> DiverParts:
     """It has a memory only if that is of use for this model. Without one, the searches go by the root LP."""
     index = MemoryIndex.read(Store(history.folder).memory)
@@ -41,4 +45,4 @@ def untrained_diver(history: History, model: Model) -> DiverParts:
         _TOLD.add(history)
         cause = _NO_AGREEMENT if kin_of(index.memory, problem) else _NO_COUNTERPARTS
         log.warning("%s: this solve uses no past solution, as %s. L2Dive searches without them.", history.folder, cause)
-    return _Untrained(_NO_NETWORK, {}, schedule=_SCHEDULE, memory=memory)
+    return replace(UNTRAINED, memory=memory)

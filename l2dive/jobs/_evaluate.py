@@ -45,7 +45,13 @@ def evaluate(config: Config, output_dir: Path) -> Evaluation:
             seeds = range(config.seed, config.seed + harness.seeds)
             # In the other splits, a new solution would change the labels under a training run.
             runner = BenchmarkRunner(
-                cache, pool, time_limit, seeds, ResumeCache(folder), keeps_solutions=harness.split == "test"
+                cache,
+                pool,
+                time_limit,
+                seeds,
+                ResumeCache(folder),
+                keeps_solutions=harness.split == "test",
+                gap_limit=config.gap_limit,
             )
             rows = runner.dive(methods, references.instances) if methods else runner.solve(arms, references.instances)
             results = results_table(rows + runner.skip(methods or arms, skipped), references.known, listed)

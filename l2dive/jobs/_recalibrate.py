@@ -28,16 +28,21 @@ def recalibrate(config: Config, output_dir: Path) -> Path:
         tracking(config.logger, "tune", problem.name, output_dir, config.all_keys) as tracker,
     ):
         found = find_instances(problem, config.seed, ["valid"], cache, pool)
-        instances = found.split("valid").instances[: config.tune.instances]
+        instances, count = found.split("valid").instances, config.tune.instances
         runner = BenchmarkRunner(
-            cache, pool, config.time_limit or config.calibration.time_limit, [config.seed], ResumeCache(folder)
+            cache,
+            pool,
+            config.time_limit or config.calibration.time_limit,
+            [config.seed],
+            ResumeCache(folder),
+            gap_limit=config.gap_limit,
         )
-        calibration = calibrate(diver, instances, {}, config.overrides, runner)
+        calibration = calibrate(diver, instances[:count], instances[count : 2 * count], {}, config.overrides, runner)
         if calibration is None:
             raise L2DiveError("tune.instances: no validation instance could be solved both with and without L2Dive")
         report_calibration(calibration, output_dir, tracker)
         save_parts(replace(calibration.diver, record={**diver.record, "calibration": calibration.record}), path)
         tracker.artifact(path, f"diver-{problem.name}", "model")
 
-    print(f"{calibration.chosen} is chosen. Diver: {path}\n{calibration.verdict()}")
+    print(f"Diver: {path}\n{calibration.verdict()}")
     return path

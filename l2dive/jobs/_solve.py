@@ -7,11 +7,10 @@ from pathlib import Path
 from l2dive._errors import ConfigError
 from l2dive._storage import write_atomically
 from l2dive.config._schema import Config
-from l2dive.evaluation._divers import load_diver, with_overrides
+from l2dive.evaluation._divers import import_named, load_diver
 from l2dive.history._history import History
-from l2dive.history._untrained import untrained_diver
 from l2dive.io._reader import Limits, read_model
-from l2dive.plugin._attach import attach
+from l2dive.plugin._attach import attach_with
 from l2dive.predictor._diver import Diver
 from l2dive.scip._solutions import format_sol
 
@@ -36,16 +35,24 @@ def solve(config: Config) -> Solved:
     model.setParam("randomization/randomseedshift", config.seed)
     if config.time_limit:
         model.setParam("limits/time", config.time_limit)
-    if diver is None:
-        assert history is not None
-        diver = with_overrides(untrained_diver(history, model), config.overrides)
-    stats = attach(model, Diver(diver), seed=config.seed, workers=config.workers).stats
+    if config.gap_limit:
+        model.setParam("limits/gap", config.gap_limit)
+    given, source = config.overrides, Diver(diver) if diver else history
+    assert source is not None
+    import_named(given)
+    how, when = ({}, {}) if diver else ({"rule": given.rule, **given.settings}, given.schedule)
+    heuristic = attach_with(
+        model, source, how, when, config.seed, workers=config.workers, scip_settings=config.scip_settings
+    )
+    stats = heuristic.stats
     model.optimize()  # SCIP takes Ctrl-C here, so the best solution so far is still written.
 
     status = model.getStatus()
     objective = model.getObjVal() if model.getNSols() and status not in ("unbounded", "inforunbd") else None
     found = ", ".join(f"{name} {own.solutions} in {own.seconds:.3f} s" for name, own in stats.by_search.items())
     print(f"L2Dive: {stats.dives} dives and {stats.searches} subproblems; improving solutions: {found or 'none'}.")
+    if changed := heuristic.scip_settings:
+        print("Learned SCIP settings:", ", ".join(f"{name}={value}" for name, value in changed.items()))
     print(f"Status: {status}. " + ("No solution." if objective is None else f"Objective: {objective:.12g}"))
     if target and objective is not None:
         write_atomically(target, f"solution status: {status}\n{format_sol(model)}")

@@ -91,9 +91,12 @@ def train(config: Config, output_dir: Path) -> Training | None:
                 report_choice(choice, output_dir, tracker)
             record = training_record(problem.name, seed, training, validation, figures)
 
-            runner = replace(runner, time_limit=config.time_limit or config.calibration.time_limit)
-            some = validation.instances[: config.calibration_instances]
-            if calibration := calibrate(diver, some, validation.known, overrides, runner):
+            runner = replace(
+                runner, time_limit=config.time_limit or config.calibration.time_limit, gap_limit=config.gap_limit
+            )
+            count, known = config.calibration_instances, training.known | validation.known
+            choosing, judging = training.instances[::-1][:count], validation.instances[:count]
+            if calibration := calibrate(diver, choosing, judging, known, overrides, runner):
                 diver, record = calibration.diver, record | {"calibration": calibration.record}
                 report_calibration(calibration, output_dir, tracker)
 

@@ -46,7 +46,9 @@ def tune(config: Config, output_dir: Path) -> Path:
             cache.unfinished("tune", config.deciding_keys, identity_of(arms)) as folder,
             tracking(config.logger, "tune", problem.name, output_dir, config.all_keys) as tracker,
         ):
-            runner = BenchmarkRunner(cache, pool, config.harness_time_limit, [config.seed], ResumeCache(folder))
+            runner = BenchmarkRunner(
+                cache, pool, config.harness_time_limit, [config.seed], ResumeCache(folder), gap_limit=config.gap_limit
+            )
             comparison = compare_arms(arms, instances, config.harness.measure, runner)
             report_comparison(comparison, output_dir, tracker)
             if diver:

@@ -2,6 +2,7 @@
 
 import functools
 import os
+from collections.abc import Mapping
 from numbers import Integral
 from typing import Any
 
@@ -9,10 +10,10 @@ from pyscipopt import SCIP_STAGE, Model
 
 from l2dive._errors import ConfigError, L2DiveError
 from l2dive.history._history import History
-from l2dive.history._untrained import _NO_NETWORK, _SCHEDULE, _Untrained, untrained_diver
-from l2dive.plugin._heuristic import Heuristic, include
+from l2dive.history._untrained import UNTRAINED, untrained_diver
+from l2dive.plugin._heuristic import Heuristic, Source, include
+from l2dive.plugin._planner import Planner
 from l2dive.predictor._diver import Diver, parts_of
-from l2dive.predictor._parts import DiverParts
 from l2dive.predictor._predictor import Predictor
 
 
@@ -28,6 +29,7 @@ def attach(
     strict: bool = False,
     schedule: dict[str, Any] | None = None,
     workers: int = 1,
+    scip_settings: bool = True,
 ) -> Heuristic:
     """Adds L2Dive to a model, before `optimize`. Attaching again replaces the earlier diver and settings.
 
@@ -37,10 +39,12 @@ def attach(
         dives: how many dives share one prediction.
         max_depth: LP re-solves in one dive.
         seed: for the random choices of the dives.
-        replace_scip_divers: switch SCIP's own diving heuristics off. No other parameter is changed.
+        replace_scip_divers: switch SCIP's own diving heuristics off.
         strict: interrupt the solve when the heuristic fails, rather than go on without it.
         schedule: which searches run and when, by the `schedule` keys of the manual.
         workers: the cores to use, SCIP's included. Searches run on the others while SCIP goes on.
+        scip_settings: also set the SCIP parameters that past solves speak for, and let a history try others.
+            A parameter that you set or fix yourself is never changed.
 
     What is left out comes from the diver file.
     """
@@ -50,19 +54,36 @@ def attach(
         raise ConfigError(f"seed: must be a whole number of at least 0, not {seed!r}")
     if not isinstance(workers, Integral) or isinstance(workers, bool) or workers < 1:
         raise ConfigError(f"workers: must be a whole number of at least 1, not {workers!r}")
+    if not isinstance(scip_settings, bool):
+        raise ConfigError(f"scip_settings: must be true or false, not {scip_settings!r}")
     if model.getStage() > SCIP_STAGE.PROBLEM:
         raise L2DiveError("model: solving has begun; attach before optimize(), or call freeTransform() first")
     how = {"rule": rule, "dives": dives, "max_depth": max_depth}
     replaces = {} if replace_scip_divers is None else {"replace_scip_divers": bool(replace_scip_divers)}
-    parts: DiverParts
-    if isinstance(diver, History):  # Its memory is read when a solve begins, as the model and the records are then.
-        parts, source = _Untrained(_NO_NETWORK, {}, schedule=_SCHEDULE), functools.partial(_predictor_of, diver)
-    else:
-        parts, source = parts_of(diver), None
-    parts = parts.overridden(how, {**(schedule or {}), **replaces})
-    return include(
-        model, source or parts.predictor, parts.settings, parts.schedule, seed, strict=strict, workers=int(workers)
-    )
+    when = {**(schedule or {}), **replaces}
+    return attach_with(model, diver, how, when, seed, strict=strict, workers=int(workers), scip_settings=scip_settings)
+
+
+def attach_with(
+    model: Model,
+    diver: "str | os.PathLike[str] | Diver | History",
+    how: Mapping[str, Any],
+    when: Mapping[str, Any],
+    seed: int,
+    *,
+    strict: bool = False,
+    workers: int = 1,
+    scip_settings: bool = True,
+) -> Heuristic:
+    """`how` and `when` may have any keys of `DiveSettings` and of `Schedule`."""
+    parts = (UNTRAINED if isinstance(diver, History) else parts_of(diver)).overridden(how, when)
+    source: Source = parts.predictor
+    planner = Planner(parts.learned.plan_for, scip_settings) if parts.learned else None
+    if isinstance(diver, History):  # It is read when a solve begins, as the model and the records are then.
+        is_own_schedule = workers > 1 or any(value not in (None, "auto") for value in (*how.values(), *when.values()))
+        source = functools.partial(_predictor_of, diver)
+        planner = Planner(diver._plan_for, scip_settings, sets_schedule=not is_own_schedule, is_learning=True)
+    return include(model, source, parts.settings, parts.schedule, seed, strict=strict, workers=workers, planner=planner)
 
 
 def _predictor_of(history: History, model: Model) -> Predictor:

@@ -4,16 +4,22 @@ import atexit
 import contextlib
 import functools
 import logging
+import math
 import threading
 import time
 import weakref
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 from pyscipopt import SCIP_HEURTIMING, SCIP_RESULT, SCIP_STAGE, Heur, Model
 
 from l2dive._settings import DiveSettings, Schedule
+from l2dive.configurator._changes import parameters_of, schedule_of
+from l2dive.configurator._plan import Attempt, Plan
 from l2dive.kernels._library import kernels
+from l2dive.plugin._parameters import Parameters
+from l2dive.plugin._planner import Planner
 from l2dive.plugin._replacement import Replacement
 from l2dive.predictor._predictor import Predictor
 from l2dive.scheduler._dive_timing import LP_TIMINGS, DiveTiming
@@ -41,15 +47,23 @@ Source = Predictor | Callable[[Model], Predictor]
 
 
 class Heuristic(Heur):  # type: ignore[misc]
-    """What `attach` returns. `stats` and `raise_if_failed` are public; the `heur...` methods are for SCIP."""
+    """What `attach` returns. `stats`, `scip_settings` and `raise_if_failed` are public; the rest is for SCIP."""
 
     def __init__(self, model: Model) -> None:
         self._model: Any = weakref.ref(model)
         self._scip = address_of(model)
         self.stats = Stats()
-        self._replacement = Replacement()
+        self._replacement, self._parameters = Replacement(), Parameters()
+        self._attempt, self._plan = Attempt(), Plan()
         self._scheduler: SearchScheduler | None = None
         self._pool: WorkerPool | None = None
+
+    @property
+    def scip_settings(self) -> dict[str, Any]:
+        """The learned SCIP parameters that are set for this solve, with their values."""
+        model, changed = self._model(), self._parameters.changed
+        is_gone = model is None or not model._freescip
+        return {name: value for name, value in changed.items() if is_gone or model.getParam(name) == value}
 
     def raise_if_failed(self) -> None:
         """Raises the error that disabled the heuristic, if there was one."""
@@ -57,7 +71,14 @@ class Heuristic(Heur):  # type: ignore[misc]
             raise self._error
 
     def _configure(
-        self, source: Source, settings: DiveSettings, schedule: Schedule, seed: int, strict: bool, workers: int
+        self,
+        source: Source,
+        settings: DiveSettings,
+        schedule: Schedule,
+        seed: int,
+        strict: bool,
+        workers: int,
+        planner: Planner | None,
     ) -> None:
         kernels()  # Loaded now, so that a fault shows at once and no time goes from the solve.
         for name in schedule.searches:
@@ -65,7 +86,7 @@ class Heuristic(Heur):  # type: ignore[misc]
         self._uses_network = find_rule(settings.rule).needs_prediction and schedule.use_network
         self._source = source
         self._settings, self._schedule, self._seed, self._strict = settings, schedule, seed, strict
-        self._workers = workers
+        self._workers, self._planner, self._given_schedule = workers, planner, schedule
         self._error: BaseException | None = None
         self._was_copied = self._owes_interruption = False
 
@@ -110,6 +131,9 @@ class Heuristic(Heur):  # type: ignore[misc]
         model = self._model()
         if self._solve_number != self._current_solve_number():
             self._begin_solve()
+        if self._plan.deadline < math.inf and model.getSolvingTime() > self._plan.deadline:
+            self._plan = replace(self._plan, deadline=math.inf)
+            self._parameters.set(model, parameters_of(self._plan.fallback))
         is_opening = self._scheduler is None
         if self._scheduler is None:
             self._scheduler = self._new_scheduler(model)
@@ -138,11 +162,28 @@ class Heuristic(Heur):  # type: ignore[misc]
         self._end_solve()
         model, source = self._model(), self._source
         self._pauses, self._solve_number = PauseDetector(model), self._current_solve_number()
+        self._replacement.resume(model)
+        self._make_plan(model)
         self._dive_timing, self._is_stranger, self._was_copied = DiveTiming(self._schedule), False, False
         predictor = source if isinstance(source, Predictor) else source(model)
         self._predictor = predictor.restricted(network=self._uses_network, memory=self._schedule.use_memory)
-        self._replacement.resume(model)
         self._switch_on()
+
+    def _make_plan(self, model: Model) -> None:
+        """In `attach`, so that the user sees the settings and can overrule them, and again for the model as solved."""
+        planner = self._planner
+        self._plan = plan = planner.plan_for(model) if planner else Plan()
+        self._parameters.set(model, parameters_of(plan.changes))
+        if planner and planner.sets_schedule:
+            self._schedule = self._given_schedule.updated(**schedule_of(plan.changes))
+        is_trial = planner and planner.is_learning and planner.makes_changes
+        self._attempt.changes = plan.changes if is_trial and not model.getParam("reoptimization/enable") else None
+
+    def _stand_back(self, model: Model) -> None:
+        """SCIP is on its own from here, so it gets back what was switched off for our sake."""
+        self._replacement.suspend(model)
+        self._parameters.set(model, {})
+        self._attempt.changes = None
 
     def _end_solve(self) -> None:
         """In `freeTransform`, `freeReoptSolve` or `free`. It may come twice, and when the model is gone."""
@@ -183,11 +224,11 @@ class Heuristic(Heur):  # type: ignore[misc]
                 "instances. With schedule={'use_memory': False} it searches all the same."
             )
             schedule, self._is_stranger = Schedule(searches=()), True
-            self._replacement.suspend(model)
+            self._stand_back(model)
             set_frequency(model, NAME, -1)
         elif self._workers > 1:
             self._pool = WorkerPool(scene, self._settings, schedule, self.stats, self._workers - 1)
-        return SearchScheduler(scene, self._settings, schedule, self.stats)
+        return SearchScheduler(scene, self._settings, schedule, self.stats, plan=self._plan)
 
     def _switch_on(self) -> None:
         """setHeuristics(OFF) after `attach` switches this heuristic off along with SCIP's own."""
@@ -200,7 +241,7 @@ class Heuristic(Heur):  # type: ignore[misc]
         model = self._model()
         if model is not None and not self._was_copied and not is_solving(model):
             self._was_copied = True
-            self._replacement.suspend(model)
+            self._stand_back(model)
             log.warning(
                 "L2Dive does not run in a copy of the model, as in solveConcurrent(); the copy is solved by plain "
                 "SCIP. Attach L2Dive to a Model(sourceModel=...) to use it there."
@@ -210,7 +251,7 @@ class Heuristic(Heur):  # type: ignore[misc]
         self._error = error
         if self._pool:
             self._pool.dismiss()
-        self._replacement.suspend(self._model())
+        self._stand_back(self._model())
         if self._strict or not isinstance(error, Exception):
             self._interrupt()
         else:
@@ -228,6 +269,7 @@ def include(
     *,
     strict: bool = False,
     workers: int = 1,
+    planner: Planner | None = None,
 ) -> Heuristic:
     """Adds the heuristic, or reconfigures the one that the model has."""
     address = address_of(model)
@@ -235,16 +277,19 @@ def include(
     reference = _attached.get(address) if functions().SCIPfindHeur(address, NAME.encode()) else None
     earlier = reference and reference()
     heuristic = earlier or Heuristic(model)
-    heuristic._configure(predictor, settings, schedule, seed, strict, workers)
+    heuristic._configure(predictor, settings, schedule, seed, strict, workers, planner)
     if earlier is None:
         model.includeHeur(heuristic, NAME, "learned diving", "L", priority=FIRST, freq=0, timingmask=_TIMING)
         # PySCIPOpt's link back to the model is a cycle, which would keep dropped models until a full collection.
         heuristic.model = None
         # No Python code may run when the heuristic dies, as it would drop an exception from a signal handler.
         _attached[address] = weakref.ref(heuristic, functools.partial(_attached.pop, address))
+        heuristic._attempt.register(model)
         weakly = weakref.proxy(heuristic)
         heuristic._on_copy = on_copy(address, NAME, lambda: weakly._before_copy(), lambda: weakly._interrupt())
+    heuristic._parameters.set(model, {})
     (heuristic._replacement.apply if schedule.replace_scip_divers else heuristic._replacement.undo)(model)
+    heuristic._make_plan(model)
     return heuristic
 
 

@@ -14,6 +14,7 @@ from safetensors import SafetensorError, safe_open
 from l2dive._errors import DiverFileError
 from l2dive._settings import RULES, SEARCHES, DiveSettings, Schedule
 from l2dive._storage import write_atomically
+from l2dive.configurator._plan import LearnedSettings
 from l2dive.graph._architecture import Architecture
 from l2dive.graph._bipartite import FeatureTable, feature_names, smallest_graph
 from l2dive.graph._own_features import is_own
@@ -83,6 +84,7 @@ def _assemble(path: Path, description: dict[str, Any], arrays: dict[str, Any]) -
     settings, control = DiveSettings(**description.pop("settings")), DiveSettings(**description.pop("control"))
     schedule = Schedule(**description.pop("schedule"))
     for_dives = description.pop("schedule_for_dives", None)
+    learned = (stored := description.pop("scip_settings", None)) and LearnedSettings.from_json(stored)
     variable_names, row_names = feature_names()
     own = architecture.own_features
     unknown = [
@@ -96,7 +98,7 @@ def _assemble(path: Path, description: dict[str, Any], arrays: dict[str, Any]) -
         raise DiverFileError(f"{path}: needs '{unknown[0]}', which this release lacks; it may come from a newer L2Dive")
     check_schedule(path, schedule)
     check_network(path, architecture, weights)
-    parts = DiverParts(architecture, weights, settings, control, schedule, description, memory)
+    parts = DiverParts(architecture, weights, settings, control, schedule, description, memory, learned or None)
     object.__setattr__(parts, "for_dives", None if for_dives is None else Schedule(**for_dives))
     if architecture.kind != "own" and architecture.network is None:
         _try_weights(parts)

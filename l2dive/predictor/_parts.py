@@ -10,6 +10,7 @@ from typing import Any
 from l2dive._errors import ConfigError, DiverFileError
 from l2dive._plugins import imported_class, module_of, resolve
 from l2dive._settings import DiveSettings, Schedule
+from l2dive.configurator._plan import LearnedSettings
 from l2dive.graph._architecture import Architecture
 from l2dive.graph._bipartite import Graph
 from l2dive.memory._memory import Memory
@@ -32,6 +33,7 @@ class DiverParts:
     schedule: Schedule = field(default_factory=Schedule)
     record: Mapping[str, Any] = field(default_factory=dict)
     memory: Memory | None = None
+    learned: LearnedSettings | None = None
     for_dives: Schedule | None = field(default=None, init=False)
     """The file's schedule for a caller who sets only how to dive, and so expects dives. A changed copy has none."""
 
@@ -65,9 +67,10 @@ class DiverParts:
         rule = None if settings.get("rule") == "auto" else settings.get("rule")
         settings = {**settings, "rule": rule}
         how = self.settings.updated(**settings)
-        when = self.schedule_given({**settings, **schedule}).updated(**schedule)
+        base = self.schedule_given({**settings, **schedule})
         self.refuse_imports(rule, schedule.get("searches"))
-        return self._with_same_network(settings=how, schedule=when)
+        learned = None if base is self.for_dives else self.learned  # Such a caller counts on the same dives as ever.
+        return self._with_same_network(settings=how, schedule=base.updated(**schedule), learned=learned)
 
     def schedule_given(self, given: Mapping[str, Any]) -> Schedule:
         """The schedule on top of which a caller sets these keys of `DiveSettings` and `Schedule`. None sets nothing."""
@@ -78,6 +81,11 @@ class DiverParts:
         if given.get("rule") not in (None, self.settings.rule) and self.predictor.network:
             return schedule.updated(use_network=True)  # Calibration judged the network under the diver's own rule only.
         return schedule
+
+    def without_scip_settings(self) -> "DiverParts":
+        """It still knows how long the family's solves take."""
+        learned = self.learned and replace(self.learned, plan=replace(self.learned.plan, changes=()))
+        return self._with_same_network(learned=learned)
 
     def unaware_of(self, content_hash: str) -> "DiverParts":
         """Without that instance's own solution, which would make any comparison on it a sham."""
@@ -116,6 +124,8 @@ class DiverParts:
         parts |= {key: asdict(getattr(self, key)) for key in ("settings", "control", "schedule")}
         if self.for_dives:
             parts["schedule_for_dives"] = asdict(self.for_dives)
+        if self.learned:
+            parts["scip_settings"] = self.learned.to_json()
         memory = self.memory and {"instances": len(self.memory), "variables": len(self.memory.names)}
         return {**parts, "memory": memory or None, **self.record}
 

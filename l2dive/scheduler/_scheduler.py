@@ -4,24 +4,26 @@ import math
 import time
 from collections.abc import Callable
 
+from pyscipopt import SCIP_STAGE
+
 from l2dive._settings import ALL_SEARCHES, DiveSettings, Schedule
+from l2dive.configurator._plan import Plan
 from l2dive.scheduler._bandit import BanditSelector
 from l2dive.scheduler._stats import Stats, add_turn
-from l2dive.scheduler._time_budget import TimeBudget
+from l2dive.scheduler._time_budget import Phase, TimeBudget
 from l2dive.search._lookup import find_search
 from l2dive.search._scene import Scene
 from l2dive.search._search import Needs, Report
 
-# Added to the usual turn of a search at an LP. More lets long dives finish, and holds up SCIP's root for longer.
-_SECONDS_AT_AN_LP = 1.0
+# A search at an LP gets the usual turn, and this share of the time so far up to these seconds. More lets long dives
+# finish, and holds up SCIP's root for longer.
+_SHARE_AT_AN_LP, _SECONDS_AT_AN_LP = 0.5, 1.0
 # The one turn of each search without a time share. A longer one finds more, and is lost on easy models.
 _ONLY_TURN = 0.5
-# A gain earns time if it closes this share of the gap, or is this share of the objective. Lower values go on polishing
-# for longer, and higher ones leave SCIP more time for the dual bound.
-_LEAST_SHARE_OF_GAP, _SURELY_A_GAIN = 0.03, 0.003
-# Below this size the budget shrinks by (nonzeros / size) ** exponent, down to the least scale. Larger values
-# delay SCIP less on easy models, and find fewer early solutions of those that are small but hard.
-_NONZEROS_OF_A_SLOW_ROOT, _SCALE_EXPONENT, _LEAST_SCALE = 150_000, 1.3, 0.02
+# The share of the open gap that the first solution, and a step towards it, count as. More keeps the searches at it.
+_FIRST_SOLUTION, _PROGRESS = 0.3, 0.05
+# A guess at SCIP's pace to the root LP, where no past solve tells. A lower one gives large models a longer opening.
+_NONZEROS_PER_SECOND = 120_000
 
 
 class SearchScheduler:
@@ -32,7 +34,14 @@ class SearchScheduler:
     """
 
     def __init__(
-        self, scene: Scene, settings: DiveSettings, schedule: Schedule, stats: Stats, *, has_own_core: bool = False
+        self,
+        scene: Scene,
+        settings: DiveSettings,
+        schedule: Schedule,
+        stats: Stats,
+        *,
+        has_own_core: bool = False,
+        plan: Plan | None = None,
     ) -> None:
         self.scene, self._stats, self._has_own_core = scene, stats, has_own_core
         names = searches_on_own_core(schedule) if has_own_core else schedule.searches
@@ -41,10 +50,15 @@ class SearchScheduler:
         self._bandit = BanditSelector(
             {name: search.claim for name, search in self._searches.items() if name not in self._at_lp}
         )
-        if has_own_core:
-            self._budget: TimeBudget | None = TimeBudget(0.5)  # Only its `usual_turn` is read, which ignores the share.
-        else:
-            self._budget = TimeBudget(schedule.time_share, _scale_of(scene)) if schedule.time_share else None
+        self._budget: TimeBudget | None = None
+        self._phase, self._gap_limit = Phase.PRESOLVE, 0.0
+        if has_own_core:  # Only its `usual_turn` is read, which ignores the share.
+            self._budget = TimeBudget(0.5, root_seconds=1.0)
+        elif schedule.time_share and names:
+            plan, self._gap_limit = plan or Plan(), scene.model.getParam("limits/gap")
+            root_seconds = plan.root_seconds or scene.problem.rows.matrix.nnz / _NONZEROS_PER_SECOND
+            has_memory = scene.aligned is not None
+            self._budget = TimeBudget(schedule.time_share, root_seconds, plan.usual_seconds, has_memory=has_memory)
         self.turns, self.spent = 0, Report()
         self.current_search = ""
         """The name of the search that runs, or ran last."""
@@ -57,7 +71,9 @@ class SearchScheduler:
         """Those that need an LP, in the schedule's order. The scene must have entered the LP."""
         for name in self._at_lp:
             if self._is_ready(name):
-                self._turn(name, _SECONDS_AT_AN_LP + self._budget.usual_turn if self._budget else math.inf)
+                self._turn_length()  # The budget learns of the LP.
+                extra = min(_SHARE_AT_AN_LP * self.scene.model.getSolvingTime(), _SECONDS_AT_AN_LP)
+                self._turn(name, self._budget.usual_turn + extra if self._budget else math.inf)
 
     def run_others(self, between_turns: Callable[[], None] = lambda: None) -> None:
         """Those that need no LP, until it is SCIP's turn or none of them is ready."""
@@ -73,7 +89,7 @@ class SearchScheduler:
                 self._bandit.retire(name)
             else:  # Were the time between turns taken for SCIP's, very short turns would earn more for ever.
                 before, start = start, time.perf_counter()
-                self._budget.charge(start - before - spent, gained=False)
+                self._budget.charge(start - before - spent)
 
     def _turn_length(self) -> float:
         left = self.scene.seconds_left
@@ -82,7 +98,7 @@ class SearchScheduler:
         if self._has_own_core:
             return min(self._budget.usual_turn, left)
         now = self.scene.model.getSolvingTime()
-        return self._budget.turn_length(now, now + left, self.scene.incumbents.exists)
+        return self._budget.turn_length(now, now + left, self._current_phase(), self.scene.incumbents.exists)
 
     def _is_ready(self, name: str) -> bool:
         search = self._searches[name]
@@ -105,24 +121,25 @@ class SearchScheduler:
         gain = max(cost - incumbents.cost, 0.0) if solutions else 0.0
         has_size = math.isfinite(gain) and not report.progress
         if self._budget:
-            self._budget.charge(spent, gain > 0 if self._has_own_core else not has_size or gain > self._least_gain())
+            self._budget.charge(spent, max(self._share_closed(cost, gain), _PROGRESS * bool(report.progress)))
         return spent, gain if has_size else None
 
-    def _least_gain(self) -> float:
-        """A gain that is small beside the open gap is worth less than SCIP's work on the dual bound."""
-        cost, bound = self.scene.incumbents.cost, self.scene.incumbents.bound
-        return min(_LEAST_SHARE_OF_GAP * (cost - bound), _SURELY_A_GAIN * abs(cost)) if math.isfinite(cost) else 0.0
+    def _share_closed(self, cost: float, gain: float) -> float:
+        """Of the way from the old incumbent's cost to one that would end the solve."""
+        if not math.isfinite(gain):
+            return _FIRST_SOLUTION
+        bound = self.scene.incumbents.bound if self._phase == Phase.BOUNDED else -math.inf
+        way = cost - bound - self._gap_limit * abs(bound) if abs(bound) < 1e19 else abs(cost)
+        return gain / max(way, gain) if gain else 0.0
+
+    def _current_phase(self) -> Phase:
+        model = self.scene.model
+        if self._phase < Phase.BOUNDED and model.getStage() == SCIP_STAGE.SOLVING:
+            self._phase = Phase.BOUNDED if model.getNLPs() or model.getNNodes() > 1 or self.scene.lp else Phase.ROOT_LP
+        return self._phase
 
 
 def searches_on_own_core(schedule: Schedule) -> list[str]:
     """Time on another core is free, so a diver that shares none of SCIP's gets all searches there."""
     names = schedule.searches if schedule.time_share else dict.fromkeys([*ALL_SEARCHES, *schedule.searches])
     return [name for name in names if Needs.LP not in find_search(name).needs]
-
-
-def _scale_of(scene: Scene) -> float:
-    """Without a memory, the searches only get ahead of SCIP's root LP, and on a small model that comes soon."""
-    if scene.aligned is not None:
-        return 1.0
-    size = float(scene.problem.rows.matrix.nnz / _NONZEROS_OF_A_SLOW_ROOT)
-    return min(max(float(size**_SCALE_EXPONENT), _LEAST_SCALE), 1.0)

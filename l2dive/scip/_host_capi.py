@@ -21,9 +21,11 @@ from l2dive.scip._capi import _declare
 
 _SIGNATURES = {
     "SCIPcreateSol": "! ppp",
+    "SCIPgetParam": "p ps",
     "SCIPgetSolvingTime": "d p",
     "SCIPgetTotalTime": "d p",
     "SCIPinterruptSolve": "! p",
+    "SCIPparamIsDefault": "u p",
     "SCIPwriteOrigProblem": "! pssu",
 }
 # In the order of `struct Python` in signals.c.
