@@ -93,6 +93,9 @@ class DiveSettings(_Settings):
     belief_sweeps: int = _setting(6, "sweeps of belief propagation after each fixing", 1)
     batch_above: float = _setting(1.0, "variables with a better chance than this are rounded in one step", 0, 1)
     hubs_first: bool = _setting(False, "settle the variables that are in unusually many rows before all others")
+    doubtful_first: bool = _setting(False, "round the variable whose chance is nearest to a half, not the surest")
+    lookahead: bool = _setting(False, "solve the LP on both sides of a doubtful variable, and keep the cheaper side")
+    finish: bool = _setting(False, "when a dive runs out of depth or time, round all that is still fractional")
 
 
 @dataclass(frozen=True)

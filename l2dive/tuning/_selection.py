@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from l2dive._settings import DIRECTIONS, DiveSettings
+from l2dive._settings import DIRECTIONS, DiveSettings, Schedule
 from l2dive.config._recommended import Overrides
 from l2dive.config._schema import Selection
 from l2dive.data._examples import Examples
@@ -23,7 +23,18 @@ from l2dive.problems._instance import Instance
 # In simplex iterations times LP size, about a second. Unlike a clock, it gives the same choice on every run.
 _WORK_FOR_ALL_DIVES = 5e7
 _WEIGHTED_RULES = ("guided", "unguided")
-_SECOND_ROUND = {"model_weight": 0.5, "belief_weight": 0.0}
+_OTHER_WEIGHTS = ({"model_weight": 0.5}, {"belief_weight": 0.0})
+_POOR_GAP = 0.05  # A family above it tries the dives for big-M models. Less makes more families pay for those trials.
+_DEEP = {"max_depth": 2000, "finish": True}  # More depth lets larger models dive to the end, and a lost dive go on.
+_FOR_BIG_M: tuple[dict[str, Any], ...] = (
+    {"direction": "up"},
+    {"direction": "both"},
+    {"direction": "both", "doubtful_first": True},
+    {"direction": "down", "lookahead": True},
+    {"direction": "both", "doubtful_first": True, "lookahead": True},
+)
+_CUT_ROUNDS = 5  # More gives the dives a tighter LP, which comes later and is slower to solve.
+_NAMED = {"hubs_first": "hubs", "finish": "deep", "doubtful_first": "doubtful", "lookahead": "lookahead"}
 
 
 @dataclass(frozen=True)
@@ -44,81 +55,108 @@ class Choice:
         )
 
 
+class _Trials:
+    """The dives so far. What the user has `given` overrules each change to the settings."""
+
+    def __init__(
+        self, diver: DiverParts, examples: Examples, count: int, given: Overrides, runner: BenchmarkRunner
+    ) -> None:
+        self._diver, self._instances, self._known = diver, examples.instances[:count], examples.known
+        self._given, self._runner = given.settings, runner.part(diver.identity)
+        self._rows: list[dict[str, Any]] = []
+
+    def variant(self, settings: DiveSettings, **changes: Any) -> Method:
+        free = {key: value for key, value in changes.items() if key == "rule" or self._given.get(key) is None}
+        return self.method(settings.updated(**free))
+
+    def method(self, settings: DiveSettings) -> Method:
+        details = [settings.direction, f"model{settings.model_weight:g}", f"belief{settings.belief_weight:g}"]
+        details += [word for key, word in _NAMED.items() if getattr(settings, key)]
+        if settings.rule == "unguided":
+            return Method("-".join(["control", *details]), settings)
+        name = "-".join(["l2dive", *(details if settings.rule in _WEIGHTED_RULES else [settings.rule])])
+        return Learned(name, settings, self._diver)
+
+    def run(self, methods: Sequence[Method], stage: str) -> None:
+        """Those that have not run yet."""
+        done = {row["method"] for row in self._rows}
+        if new := list({method.name: method for method in methods if method.name not in done}.values()):
+            self._rows += self._runner.part(stage).dive(new, self._instances, f"Choosing the {stage}")
+            self.results = results_table(self._rows, self._known)
+            self.gaps = penalised_gaps(self.results)
+
+    def refine(self, families: Sequence[list[Method]], changes: Sequence[dict[str, Any]], stage: str) -> None:
+        """Adds these changes of its leader to each family."""
+        for family in families:
+            if (leader := self.best_of(family).settings).rule in _WEIGHTED_RULES:
+                family += [self.variant(leader, **change) for change in changes]
+        self.run([method for family in families for method in family], stage)
+
+    def best_of(self, methods: Sequence[Method]) -> Method:
+        return min(methods, key=lambda method: self.gaps[method.name])
+
+
 def choose_settings(
     diver: DiverParts, validation: Examples, options: Selection, given: Overrides, runner: BenchmarkRunner
 ) -> Choice | None:
     """Leaves alone what the user has `given`. None if no instance was dived on."""
-    instances, known = validation.instances[: options.instances], validation.known
-    if not instances:
+    if not validation.instances[: options.instances]:
         return None
-    base, fixed = replace(diver.settings, dives=1), given.settings
-    rows: list[dict[str, Any]] = []
-
-    def scores_after(methods: Sequence[Method], stage: str) -> "pd.Series[float]":
-        rows.extend(runner.part(diver.identity).part(stage).dive(methods, instances, f"Choosing the {stage}"))
-        return penalised_gaps(results_table(rows, known))
-
-    def variant(settings: DiveSettings, **changes: Any) -> Method:
-        changed = settings.updated(**changes)
-        is_control = changed.rule == "unguided"
-        details = [changed.direction, f"model{changed.model_weight:g}", f"belief{changed.belief_weight:g}"]
-        details += ["hubs"] if changed.hubs_first else []
-        name = "-".join(
-            ["control" if is_control else "l2dive", *(details if changed.rule in _WEIGHTED_RULES else [changed.rule])]
-        )
-        return Method(name, changed) if is_control else Learned(name, changed, diver)
-
-    rule = "guided" if given.rule == "auto" else given.rule
-    directions = [fixed["direction"]] if fixed["direction"] else DIRECTIONS
-    tries_hubs = fixed["hubs_first"] is None and _has_hubs(runner.cache.graphs, instances[0])
+    trials, base = _Trials(diver, validation, options.instances, given, runner), replace(diver.settings, dives=1)
+    tries_hubs = given.settings["hubs_first"] is None and _has_hubs(runner.cache.graphs, validation.instances[0])
     starts = [base, replace(base, hubs_first=True)] if tries_hubs else [base]
-    if rule == "guided":
-        ours = [variant(start, rule=rule, direction=direction) for start in starts for direction in directions]
+    if given.rule in ("auto", "guided"):
+        ours = [trials.variant(start, rule="guided", direction=way) for start in starts for way in DIRECTIONS]
     else:
-        ours = [variant(base, rule=rule)]
-    challengers = [variant(base, rule="dual")] if given.rule == "auto" else []
-    controls = [variant(start, rule="unguided", direction=direction) for start in starts for direction in DIRECTIONS]
+        ours = [trials.variant(base, rule=given.rule)]
+    challengers = [trials.variant(base, rule="dual")] if given.rule == "auto" else []
+    controls = [trials.method(replace(s, rule="unguided", direction=way)) for s in starts for way in DIRECTIONS]
     theirs = scip_divers(base)
-    scores = scores_after([*ours, *challengers, *controls, *theirs], "rule")
-    if scores.empty:
+    trials.run([*ours, *challengers, *controls, *theirs], "rule")
+    if trials.gaps.empty:
         return None
 
-    def best_of(methods: Sequence[Method]) -> Method:
-        return min(methods, key=lambda method: scores[method.name])
-
-    # The control gets the same second round, so that it is as well tuned as the model's rule.
-    refined: dict[str, Method] = {}
+    # The control gets the same further rounds, so that it is as well tuned as the model's rule.
     for family in (ours, controls):
         plain = [method for method in family if method.settings.hubs_first == base.hubs_first]
-        if not clearly_beats(results_table(rows, known), best_of(family).name, best_of(plain).name):
+        if not clearly_beats(trials.results, trials.best_of(family).name, trials.best_of(plain).name):
             family[:] = plain
-        leader = best_of(family).settings
-        for key, value in _SECOND_ROUND.items():
-            if leader.rule in _WEIGHTED_RULES and fixed[key] is None:
-                family.append(method := variant(leader, **{key: value}))
-                refined[method.name] = method
-    if refined:
-        scores = scores_after(list(refined.values()), "weights")
+    if trials.gaps[trials.best_of(ours).name] > _POOR_GAP:
+        trials.refine((ours, controls), [_DEEP | change for change in _FOR_BIG_M], "depth")
+    trials.refine((ours, controls), _OTHER_WEIGHTS, "weights")
 
-    winner, control, rival = best_of(ours), best_of(controls), best_of(theirs)
-    results = results_table(rows, known)
+    winner, control, rival = (trials.best_of(methods) for methods in (ours, controls, theirs))
+    results, gaps = trials.results, trials.gaps
     # `dual` gains little from further dives, so a lead that may be luck is not enough for it.
     winner = next((method for method in challengers if clearly_beats(results, method.name, winner.name)), winner)
     dived = results[~results.status.isin(NOT_DIVED)]
     own = dived[dived.method == winner.name]
-    work = own.lp_work.fillna(0).mean() if "lp_work" in own else 0
-    affordable = int(np.clip(_WORK_FOR_ALL_DIVES / max(work, 1), 1, options.max_dives))
-    dives = fixed["dives"] or (affordable if given.rule in ("auto", "guided") else 1)
+    may_repeat = given.rule in ("auto", "guided") and not winner.settings.lookahead
+    dives = given.settings["dives"] or (_affordable_dives(own, options.max_dives) if may_repeat else 1)
     figures = {
         "instances": len(own),
-        "gap_percent": 100 * float(scores[winner.name]),
-        "control_gap_percent": 100 * float(scores[control.name]),
+        "gap_percent": 100 * float(gaps[winner.name]),
+        "control_gap_percent": 100 * float(gaps[control.name]),
         "best_scip_diver": rival.name.removesuffix(SCIP_LOOP),
-        "best_scip_gap_percent": 100 * float(scores[rival.name]),
+        "best_scip_gap_percent": 100 * float(gaps[rival.name]),
         "misses": int(dived[dived.method.isin([winner.name, control.name, rival.name])].objective.isna().sum()),
     }
     chosen = replace(diver, settings=replace(winner.settings, dives=dives), control=control.settings)
+    if winner.settings.finish and gaps[winner.name] > _POOR_GAP:
+        chosen = replace(chosen, schedule=_with_cuts(diver.schedule, own).updated(**given.schedule))
     return Choice(chosen, figures, summarise_dives(results))
+
+
+def _affordable_dives(dives: pd.DataFrame, most: int) -> int:
+    work = dives.lp_work.fillna(0).mean() if "lp_work" in dives else 0
+    return int(np.clip(_WORK_FOR_ALL_DIVES / max(work, 1), 1, most))
+
+
+def _with_cuts(schedule: Schedule, dives: pd.DataFrame) -> Schedule:
+    """For a first LP that says little. Dives that never miss wait for cuts, and the others get a second try."""
+    return (
+        schedule.updated(after_cuts=True) if dives.objective.isna().any() else schedule.updated(cut_rounds=_CUT_ROUNDS)
+    )
 
 
 def _has_hubs(graphs: GraphStore, instance: Instance) -> bool:

@@ -9,6 +9,7 @@ from scipy.optimize import linprog
 import l2dive
 from l2dive._settings import DiveSettings
 from l2dive.data._graph_store import root_graph
+from l2dive.evaluation._methods import Method, Oracle, Root
 from l2dive.graph._bipartite import smallest_graph
 from l2dive.graph._bits import decode
 from l2dive.graph._hubs import hubs_of
@@ -18,6 +19,7 @@ from l2dive.scip._lp import LpHandle
 from l2dive.scip._probing import Bound, Node, Probing
 from l2dive.scip._root import VISITOR, at_root
 from l2dive.scip._settings import stop_at_root_lp
+from l2dive.scip._solutions import original_variables, values_of
 from l2dive.search.dive._guided_rule import Guided
 from l2dive.search.dive._loop import Dives
 from l2dive.search.dive._paper_rules import Confidence, Dual, DualAmongFractional, violates_complementary_slackness
@@ -181,6 +183,35 @@ def test_sure_variables_are_rounded_together():
     assert first_step(Guided) == [(0, True)]
     assert first_step(Guided, batch_above=0.75) == [(0, True), (1, True)]
     assert first_step(Guided, batch_above=0.75, direction="both") == [(0, True), (1, True), (3, False)]
+
+
+def test_the_most_doubtful_variable_can_go_first():
+    assert first_step(Guided, direction="both", doubtful_first=True) == [(2, True)]
+
+
+def lot_sizing_dive(kind=Method, known=None, **settings):
+    """The objective that one dive reaches, and its LP solves."""
+
+    def visit(model):
+        report = kind("dive", DiveSettings(**settings)).run(Root(model, LpHandle(model), known, 0))
+        return model.getPrimalbound(), report.lp_solves
+
+    return at_root(tiny("lot_sizing", items=3, periods=10, usage=0.4), visit)
+
+
+def test_a_dive_that_runs_out_of_depth_can_finish():
+    assert lot_sizing_dive(rule="unguided", max_depth=5)[0] >= 1e20 > lot_sizing_dive(max_depth=5, finish=True)[0]
+
+
+def test_looking_ahead_finds_the_cheaper_side_of_a_big_m_and_is_skipped_for_a_sure_prediction():
+    model, deep = tiny("lot_sizing", items=3, periods=10, usage=0.4), {"max_depth": 2000, "direction": "down"}
+    model.optimize()
+    blind = min(lot_sizing_dive(max_depth=2000, direction=way)[0] for way in ("up", "down", "both"))
+    assert lot_sizing_dive(**deep, lookahead=True)[0] - model.getObjVal() < 0.6 * (blind - model.getObjVal())
+    known = SimpleNamespace(best=0, values=[values_of(model.getBestSol(), original_variables(model))])
+    deep["direction"] = "both"
+    objective, solves = lot_sizing_dive(Oracle, known, **deep, lookahead=True)
+    assert (objective, solves) == (pytest.approx(model.getObjVal()), lot_sizing_dive(Oracle, known, **deep)[1])
 
 
 def test_hubs_come_first_and_go_the_way_of_their_odds():

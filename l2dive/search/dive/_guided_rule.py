@@ -25,18 +25,21 @@ class Guided(Rule):
     def step(self, node: Node) -> Step:
         settings, columns = self.context.settings, node.fractional
         x = node.x[columns]
-        chance = x % 1
-        chance += settings.model_weight * (self._chance_of_up(node, x) - chance)
+        chance, predicted = x % 1, self._chance_of_up(node, x)
+        chance += settings.model_weight * (predicted - chance)
+        self._trust = 0.5
         if self.context._hubs is not None and (hubs := self.context._hubs[columns]).any():
             return self._settle_hub(node, columns[hubs], chance[hubs])
         up = chance >= 0.5 if settings.direction == "both" else np.full(len(x), settings.direction == "up")
         chance = np.where(up, chance, 1 - chance)
-        scores = chance * self._noise[columns]
+        scores = (np.minimum(chance, 1 - chance) if settings.doubtful_first else chance) * self._noise[columns]
         # With more fractional variables than the depth can settle one by one, round several at a time.
         count = math.ceil(len(columns) / max(node.solves_left, 1) / 2)
-        if settings.batch_above < 1:
+        if settings.batch_above < 1 and not settings.doubtful_first:
             count = max(count, int(np.count_nonzero(np.minimum(chance, scores) > settings.batch_above)))
         best = [scores.argmax()] if count == 1 else np.argsort(-scores)[:count]
+        if self.needs_prediction:
+            self._trust = predicted[best[0]] if up[best[0]] else 1 - predicted[best[0]]
         return Step([rounding(node, columns[k], up[k]) for k in best])
 
     def _settle_hub(self, node: Node, hubs: Indices, chance: Floats) -> Step:

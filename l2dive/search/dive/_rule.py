@@ -39,6 +39,8 @@ class Rule:
 
     needs_prediction: ClassVar[bool] = True
     _uses_beliefs: ClassVar[bool] = False
+    _trust = 0.5
+    """The chance that its last step's first bound is right."""
 
     def __init__(self, context: DiveContext) -> None:
         self.context = context

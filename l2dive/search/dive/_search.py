@@ -9,6 +9,8 @@ from l2dive.search.dive._guided_rule import Unguided
 from l2dive.search.dive._loop import Dives
 from l2dive.search.dive._rule import DiveContext, Rule
 
+_BEFORE_FINISHING = 0.85  # Of the time left. More dives deeper, and may leave no time to finish.
+
 
 class Dive(Search):
     needs = Needs.LP
@@ -29,4 +31,6 @@ class Dive(Search):
         def rule_for(number: int) -> Rule:
             return rule(DiveContext(prediction, settings, scene.rng, number, root, beliefs, hubs))
 
+        if settings.finish:
+            seconds = min(seconds, _BEFORE_FINISHING * scene.seconds_left)
         return Dives(Probing(scene.lp, scene.heuristic), settings, seconds).run(root, rule_for)

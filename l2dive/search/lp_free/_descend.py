@@ -3,6 +3,7 @@
 import time
 from dataclasses import replace
 
+from l2dive._settings import DiveSettings
 from l2dive.scip._limits import stretched
 from l2dive.search._scene import Scene
 from l2dive.search._search import Report
@@ -28,7 +29,9 @@ class Descend(OnEstimate):
         end, first = time.perf_counter() + seconds, self._count
         probing = self._probing = self._probing or self._on_a_core(scene, seconds)
         guidance = scene.shared(ApproximateRoot).guidance
-        settings = replace(self.settings, dives=1, max_lp_iterations=0)
+        settings = replace(self.settings, dives=1, max_lp_iterations=0, lookahead=False, doubtful_first=False)
+        if settings.finish:  # Such a depth is for simplex steps, which are far quicker.
+            settings = replace(settings, finish=False, max_depth=min(settings.max_depth, DiveSettings.max_depth))
         prediction, beliefs = guidance.prediction, guidance.beliefs if settings.belief_weight else None
         hubs, root = guidance.hubs if settings.hubs_first else None, probing.read(settings.max_depth)
 

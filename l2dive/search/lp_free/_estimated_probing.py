@@ -55,6 +55,10 @@ class EstimatedProbing:
         return len(self._stack) - 1
 
     @property
+    def objective(self) -> float:
+        return self._core.program.cost_of(self._x)
+
+    @property
     def cutoff(self) -> float:
         return self._to_beat + _DOUBT_ABOUT_THE_OBJECTIVE * abs(self._to_beat + self._core.offset)
 
@@ -72,8 +76,8 @@ class EstimatedProbing:
             domains.lower[self._integers],
             domains.upper[self._integers],
         )
-        self._is_whole, objective = not is_fractional.any(), self._core.program.cost_of(self._x)
-        return Node(x, np.zeros(len(x)), lower, upper, self._columns[is_fractional], objective, solves_left)
+        self._is_whole = not is_fractional.any()
+        return Node(x, np.zeros(len(x)), lower, upper, self._columns[is_fractional], self.objective, solves_left)
 
     def descend(self, bounds: Iterable[Bound]) -> bool:
         domains, pdhg = self._stack[-1]
@@ -94,7 +98,7 @@ class EstimatedProbing:
         pdhg.improve(_ITERATIONS, _GOOD_RESIDUAL)
         self._x, self.lp_solves = pdhg.x, self.lp_solves + 1
         self.seconds_lp += time.perf_counter() - start
-        return pdhg.is_sound and self._core.program.cost_of(self._x) < self.cutoff
+        return pdhg.is_sound and self.objective < self.cutoff
 
     def submit_rounded(self) -> bool:
         """The estimate may hide a small violation, which a short walk then mends."""

@@ -1,0 +1,16 @@
+import pandas as pd
+import pytest
+
+import l2dive
+from l2dive.predictor._file import load_parts
+
+
+@pytest.mark.slow
+def test_a_big_m_family_gets_dives_that_finish_and_wait_for_cuts_at_the_users_depth(quick, tmp_path):
+    keys = {**quick, "problem": {"name": "lot_sizing", "params": {"items": 3, "periods": 10, "spread": 0}}}
+    keys |= {"trainer": {"max_epochs": 1}, "calibration": {"instances": 0}, "memory": {"keep": False}}
+    training = l2dive.train(**keys, max_depth=12, selection={"monitor_every": 0}, output_dir=tmp_path)
+    diver, gaps = load_parts(training.diver), pd.read_csv(tmp_path / "validation.csv").set_index("method").gap_percent
+    assert (diver.settings.finish, diver.settings.max_depth, diver.schedule.cut_rounds) == (True, 12, 5)
+    assert gaps.index.str.contains("lookahead").sum() >= 4
+    assert training.validation_gap_percent == pytest.approx(gaps[gaps.index.str.startswith("l2dive")].min())
