@@ -9,6 +9,7 @@ import pandas as pd
 
 from l2dive._storage import write_atomically
 from l2dive.config._schema import Harness, Problem
+from l2dive.configurator._changes import in_words
 from l2dive.data._labelling import Collection
 from l2dive.evaluation._results import write_csv
 from l2dive.evaluation._summary import summarise_dives, summarise_solves
@@ -38,13 +39,17 @@ def notes_on(
     skipped: Sequence[Skipped],
     seeds: int,
     time_limit: float,
+    gap_limit: float | None = None,
 ) -> list[str]:
     split, settings = collection.split.name, diver.settings
+    changes = diver.learned.plan.changes if diver.learned else ()
     proven = sum(entry.status == "optimal" for entry in collection.known.values())
     notes = [
         f"{len(collection.instances)} {split} instances; {proven} references are proven optimal, "
-        f"the others are the best known. Seeds: {seeds}. Time limit: {time_limit:g} s.",
+        f"the others are the best known. Seeds: {seeds}. Time limit: {time_limit:g} s."
+        + (f" Whole solves stop at a gap of {100 * gap_limit:g}%." if gap_limit else ""),
         f"Diver {diver_name}: rule {settings.rule}, dives {settings.dives}, depth {settings.max_depth}.",
+        f"Its learned settings of SCIP, for whole solves of its family: {in_words(changes) if changes else 'none'}.",
     ]
     seen = set(diver.record.get("trained_on", {}).get("seen", []))
     leaked = [instance.name for instance in collection.instances if instance.content_hash[:HASH_PREFIX] in seen]

@@ -6,6 +6,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
+from l2dive.configurator._outcome import ANSWERED
 from l2dive.evaluation._metrics import Point, primal_dual_gap
 from l2dive.evaluation._summary import with_better_loop
 
@@ -13,6 +14,7 @@ from l2dive.evaluation._summary import with_better_loop
 _COLOURS = {
     "l2dive": "#0072B2",
     "control": "#E69F00",
+    "settings": "#117733",
     "oracle": "#009E73",
     "tuned": "#CC79A7",
     "no-diving": "#D55E00",
@@ -46,9 +48,10 @@ def solve_figures(results: pd.DataFrame) -> dict[str, Figure]:
         [(time, primal, best) for time, primal, _ in trace]
         for trace, best in zip(finished.trace, finished.reference.fillna(0), strict=True)
     ]
-    figures = {
-        "Primal gap over time": _gap_over_time(finished.assign(trace=to_best), "gap to the best known"),
+    figures = {"Solves finished": _finished_over_time(finished)} if finished.status.isin(ANSWERED).any() else {}
+    figures |= {
         "Gap over time": _gap_over_time(finished, "primal-dual gap"),
+        "Primal gap over time": _gap_over_time(finished.assign(trace=to_best), "gap to the best known"),
     }
     ours = finished[finished.method == "l2dive"]
     names = [
@@ -104,6 +107,17 @@ def _gap_against_time(summary: pd.DataFrame) -> Figure:
     axes.yaxis.set_major_formatter(_PLAIN)
     _log_seconds(axes)
     axes.set(xlabel="mean seconds, features and prediction included", ylabel="mean relative gap in %")
+    return figure
+
+
+def _finished_over_time(results: pd.DataFrame) -> Figure:
+    figure, axes = _figure(3.7)
+    for method, runs in results.groupby("method", sort=False):
+        ends = np.sort(runs.seconds[runs.status.isin(ANSWERED)])
+        shares = 100 * np.array([*range(len(ends) + 1), len(ends)]) / len(runs)
+        axes.step([0, *ends, results.seconds.max()], shares, where="post", label=method, color=_colour(str(method)))
+    axes.set(xlabel="seconds", ylabel="solves finished in %", xlim=(0, None), ylim=(-2, 102))
+    figure.legend(frameon=False, loc="outside upper center", ncols=4)
     return figure
 
 

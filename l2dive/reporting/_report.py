@@ -22,10 +22,12 @@ _LEGENDS = {
         "when told the best solution, and 'mode-only' is the prediction without a dive."
     ),
     "solve": (
-        "Mean ± standard error over instances, of the runs that all arms finished. Wins, ratios and p-values (Wilcoxon "
+        "Mean ± standard error over instances, of the runs on which no arm failed. A solve has finished if it ended "
+        "optimal, infeasible or at the gap limit. Wins, ratios and p-values (Wilcoxon "
         "signed-rank, paired by instance) are for the measure in the heading. The dual gap lies between the final dual "
-        "bound and the best solution known. 'memory' is L2Dive without its network, 'network' without its past "
-        "solutions, and 'control' the same searches with neither. 'warm-start' is SCIP given past solutions to "
+        "bound and the best solution known. 'settings' is SCIP with the learned settings and no search of L2Dive's. "
+        "'memory' is L2Dive without its network, 'network' without its past solutions, and 'control' has the same "
+        "searches and settings with neither. 'warm-start' is SCIP given past solutions to "
         "complete, 'aggressive' is SCIP with aggressive heuristics, and 'highs' and 'cp-sat' are other solvers. "
         "'oracle' is given the reference solution at the start and competes for no wins. The primal integral sums the "
         "gap to the best known solution over the seconds, and the primal-dual integral the gap to the dual bound."
@@ -33,7 +35,8 @@ _LEGENDS = {
 }
 _CAPTIONS = {
     "Primal gap over time": "From the best solution so far to the best known. Lower and further left is better.",
-    "Gap over time": "From the best solution so far to the dual bound, the solver's proof. At 0 the solve is over.",
+    "Solves finished": "A solve finishes with a proof, or at the gap limit. Higher and further left is better.",
+    "Gap over time": "From the best solution so far to the dual bound. A solve ends at 0, or at the gap limit.",
     "Which search found the solutions": "Means for one solve with L2Dive. SCIP's own solutions are not counted.",
 }
 
@@ -57,10 +60,11 @@ def draw_pictures(harness: str, results: pd.DataFrame, summary: pd.DataFrame) ->
     return pictures
 
 
-def write_report(path: Path, sections: Sequence[Section], overview: pd.DataFrame | None = None) -> None:
+def write_report(path: Path, sections: Sequence[Section], overviews: Mapping[str, pd.DataFrame] | None = None) -> None:
+    """`overviews` are the tables at the top, by title."""
     environment = jinja2.Environment(loader=jinja2.FileSystemLoader(Path(__file__).parent), autoescape=True)
     environment.filters |= {"base64": lambda data: base64.b64encode(data).decode(), "readable": readable}
     page = environment.get_template("report.html.jinja").render(
-        sections=sections, overview=overview, legends=_LEGENDS, captions=_CAPTIONS
+        sections=sections, overviews=overviews or {}, legends=_LEGENDS, captions=_CAPTIONS
     )
     write_atomically(path, page.encode(errors="replace"))

@@ -14,6 +14,15 @@ from l2dive.reporting._tables import print_table
 
 log = logging.getLogger("l2dive")
 
+_OVERVIEWS = {
+    "dive": ("Dives at a glance", ["gap_percent", "gap_standard_error", "seconds", "instances", "no_solution"]),
+    "solve": (
+        "Whole solves at a glance",
+        ["runs", "solved", "seconds", "final_gap_percent", "primal_dual_integral", "primal_integral"],
+    ),
+}
+"""For each harness, the title and the columns of its short table."""
+
 
 def summarise_sweep(sweep_dir: Path, labels: Mapping[Path, str]) -> None:
     """`labels` names each job's folder by the overrides that set it apart."""
@@ -52,15 +61,25 @@ def _summarise_evaluation(sweep_dir: Path, labels: Mapping[Path, str], records: 
         pictures = {title: (folder / name).read_bytes() for title, name in record["pictures"].items()}
         title, verdict = f"{label}: {record['title']}", record.get("verdict", ())
         sections.append(Section(title, record["harness"], summaries[label], record["notes"], pictures, verdict))
-    merged = _stacked(summaries)
-    write_csv(merged, sweep_dir / "summary.csv")
+    write_csv(_stacked(summaries), sweep_dir / "summary.csv")
     write_csv(_stacked(results), sweep_dir / "results.csv")
-    # Of the many baselines, the overview keeps each job's best; summaries are sorted by gap.
-    is_diver = ~merged.method.str.startswith(("l2dive", "control", "oracle", "mode")) & ("gap_percent" in merged)
-    overview = merged[~is_diver | (is_diver.groupby(merged.job).cumsum() == 1)]
-    write_report(sweep_dir / "report.html", sections, overview)
-    print_table(overview, "All jobs")
+    overviews = {
+        title: _overview(jobs, columns)
+        for harness, (title, columns) in _OVERVIEWS.items()
+        if (jobs := {labels[f]: summaries[labels[f]] for f, record in records.items() if record["harness"] == harness})
+    }
+    write_report(sweep_dir / "report.html", sections, overviews)
+    for title, overview in overviews.items():
+        print_table(overview, title)
     print(f"Report: {sweep_dir / 'report.html'}")
+
+
+def _overview(summaries: Mapping[str, pd.DataFrame], columns: list[str]) -> pd.DataFrame:
+    """Of the many baseline dives, it keeps each job's best; summaries are sorted by gap."""
+    merged = _stacked(summaries)
+    is_diver = ~merged.method.str.startswith(("l2dive", "control", "oracle", "mode")) & ("gap_percent" in merged)
+    kept = merged[~is_diver | (is_diver.groupby(merged.job).cumsum() == 1)]
+    return kept.filter([*(["job"] if len(summaries) > 1 else []), "method", *columns, "errors", "skipped", "not_dived"])
 
 
 def _stacked(tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:

@@ -1,5 +1,6 @@
 """Summaries as people read them, for the terminal and the report alike."""
 
+import math
 import sys
 from typing import Any
 
@@ -10,6 +11,7 @@ from rich.table import Table
 from rich.text import Text
 
 _HEADINGS = {
+    "solved": "finished",
     "gap_percent": "gap %",
     "seconds_shifted_geomean": "shifted geomean",
     "primal_dual_integral": "primal-dual integral",
@@ -19,6 +21,7 @@ _HEADINGS = {
 }
 _ERRORS = {"gap_percent": "gap_standard_error"}
 _ONLY_IF_ANY = ("errors", "skipped", "not_dived")
+_DIGITS, _MOST_DECIMALS = 3, 4  # More would show mostly noise, and widen the tables.
 
 
 def readable(summary: pd.DataFrame) -> pd.DataFrame:
@@ -29,7 +32,7 @@ def readable(summary: pd.DataFrame) -> pd.DataFrame:
             continue
         cells = summary[name].map(_format)
         if (error := _ERRORS.get(name, f"{name}_standard_error")) in summary:
-            cells += summary[error].map(lambda value: "" if pd.isna(value) else f" ± {_format(value, 2)}")
+            cells += [_format_error(*pair) for pair in zip(summary[name], summary[error], strict=True)]
         columns[_HEADINGS.get(name, name.replace("_", " "))] = cells
     return pd.DataFrame(columns)
 
@@ -49,9 +52,22 @@ def print_table(summary: pd.DataFrame, title: str) -> None:
     print()
 
 
-def _format(value: Any, digits: int = 3) -> str:
-    if isinstance(value, float):
-        if pd.isna(value):
-            return "-"
-        return f"{value:,.0f}" if abs(value) >= 10 ** (digits - 1) else f"{value:.{digits}g}"
-    return str(value)
+def _format(value: Any) -> str:
+    if not isinstance(value, float):
+        return str(value)
+    if pd.isna(value):
+        return "-"
+    least = 10.0**-_MOST_DECIMALS
+    return f"< {least:.{_MOST_DECIMALS}f}" if 0 < value < least else f"{value:,.{_decimals(value)}f}"
+
+
+def _format_error(mean: float, error: float) -> str:
+    """To the same decimal place as its mean."""
+    return "" if pd.isna(error) else f" ± {error:,.{_decimals(mean)}f}"
+
+
+def _decimals(value: float) -> int:
+    if value == 0 or not math.isfinite(value):
+        return 0
+    exponent = int(f"{value:.{_DIGITS - 1}e}".partition("e")[2])  # After rounding, as 9.999 becomes 10.0.
+    return min(max(_DIGITS - 1 - exponent, 0), _MOST_DECIMALS)
