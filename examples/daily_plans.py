@@ -1,63 +1,70 @@
-"""From the first solve, through a History, to a trained diver, beside plain SCIP. README.md walks through it."""
+"""Solves one plan a day, with plain SCIP and with a History, and then trains if asked to. README.md explains it."""
 
 import argparse
 import logging
 import statistics
+import time
 from datetime import datetime
 from pathlib import Path
 from typing import Any
 
 import pulp
-from gain_plot import GOOD_PERCENT, Trace, draw, seconds_to_good, trace_of
+from gain_plot import Solve, draw
 from unit_commitment import fleet, plan
 
 import l2dive
 
+LAST_DAYS = 4
+"""Without a training, the methods are compared on this many days at the end."""
+
 
 def main(options: argparse.Namespace) -> None:
     plants, limit, output = fleet(options.plants), options.time_limit, options.output
-    past, future = range(1, options.days + 1), range(options.days + 1, options.days + options.test_days + 1)
-    traces: dict[str, dict[int, Trace]] = {"SCIP": {}, "History": {}, "trained diver": {}}
+    past, future = range(1, options.days + 1), range(options.days + 1, options.days + (options.test_days or 0) + 1)
+    solves: dict[str, dict[int, Solve]] = {}
 
     def solve(days: range, solvers: dict[str, Any]) -> None:
         for day in days:
-            costs = []
             for method, solver in solvers.items():
-                problem = plan(plants, day)
+                problem, start = plan(plants, day), time.perf_counter()
                 problem.solve(solver)
-                traces[method][day] = trace_of(problem)
-                has_plan = problem.status == pulp.LpStatusOptimal  # PuLP's status for any solve with a solution.
-                costs.append(f"{method} {problem.objective.value():,.0f}" if has_plan else f"{method} no plan")
-            print(f"day {day}: {'; '.join(costs)}", flush=True)
+                solves.setdefault(method, {})[day] = Solve.of(problem, time.perf_counter() - start)
+            print(f"day {day}: {'; '.join(f'{method} {solves[method][day]}' for method in solvers)}", flush=True)
 
     # 1. Plain SCIP, and the one line that makes it learn from each day.
     history = l2dive.History(output / "history")
     solvers = {
-        "SCIP": pulp.SCIP_PY(timeLimit=limit, msg=False),
-        "History": l2dive.for_pulp(history, time_limit=limit, msg=False),
+        "SCIP": pulp.SCIP_PY(timeLimit=limit, gapRel=options.gap, msg=False),
+        "History": l2dive.for_pulp(history, time_limit=limit, gapRel=options.gap, msg=False),
     }
     solve(past, solvers)
 
-    # 2. Training on the folder that those solves have filled.
-    training = l2dive.train(
+    # 2. Training on the folder that those solves have filled, and new days, which the diver has not seen.
+    if future:
+        diver = train(history, options)
+        solvers["trained diver"] = l2dive.for_pulp(diver, time_limit=limit, gapRel=options.gap, msg=False)
+        solve(future, solvers)
+
+    print(f"\n{history.summary()}\n")
+    last = future or past[-LAST_DAYS:]
+    for method, days in solves.items():
+        seconds = statistics.mean(days[day].seconds for day in last)
+        print(f"{method}: {seconds:.2f} s for a solve, in the mean of days {last[0]} to {last[-1]}")
+    draw(solves, last, output / "gain.png")
+    print(f"Plot: {output / 'gain.png'}")
+
+
+def train(history: l2dive.History, options: argparse.Namespace) -> Path:
+    return l2dive.train(
         experiment=options.experiment,
         problem={"name": "files", "path": history.folder, "valid_share": 0.2, "test_share": 0},
-        time_limit=limit,
+        time_limit=options.time_limit,
+        gap_limit=options.gap,
         parallel={"workers": options.workers},
         logger="none",
-        data_dir=output / "cache",
-        output_dir=output / "training",
-    )
-
-    # 3. New days, which the diver has not seen.
-    solvers["trained diver"] = l2dive.for_pulp(training.diver, time_limit=limit, msg=False)
-    solve(future, solvers)
-
-    for method in traces:
-        wait = statistics.mean(seconds_to_good(traces, method, day, limit) for day in future)
-        print(f"{method}: {wait:.2f} s to a plan within {GOOD_PERCENT:g}% of the best, in the mean of the new days")
-    draw(traces, future, limit, output / "gain.png")
-    print(f"Plot: {output / 'gain.png'}")
+        data_dir=options.output / "cache",
+        output_dir=options.output / "training",
+    ).diver
 
 
 def count(text: str) -> int:
@@ -69,9 +76,10 @@ def count(text: str) -> int:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.ArgumentDefaultsHelpFormatter)
     parser.add_argument("--plants", type=count, default=21, help="the size of the fleet")
-    parser.add_argument("--days", type=count, default=10, help="days before the training")
-    parser.add_argument("--test-days", type=count, default=4, help="days after it")
-    parser.add_argument("--time-limit", type=float, default=4.0, help="seconds for each solve")
+    parser.add_argument("--days", type=count, default=14, help="days to solve with the history")
+    parser.add_argument("--test-days", type=count, help="train after those days, and solve this many more")
+    parser.add_argument("--gap", type=float, default=0.01, help="the relative gap at which a solve stops")
+    parser.add_argument("--time-limit", type=float, default=20.0, help="the most seconds for a solve")
     parser.add_argument("--experiment", default="default", help="the training's preset; smoke is the quickest")
     parser.add_argument("--workers", type=count, help="processes for the training; None is one for each core")
     new_folder = Path("outputs", "example", f"{datetime.now():%Y-%m-%d_%H-%M-%S}")

@@ -11,11 +11,25 @@ import l2dive
 from tests.support import ROOT, finish
 
 
+def run_example(folder, *options):
+    size = ["--plants=6", "--time-limit=0.7", "--output=out"]
+    command = [sys.executable, ROOT / "examples" / "daily_plans.py", *size, *options]
+    return finish(subprocess.Popen(command, cwd=folder, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True))
+
+
+@pytest.mark.slow
+def test_the_example_times_each_day_and_says_what_the_history_learned(tmp_path):
+    output = run_example(tmp_path, "--days=2")
+    assert re.search(r"day 2: SCIP [\d.]+ s .+; History [\d.]+ s ", output)
+    assert l2dive.History(tmp_path / "out" / "history").summary() in output
+    assert "solved to a gap of 1%" in output
+    assert re.search(r"History: [\d.]+ s for a solve, in the mean of days 1 to 2", output)
+    assert not (tmp_path / "out" / "training").exists()
+
+
 @pytest.mark.slow
 def test_the_example_goes_from_the_first_solve_to_a_plot(tmp_path):
-    size = ["--plants=6", "--days=4", "--test-days=1", "--time-limit=0.7", "--experiment=smoke", "--workers=1"]
-    command = [sys.executable, ROOT / "examples" / "daily_plans.py", *size, "--output=out"]
-    output = finish(subprocess.Popen(command, cwd=tmp_path, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True))
+    output = run_example(tmp_path, "--days=4", "--test-days=1", "--experiment=smoke", "--workers=1")
     assert re.search(r"day 5: SCIP .+; History .+; trained diver .+", output)
     assert "trained diver: " in output
     assert "L2Dive failed" not in output
