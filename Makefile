@@ -28,9 +28,13 @@ lint: setup
 figures: setup
 	$(BIN)/python -m benchmarks --check
 
+# Trains on auctions, then compares single dives and whole solves in one report. HiGHS comes with the set-up.
+DEMO = experiment=demo problem=cauctions data_dir=$(DATA)
+
 demo: setup
-	$(BIN)/python train.py experiment=demo problem=network_design data_dir=$(DATA) hydra.run.dir=outputs/demo/train
-	$(BIN)/python evaluate.py experiment=demo problem=network_design harness=solve data_dir=$(DATA) diver=outputs/demo/train hydra.run.dir=outputs/demo/evaluate
+	$(BIN)/python train.py $(DEMO) hydra.run.dir=outputs/demo/train
+	$(BIN)/python evaluate.py -m $(DEMO) harness=dive,solve 'harness.arms=[default,highs,settings,l2dive,control]' \
+		diver=outputs/demo/train hydra.sweep.dir=outputs/demo/evaluate
 
 # Rebuilds the shipped divers; `make pretrained PROBLEMS=indset` rebuilds one.
 pretrained: $(PROBLEMS:%=pretrained-%)
