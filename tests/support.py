@@ -15,6 +15,7 @@ from pyscipopt import SCIP_PARAMSETTING, Model, quicksum
 
 import l2dive
 from l2dive._settings import ALL_SEARCHES
+from l2dive.configurator._plan import LearnedSettings, Plan
 from l2dive.graph._bipartite import build_graph
 from l2dive.graph._features import Features
 from l2dive.io._reader import fingerprint
@@ -134,6 +135,11 @@ def remembering(memory, **schedule):
     parts = load_parts("setcover")
     schedule = {"searches": ALL_SEARCHES, "time_share": 0.6, "replace_scip_divers": False, **schedule}
     return l2dive.Diver(replace(parts, memory=memory, schedule=parts.schedule.updated(**schedule)))
+
+
+def with_changes(*changes, family=None, **plan):
+    """The set cover diver with these learned settings, for any model unless a family is given."""
+    return l2dive.Diver(replace(load_parts("setcover"), learned=LearnedSettings(family, Plan(changes, **plan))))
 
 
 def root_lp(model):

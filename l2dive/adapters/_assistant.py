@@ -36,14 +36,14 @@ class WithHeuristic:
 
 
 class Assistant:
-    def __init__(self, source: Source, time_limit: float | None, keywords: Mapping[str, Any]) -> None:
+    def __init__(
+        self, source: Source, time_limit: float | None, gap_limit: float | None, keywords: Mapping[str, Any]
+    ) -> None:
         """It takes the keywords that `attach` knows. The others are for the tool."""
         if not isinstance(source, str | os.PathLike | Diver | History):
             raise TypeError(f"diver: a name, a path, a Diver or a History is expected, not {type(source).__name__}")
-        is_number = isinstance(time_limit, Real) and not isinstance(time_limit, bool)
-        if time_limit is not None and not (is_number and time_limit >= 0):
-            raise ConfigError(f"time_limit: must be a number of seconds, not {time_limit!r}")
-        self.time_limit = None if time_limit is None else min(float(time_limit), _NO_LIMIT)
+        self.time_limit = _checked_limit("time_limit", time_limit, "a number of seconds")
+        self.gap_limit = _checked_limit("gap_limit", gap_limit, "a relative gap, such as 0.01 for 1%")
         self._source = source if isinstance(source, Diver | History) else Diver.load(source)
         known = inspect.signature(attach).parameters
         self._keywords = {key: value for key, value in keywords.items() if key in known}
@@ -67,3 +67,11 @@ class Assistant:
                 self._source.record(model)
             except L2DiveError as error:  # A full disk must not cost the user the solution.
                 log.warning("%s", error)
+
+
+def _checked_limit(key: str, value: Any, expected: str) -> float | None:
+    if value is None:
+        return None
+    if not isinstance(value, Real) or isinstance(value, bool) or not float(value) >= 0:
+        raise ConfigError(f"{key}: must be {expected}, not {value!r}")
+    return min(float(value), _NO_LIMIT)

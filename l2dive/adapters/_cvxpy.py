@@ -53,8 +53,8 @@ class CvxpySolver(WithHeuristic, SCIP):  # type: ignore[misc]
         return variables
 
     def _set_params(self, model: Model, *others: Any) -> None:
-        if self._assistant.time_limit is not None:
-            model.setParam("limits/time", self._assistant.time_limit)
+        limits = {"limits/time": self._assistant.time_limit, "limits/gap": self._assistant.gap_limit}
+        model.setParams({name: value for name, value in limits.items() if value is not None})
         super()._set_params(model, *others)
 
     def _solve(self, model: Model, variables: list[Any], constraints: list[Any], data: Any, dims: Any) -> Any:

@@ -37,7 +37,7 @@ class _Solver(WithHeuristic, pulp.SCIP_PY):  # type: ignore[misc]
     def __init__(self, assistant: Assistant) -> None:
         for key in assistant.for_tool.keys() - inspect.signature(pulp.SCIP_PY).parameters.keys():
             raise ConfigError(f"{key}: neither attach nor pulp.SCIP_PY has such a keyword")
-        super().__init__(**{"timeLimit": assistant.time_limit, **assistant.for_tool})
+        super().__init__(**{"timeLimit": assistant.time_limit, "gapRel": assistant.gap_limit, **assistant.for_tool})
         self._assistant = assistant
 
     def callSolver(self, lp: Any, **_: Any) -> None:

@@ -118,7 +118,7 @@ class PyomoSolver(LegacySolverWrapper, _Direct):  # type: ignore[misc]
     def __init__(self, assistant: Assistant) -> None:
         for key in assistant.for_tool.keys() - {*self.CONFIG, *_KEYWORDS_BESIDE_THE_CONFIG}:
             raise ConfigError(f"{key}: neither attach nor Pyomo's scip_direct has such a keyword")
-        super().__init__(time_limit=assistant.time_limit, **assistant.for_tool)
+        super().__init__(**{"time_limit": assistant.time_limit, "rel_gap": assistant.gap_limit, **assistant.for_tool})
         self._assistant = assistant
 
     def solve(self, model: Any, *arguments: Any, warmstart: bool = False, logfile: Any = None, **keywords: Any) -> Any:

@@ -19,6 +19,7 @@ from l2dive.predictor._file import load_parts
 from l2dive.scip._original import Problem
 from tests.adapters.tools import BONUS, IS_PULP_4, SOLVE, Day, solver_for
 from tests.history.support import filled, knapsack, numbers, solved
+from tests.support import with_changes
 
 pytestmark = pytest.mark.filterwarnings("ignore:Solution may be inaccurate")
 each_tool = pytest.mark.parametrize("tool", SOLVE)
@@ -129,6 +130,23 @@ def test_the_time_limit_gives_the_tools_status_and_the_best_solution(tool, tmp_p
 
 
 @each_tool
+def test_the_gap_limit_ends_the_solve_and_a_history_aims_at_it(tool, tmp_path):
+    history = l2dive.History(tmp_path)
+    outcome = SOLVE[tool](Day(0), solver_for(tool, history, gap_limit=0.25, strict=True))
+    assert (outcome.model.getParam("limits/gap"), outcome.model.getStatus()) == (0.25, "gaplimit")
+    assert_feasible(outcome, Day(0))
+    assert "a gap of 25%" in history.summary()
+
+
+@each_tool
+@pytest.mark.parametrize(("keywords", "changed"), [({}, {"conflict/enable": False}), ({"scip_settings": False}, {})])
+def test_learned_settings_are_set_unless_the_user_declines(tool, keywords, changed):
+    solver = solver_for(tool, with_changes("no-conflicts"), strict=True, **keywords)
+    outcome = SOLVE[tool](Day(0, items=8), solver)
+    assert (solver.heuristic.scip_settings, outcome.model.getParam("conflict/enable")) == (changed, not changed)
+
+
+@each_tool
 def test_a_failure_of_ours_is_told_and_costs_no_solution_unless_strict(tool, tmp_path, caplog):
     history, schedule = filled(tmp_path / "history", [0]), {"searches": [f"{__name__}.Fail"]}
     shutil.rmtree(tmp_path / "history")
@@ -146,6 +164,8 @@ def test_bad_arguments_are_named_before_any_solve(tool):
         ("nobody", {}, "nobody: no such diver file"),
         ("setcover", {"time_limit": "60"}, "time_limit: must be"),
         ("setcover", {"time_limit": -1}, "time_limit: must be"),
+        ("setcover", {"gap_limit": "1%"}, "gap_limit: must be"),
+        ("setcover", {"gap_limit": float("nan")}, "gap_limit: must be"),
         ("setcover", {"divse": 2}, "divse: "),
     ]:
         with pytest.raises(l2dive.L2DiveError, match=message):
