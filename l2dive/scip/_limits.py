@@ -1,6 +1,9 @@
 """The user's limits on time, memory, the objective and solutions, where SCIP does not hold a heuristic to them."""
 
+import functools
 import math
+import weakref
+from typing import Any
 
 from pyscipopt import Model
 
@@ -49,24 +52,30 @@ def cost_limit(model: Model) -> float:
 
 
 class LimitedIncumbents(Incumbents):
-    """SCIP stores solutions beyond its objective limit, and looks at its solution limits only once presolve runs."""
+    """SCIP stores solutions beyond its objective limit, and looks at its solution limits only once presolve runs.
+
+    The limits are read at each use, as the user may change them before a stopped solve goes on.
+    """
 
     def __init__(self, model: Model, heuristic: str) -> None:
         super().__init__(model, heuristic)
-        self._cost_limit = cost_limit(model)
-        self._costs = Problem(model).cost if math.isfinite(self._cost_limit) else None
-        self._most_solutions, self._most_incumbents = (model.getParam(f"limits/{n}") for n in ("solutions", "bestsol"))
+        self._model: Any = weakref.ref(model)
 
     @property
     def must_stop(self) -> bool:
         return super().must_stop or self._has_enough()
 
     def offer(self, values: Floats) -> bool:
-        values = self.checked(values)
-        if self._has_enough() or (self._costs is not None and (self._costs * values).sum() > self._cost_limit):
+        values, limit = self.checked(values), cost_limit(self._model())
+        if self._has_enough() or (math.isfinite(limit) and (self._costs * values).sum() > limit):
             return False
         return super().offer(values)
 
+    @functools.cached_property
+    def _costs(self) -> Floats:
+        return Problem(self._model()).cost
+
     def _has_enough(self) -> bool:
-        solutions = self._c.SCIPgetNLimSolsFound(self._scip)
-        return bool(0 <= self._most_solutions <= solutions or 0 <= self._most_incumbents <= self.count)
+        model, solutions = self._model(), self._c.SCIPgetNLimSolsFound(self._scip)
+        most_solutions, most_incumbents = model.getParam("limits/solutions"), model.getParam("limits/bestsol")
+        return bool(0 <= most_solutions <= solutions or 0 <= most_incumbents <= self.count)

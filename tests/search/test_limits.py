@@ -38,6 +38,16 @@ def test_no_solution_is_handed_in_beyond_a_solution_limit(limit, status):
     assert (model.getStatus(), model.getNBestSolsFound()) == (status, 2)
 
 
+@pytest.mark.parametrize("limit", ["limits/solutions", "limits/bestsol"])
+def test_the_searches_go_on_once_the_user_has_lifted_a_solution_limit(limit):
+    model = MILP.model()
+    model.setParam(limit, 2)
+    stats = solved(model, [f"{__name__}.Climb", "core"])
+    model.resetParam(limit)
+    model.optimize()
+    assert stats.by_search["core"].solutions > 0
+
+
 @pytest.mark.parametrize("mirrored", [False, True])
 @pytest.mark.parametrize("is_reachable", [False, True])
 def test_no_solution_is_handed_in_beyond_the_objective_limit(mirrored, is_reachable):
