@@ -21,10 +21,13 @@ from l2dive.scip._capi import _declare
 
 _SIGNATURES = {
     "SCIPcreateSol": "! ppp",
+    "SCIPgetNParams": "i p",
     "SCIPgetParam": "p ps",
+    "SCIPgetParams": "p p",
     "SCIPgetSolvingTime": "d p",
     "SCIPgetTotalTime": "d p",
     "SCIPinterruptSolve": "! p",
+    "SCIPparamGetName": "s p",
     "SCIPparamIsDefault": "u p",
     "SCIPwriteOrigProblem": "! pssu",
 }
