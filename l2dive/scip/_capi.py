@@ -11,7 +11,7 @@ import operator
 import os
 import sys
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from ctypes import byref, c_char_p, c_double, c_int, c_longlong, c_uint, c_void_p
 from types import SimpleNamespace
 from typing import Any
@@ -35,7 +35,6 @@ __all__ = [
     "for_each",
     "functions",
     "joined_arrays",
-    "on_copy",
     "pointers_at",
 ]
 
@@ -162,7 +161,6 @@ _SIGNATURES = {
 }
 _OKAY = 1
 _ERROR_PRINTER = ctypes.CFUNCTYPE(None, c_void_p, c_void_p, c_char_p)
-_HEURISTIC_COPY = ctypes.CFUNCTYPE(c_int, c_void_p, c_void_p)
 _capsule_pointer = ctypes.PYFUNCTYPE(c_void_p, ctypes.py_object, c_char_p)(("PyCapsule_GetPointer", ctypes.pythonapi))
 
 
@@ -188,18 +186,6 @@ def require_supported(major_version: int) -> None:
 
 def address_of(model: pyscipopt.Model) -> int:
     return int(_capsule_pointer(model.to_ptr(False), b"scip"))
-
-
-def on_copy(scip: int, heuristic: str, action: Callable[[], None]) -> object:
-    """Calls `action` before SCIP copies the parameters into a copy of the model. The caller must keep the result."""
-
-    def copy(_target: int, _heuristic: int) -> int:
-        action()
-        return _OKAY
-
-    callback = _HEURISTIC_COPY(copy)
-    functions().SCIPsetHeurCopy(scip, functions().SCIPfindHeur(scip, heuristic.encode()), callback)
-    return callback
 
 
 def pointers_at(address: int | None, count: int) -> NDArray[np.uintp]:

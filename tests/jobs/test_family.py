@@ -36,7 +36,7 @@ def test_train_then_all_arms(family, tmp_path, capsys):
     described = l2dive.Diver.load(training.diver).metadata
     assert described["memory"]["instances"] == 8
     assert "past_nearest_1" in described["architecture"]["variable_features"]
-    assert {"default", "warm-start", "full"} <= set(pd.read_csv(tmp_path / "train" / "calibration.csv").method)
+    assert {"default", "warm-start", "l2dive"} <= set(pd.read_csv(tmp_path / "train" / "calibration.csv").method)
     assert described["calibration"]["chosen"] in described["calibration"]["ratios"]
 
     searches = {"searches": ["replay", "dive", "around"], "time_share": 0.3}

@@ -13,7 +13,6 @@ from pyscipopt import SCIP_PARAMSETTING, Model, quicksum
 
 import l2dive
 from l2dive._settings import SEARCHES
-from l2dive.scheduler import _time_budget
 from l2dive.search._lookup import find_search
 from l2dive.search.lp_free import _estimated
 from tests.support import RULES, memory_of, remembering
@@ -124,7 +123,6 @@ def in_child(work, seed):
 
 
 if __name__ == "__main__":
-    _time_budget._OPENING = 0.03  # These solves take milliseconds.
     for name in SEARCHES:
         find_search(name)
     _estimated._AFTER_SUBPROBLEMS = 0

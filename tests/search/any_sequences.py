@@ -17,7 +17,6 @@ from pyscipopt import SCIP_PARAMSETTING, Model
 import l2dive
 from l2dive._settings import SEARCHES
 from l2dive.io._reader import read_model
-from l2dive.scheduler import _time_budget
 from l2dive.search._lookup import find_search
 from tests.search import changing_models as ways
 from tests.search.any_constraints import in_child
@@ -148,7 +147,6 @@ def run(seed):
 
 def warm_up():
     """Imports all, once for all children."""
-    _time_budget._OPENING = 0.03  # These solves take milliseconds.
     logging.getLogger("l2dive").setLevel(logging.ERROR)
     for name in SEARCHES:
         find_search(name)
