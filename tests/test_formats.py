@@ -123,3 +123,26 @@ def test_diver_version_5_predicts_with_its_own_network_and_features_what_it_did(
     assert parts.architecture.own_classes == ["own_code.Net", "own_code.Square", "own_code.Length"]
     logits = parts.network.logits(parts.architecture.own_features.added_to(graph))
     np.testing.assert_allclose(logits[:, 0], json.loads((V5 / "logits.json").read_text()), atol=2e-3)
+
+
+@pytest.mark.parametrize("version", [1, 2, 3, 4])
+def test_divers_before_version_5_set_no_parameter_but_those_of_scips_divers(version):
+    model = read_model(V4 / "today.lp" if version == 4 else V1 / "packing.lp")
+    model.setParam("limits/solutions", 1)
+    before = model.getParams()
+    heuristic = l2dive.attach(model, FIXTURES / f"format{version}" / "default.safetensors", strict=True)
+    model.optimize()
+    changed = {name for name, value in before.items() if model.getParam(name) != value}
+    assert heuristic.scip_settings == {}
+    assert all(name.endswith(("diving/freq", "genvbounds/timingmask")) for name in changed)  # SCIP sets the second.
+
+
+def test_diver_version_5_sets_the_parameters_that_it_did_on_its_family_alone():
+    diver = V5 / "settings.safetensors"
+    assert l2dive.attach(read_model(V1 / "packing.lp"), diver).scip_settings == {
+        "separating/maxroundsroot": 10,
+        "heuristics/rens/freq": -1,
+        "presolving/maxrestarts": 0,
+        "estimation/restarts/restartpolicy": "n",
+    }
+    assert l2dive.attach(read_model(AWKWARD / "clean.lp"), diver).scip_settings == {}

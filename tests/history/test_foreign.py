@@ -24,7 +24,8 @@ from tests.history.support import filled, knapsack, replayed, solved
 from tests.history.test_folder import files_of, save_own
 
 RECORD = "2020-01-01_00-00-00_000000_0123456789ab.sol"
-STATE = ["", "lock", "staging", "pending", "pending/new", "pending/discards.json", "memory.npz", "records.json"]
+STATE = ["", "lock", "staging", "pending", "pending/new", "pending/discards.json"]
+STATE += ["memory.npz", "records.json", "settings.json"]
 
 
 @pytest.fixture(scope="module")

@@ -2,7 +2,7 @@ import importlib
 import json
 import pickle
 import sys
-from dataclasses import replace
+from dataclasses import asdict, replace
 
 import numpy as np
 import pytest
@@ -12,8 +12,10 @@ from safetensors import safe_open
 
 import l2dive
 from l2dive._settings import Schedule
+from l2dive.configurator._family import FamilyShape
 from l2dive.predictor._file import PRETRAINED, load_parts, pretrained_names
 from l2dive.scip._settings import stop_at_root_lp
+from tests.configurator.support import FAMILY
 from tests.support import tiny
 
 SETCOVER = PRETRAINED / "setcover.safetensors"
@@ -24,6 +26,11 @@ def edited(edit):
         description = json.loads(file.metadata()["l2dive"])
     edit(description)
     return safetensors.numpy.save(safetensors.numpy.load_file(SETCOVER), {"l2dive": json.dumps(description)})
+
+
+def learned(**keys):
+    stored = {"family": asdict(FAMILY), "changes": [], "usual_seconds": 1, "root_seconds": 0, **keys}
+    return edited(lambda d: d.update(scip_settings=stored))
 
 
 @pytest.mark.parametrize("name", pretrained_names())
@@ -57,6 +64,13 @@ def test_saving_loses_nothing(tmp_path):
         (lambda: edited(lambda d: d["settings"].update(rule="charmed")), "needs 'charmed'"),
         (lambda: edited(lambda d: d["schedule"].update(searches=["tabu"])), "needs 'tabu'"),
         (lambda: edited(lambda d: d["settings"].update(dives=-1)), "dives"),
+        (lambda: learned(family=None), "damaged"),
+        (lambda: learned(family={**asdict(FAMILY), "sizes": [1]}), "family is malformed"),
+        (lambda: learned(family={**asdict(FAMILY), "sizes": [[1], [1], [1]]}), "damaged"),
+        (lambda: learned(changes=7), "damaged"),
+        (lambda: learned(usual_seconds=-1), "times of its SCIP settings"),
+        (lambda: learned(root_seconds=10**400), "damaged"),
+        (lambda: edited(lambda d: d.update(scip_settings={"limits/gap": 1})), "damaged"),
     ],
 )
 def test_a_bad_file_gets_one_clear_message(tmp_path, content, cause):
@@ -72,6 +86,15 @@ def test_a_file_imports_no_code(tmp_path, part):
     with pytest.raises(l2dive.L2DiveError, match=r"uses 'this\.s', and a diver file imports no code"):
         l2dive.attach(tiny("setcover"), diver)
     assert "this" not in sys.modules
+
+
+def test_a_forged_file_can_name_no_parameter(tmp_path):
+    model = tiny("setcover")
+    family = asdict(FamilyShape.of(model))
+    family["sizes"] = list(map(str, family["sizes"]))
+    changes = ["limits/gap", {"numerics/feastol": 1}, "no-heuristic:completesol", "no-conflicts"]
+    (tmp_path / "diver.safetensors").write_bytes(learned(family=family, changes=changes, parameters={"limits/gap": 1}))
+    assert l2dive.attach(model, tmp_path).scip_settings == {"conflict/enable": False}
 
 
 def test_a_missing_file_lists_the_pretrained_names():

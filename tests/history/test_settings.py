@@ -1,0 +1,155 @@
+"""What a history learns of SCIP's settings, what it says of that, and its file settings.json."""
+
+import copy
+import json
+import math
+import shutil
+
+import pytest
+
+import l2dive
+from l2dive.configurator._changes import PLAIN_SCIP
+from l2dive.configurator._family import FamilyShape
+from l2dive.history._races import race_for, read_races, with_outcome
+from tests.configurator.support import outcome_of, run_days
+from tests.history.support import filled, knapsack, solved
+from tests.support import FIXTURES, random_packing
+
+STORED = FIXTURES / "settings1" / "settings.json"
+NO_CUTS = {"separating/maxroundsroot": 0, "separating/maxrounds": 0}
+
+
+def file_of(history):
+    return history.folder / ".l2dive" / "settings.json"
+
+
+def with_race(history, race):
+    file_of(history).write_text(json.dumps({"format_version": 1, "races": [race.to_json()]}))
+    return history
+
+
+@pytest.fixture
+def history(tmp_path):
+    """It has adopted `no-cuts` for the knapsacks, and its next solve tries `no-conflicts`."""
+    (tmp_path / ".l2dive").mkdir()
+    shutil.copy(STORED, tmp_path / ".l2dive")
+    return l2dive.History(tmp_path)
+
+
+def day(history, model, **keywords):
+    """The parameters that were set for the solve."""
+    heuristic = l2dive.attach(model, history, strict=True, **keywords)
+    changed = heuristic.scip_settings
+    model.optimize()
+    heuristic.raise_if_failed()
+    history.record(model)
+    return changed
+
+
+def test_settings_version_1_go_on_with_their_trial(history):
+    assert day(history, knapsack(0)) == NO_CUTS | {"conflict/enable": False}
+    (race,) = read_races(file_of(history))
+    assert (race.solves, race.outcomes[-1].changes) == (8, ("no-conflicts", "no-cuts"))
+    assert race.outcomes[-1].statistics.yields["nodes"] > 0
+
+
+def test_a_solve_counts_once_and_one_without_attach_counts_as_plain_scip(tmp_path):
+    history, model = filled(tmp_path, [0]), knapsack(1)
+    model.setParam("separating/maxroundsroot", 0)
+    day(history, model)
+    history.record(model)
+    assert [outcome.changes for outcome in read_races(file_of(history))[0].outcomes] == [PLAIN_SCIP, ()]
+
+
+def test_with_scip_settings_false_nothing_is_set_or_learned_and_the_solution_is_kept(history):
+    model = knapsack(0)
+    model.setParam("limits/solutions", 1)
+    assert day(history, model, scip_settings=False) == {}
+    assert day(history, random_packing(0, 10, 6).model(), scip_settings=False) == {}
+    assert (file_of(history).read_bytes(), len(history.records)) == (STORED.read_bytes(), 2)
+
+
+def test_another_family_or_gap_starts_from_scips_defaults(history):
+    loose = knapsack(0)
+    loose.setParam("limits/gap", 0.5)
+    assert day(history, loose) == day(history, random_packing(0, 10, 6).model()) == {}
+    assert [race.solves for race in read_races(file_of(history))] == [1, 1, 7]
+
+
+@pytest.mark.parametrize(("keywords", "has_searched"), [({}, False), ({"schedule": {"searches": ["dive"]}}, True)])
+def test_searches_that_were_dropped_stay_off_unless_the_user_names_them(history, keywords, has_searched):
+    race = read_races(STORED)[0]
+    race.champion, race.trial, model = ("no-cuts", "no-search"), None, knapsack(0)
+    heuristic = l2dive.attach(model, with_race(history, race), strict=True, **keywords)
+    model.optimize()
+    assert bool(heuristic.stats.by_search) == has_searched
+
+
+def test_the_summary_of_an_empty_and_of_a_short_history_says_what_is_not_known(tmp_path):
+    history = l2dive.History(tmp_path)
+    assert "0 records" in history.summary()
+    assert "not known yet" in history.summary()
+    day(history, random_packing(0, 10, 6).model())
+    assert all(text in history.summary() for text in ("1 record,", "1 solve", "SCIP's defaults", "not known yet"))
+
+
+def test_the_summary_of_a_long_history_names_the_settings_and_the_gain_over_plain_scip(history):
+    race, _ = run_days([0.25] * 20, 0, noise=0, family=FamilyShape.of(knapsack(0)))
+    summary = with_race(history, race).summary()
+    assert all(text in summary for text in ("20 solves", "no cuts", "2.5 s", "not known yet"))
+    race.tell(outcome_of(PLAIN_SCIP, 10.0))
+    summary = with_race(history, race).summary()
+    assert "0.26 of that of 1 recorded solve by plain SCIP" in summary
+    assert "not known" not in summary
+
+
+@pytest.mark.parametrize("content", [b"", b"\xff\0", b"[]", b"{}", b"[" * 100_000, STORED.read_bytes()[:-99], None])
+def test_a_damaged_file_is_learned_again(history, content):
+    file_of(history).unlink()
+    file_of(history).mkdir() if content is None else file_of(history).write_bytes(content)
+    assert "not known yet" in history.summary()
+    assert l2dive.attach(knapsack(0), history).scip_settings == {}
+    history.record(solved(knapsack(0)))
+    assert [race.solves for race in read_races(file_of(history))] == [1]
+
+
+def test_a_file_from_a_newer_release_is_left_as_it_is(history):
+    file_of(history).write_text(content := json.dumps({"format_version": 99}))
+    for use in (lambda: l2dive.attach(knapsack(0), history), lambda: history.record(solved(knapsack(0)))):
+        with pytest.raises(l2dive.L2DiveError, match=r"settings\.json: .*newer L2Dive"):
+            use()
+    assert file_of(history).read_text() == content
+
+
+def test_a_forged_file_can_name_no_parameter(history):
+    race = read_races(STORED)[0]
+    race.champion, race.trial = ("limits/gap", "no-heuristic:../limits", "no-probing", "numerics/feastol=1"), None
+    assert day(with_race(history, race), knapsack(0)) == {"propagating/probing/maxprerounds": 0}
+    assert "limits" not in history.summary()
+
+
+def places_in(content, path=()):
+    """Of a list only the ends, which stand for the rest."""
+    yield path
+    keys = content if isinstance(content, dict) else {0, len(content) - 1} if isinstance(content, list) else ()
+    for key in keys if content else ():
+        yield from places_in(content[key], (*path, key))
+
+
+@pytest.mark.parametrize(
+    "value", [None, "1", [], [[1]], -1, 0, 10**400, 1e308, math.inf, math.nan], ids=lambda v: str(v)[:6]
+)
+def test_no_value_anywhere_in_the_file_ends_a_solve(history, value):
+    stored, family = json.loads(STORED.read_text()), FamilyShape.of(knapsack(0))
+    for *parents, last in list(places_in(stored["races"]))[1:]:
+        inner = races = copy.deepcopy(stored["races"])
+        for key in parents:
+            inner = inner[key]
+        inner[last] = value
+        file_of(history).write_text(json.dumps({**stored, "races": races}))
+        races = read_races(file_of(history))
+        plan = race_for(races, family).plan()
+        assert plan.usual_seconds >= 0 <= plan.root_seconds, (*parents, last)
+        assert history.summary()
+        file_of(history).write_bytes(with_outcome(races, family, outcome_of(plan.changes, 3.0)))
+        assert read_races(file_of(history)), (*parents, last)
