@@ -38,8 +38,8 @@ class FamilyShape:
         return cls(sizes, shares, families[0].gap_limit)
 
     def __post_init__(self) -> None:
-        numbers = np.array([*self.sizes, *self.shares, self.gap_limit], dtype=float)
-        if (len(self.sizes), len(self.shares)) != (3, 5) or not (numbers >= 0).all():
+        numbers = np.array([*self.sizes, *self.shares, self.gap_limit])
+        if (len(self.sizes), len(self.shares)) != (3, 5) or numbers.dtype.kind not in "if" or not (numbers >= 0).all():
             raise ValueError("the description of a family is malformed")
 
     def covers(self, other: "FamilyShape") -> bool:

@@ -67,7 +67,15 @@ def _read(path: Path) -> DiverParts:
             return _assemble(path, json.loads(description), {name: file.get_tensor(name) for name in file.keys()})  # noqa: SIM118
     except OSError as error:
         raise DiverFileError(f"{path}: cannot be read ({error})") from None
-    except (SafetensorError, AttributeError, LookupError, RecursionError, TypeError, ValueError) as error:
+    except (
+        SafetensorError,
+        AttributeError,
+        LookupError,
+        OverflowError,
+        RecursionError,
+        TypeError,
+        ValueError,
+    ) as error:
         raise DiverFileError(f"{path}: not a diver file, or a damaged one ({error})") from None
 
 

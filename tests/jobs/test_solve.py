@@ -8,7 +8,7 @@ from tests.support import FIXTURES, as_instance
 @pytest.mark.parametrize("scip_settings", [True, False])
 def test_a_divers_settings_are_set_and_shown_unless_the_user_declines(scip_settings, capfd):
     keys = {"instance": FIXTURES / "format1" / "packing.lp", "diver": FIXTURES / "format5" / "settings.safetensors"}
-    assert l2dive.solve(**keys, scip_settings=scip_settings).status == "optimal"
+    assert l2dive.solve(**keys, gap_limit=1, scip_settings=scip_settings).status == "gaplimit"
     assert ("separating/maxroundsroot=10" in capfd.readouterr().out) == scip_settings
 
 

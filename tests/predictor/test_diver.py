@@ -67,6 +67,7 @@ def test_saving_loses_nothing(tmp_path):
         (lambda: learned(family=None), "damaged"),
         (lambda: learned(family={**asdict(FAMILY), "sizes": [1]}), "family is malformed"),
         (lambda: learned(family={**asdict(FAMILY), "sizes": [[1], [1], [1]]}), "damaged"),
+        (lambda: learned(family={**asdict(FAMILY), "sizes": ["1", "1", "1"]}), "family is malformed"),
         (lambda: learned(changes=7), "damaged"),
         (lambda: learned(usual_seconds=-1), "times of its SCIP settings"),
         (lambda: learned(root_seconds=10**400), "damaged"),
@@ -91,7 +92,6 @@ def test_a_file_imports_no_code(tmp_path, part):
 def test_a_forged_file_can_name_no_parameter(tmp_path):
     model = tiny("setcover")
     family = asdict(FamilyShape.of(model))
-    family["sizes"] = list(map(str, family["sizes"]))
     changes = ["limits/gap", {"numerics/feastol": 1}, "no-heuristic:completesol", "no-conflicts"]
     (tmp_path / "diver.safetensors").write_bytes(learned(family=family, changes=changes, parameters={"limits/gap": 1}))
     assert l2dive.attach(model, tmp_path).scip_settings == {"conflict/enable": False}
