@@ -35,14 +35,14 @@ def main(options: argparse.Namespace) -> None:
     history = l2dive.History(output / "history")
     solvers = {
         "SCIP": pulp.SCIP_PY(timeLimit=limit, gapRel=options.gap, msg=False),
-        "History": l2dive.for_pulp(history, time_limit=limit, gapRel=options.gap, msg=False),
+        "History": l2dive.for_pulp(history, time_limit=limit, gap_limit=options.gap, msg=False),
     }
     solve(past, solvers)
 
     # 2. Training on the folder that those solves have filled, and new days, which the diver has not seen.
     if future:
         diver = train(history, options)
-        solvers["trained diver"] = l2dive.for_pulp(diver, time_limit=limit, gapRel=options.gap, msg=False)
+        solvers["trained diver"] = l2dive.for_pulp(diver, time_limit=limit, gap_limit=options.gap, msg=False)
         solve(future, solvers)
 
     print(f"\n{history.summary()}\n")
