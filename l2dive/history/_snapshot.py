@@ -15,6 +15,7 @@ from l2dive.history._store import digest
 from l2dive.io._writer import kinds_beyond_mps, write_mps
 from l2dive.memory._index import Lesson
 from l2dive.memory._memory import HASH_PREFIX, Case
+from l2dive.scip._capi import address_of, functions
 from l2dive.scip._feasibility import first_feasible
 from l2dive.scip._incumbents import Incumbents
 from l2dive.scip._lp import Floats
@@ -54,8 +55,8 @@ class Snapshot:
             log.warning("Nothing is recorded: no solution of the last solve is known to fit the model as it now is.")
             return None
         names, contents, bound = portable(problem.names), {}, -math.inf
-        if kinds := kinds_beyond_mps(model, problem):
-            log.warning("MPS holds no %s constraints, so the history keeps no instance to train on.", ", ".join(kinds))
+        if cause := _why_no_instance(model, problem):
+            log.warning("%s, so the history keeps no instance to train on.", cause)
             listed, identity = frozenset(names), "\n".join(names).encode() + _as_cip(model)
             if model.getStage() in _STAGES_WITH_BOUND:
                 bound = Incumbents(model, "").bound
@@ -87,6 +88,15 @@ class Snapshot:
         files = {stem + ending: content for ending, content in self.contents.items()}
         digests = {name: digest(content) for name, content in files.items()}
         return Entry(digests, self.source, True, sum(map(len, files.values())), self.cost), files
+
+
+def _why_no_instance(model: Model, problem: Problem) -> str | None:
+    """A row that is added after `freeReoptSolve` reaches only the presolved model, and may vanish from that too."""
+    runs = functions().SCIPgetNReoptRuns(address_of(model))
+    if runs > 1 or (runs == 1 and model.getStage() == SCIP_STAGE.PRESOLVED):
+        return "SCIP cannot write what was added between the solves of a reoptimisation"
+    kinds = kinds_beyond_mps(model, problem)
+    return f"MPS holds no {', '.join(kinds)} constraints" if kinds else None
 
 
 def _best_solution(model: Model, problem: Problem) -> tuple[Floats | None, float]:

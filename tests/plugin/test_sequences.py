@@ -46,6 +46,23 @@ def test_the_k_best_by_reoptimisation(changes_objective, tmp_path):
     heuristic.raise_if_failed()
 
 
+def test_a_later_solve_of_a_reoptimisation_is_remembered_without_an_instance_that_lacks_its_rows(tmp_path, caplog):
+    model, history = Model(), l2dive.History(tmp_path)
+    model.enableReoptimization()
+    take = add_knapsack(model)
+    for _ in range(3):
+        model.optimize()
+        history.record(model)
+        best = {x.name: round(model.getVal(x)) for x in take}
+        model.freeReoptSolve()
+        model.addCons(quicksum(x for x in take if best[x.name]) <= sum(best.values()) - 1)
+        assert history.record(model) is None
+    assert [path.suffix for path in history.records] == [".gz", ".sol"]
+    memory = MemoryIndex.read(tmp_path / ".l2dive" / "memory.npz").memory
+    assert dict(zip(memory.names, memory.solutions[-1], strict=True)) == best
+    assert "reoptimisation, so the history keeps no instance" in caplog.text
+
+
 class TakesOne(l2dive.Search):
     """Once there are choices, it offers each of those variables alone."""
 

@@ -98,8 +98,8 @@ def faults_of_answers(answers, days, optima):
                 yield f"day {number}: {day.cost @ x + day.offset} for {optimum}"
 
 
-def faults_of_records(history, other_optima):
-    """Each solve ran to its end, so a record's solution is an optimum of its instance, or has one of these values."""
+def faults_of_records(history):
+    """Each solve ran to its end, so a record's solution is an optimum of its instance."""
     for path in history.records:
         if (file := path.with_name(path.name.removesuffix(".mps.gz") + ".sol")).exists():
             model = read_model(path)
@@ -108,7 +108,7 @@ def faults_of_records(history, other_optima):
             model.setParams(without(Model.setHeuristics) | without(Model.setSeparating))
             if not is_feasible or ways.answer(model)[1] is None:
                 yield "a record's instance forbids its solution"
-            elif all(abs(optimum - value) > 1e-2 for optimum in (model.getObjVal(), *other_optima)):
+            elif abs(model.getObjVal() - value) > 1e-2:
                 yield f"a record has {value} for {model.getObjVal()}"
 
 
@@ -118,8 +118,7 @@ def ours(seed, folder):
     user = User(seed, l2dive.History(folder) if has_history else remembering(memory_of([days[0].model()])))
     faults = list(faults_of_answers(way(days, user), days, optima))
     if has_history:
-        # A row added between reoptimisations never reaches SCIP's original problem, which is what a record holds.
-        faults += faults_of_records(user.history, [x for x in optima if x is not None and way is ways.reoptimised])
+        faults += faults_of_records(user.history)
         if not user.history.records:
             faults.append("nothing was recorded")
     return {"changes": changes, "history": has_history, "solutions": user.solutions, "failure": "; ".join(faults)}
