@@ -17,6 +17,8 @@ from l2dive.memory._index import MemoryIndex
 from tests.history.support import filled, knapsack, replayed, solved
 from tests.support import ROOT, finish
 
+STATE_FILES = {"lock", "memory.npz", "records.json", "settings.json"}
+
 
 def files_of(folder):
     return {str(path.relative_to(folder)): path.read_bytes() for path in folder.rglob("*") if path.is_file()}
@@ -146,7 +148,7 @@ def test_a_kill_at_any_step_leaves_the_old_history_or_the_new(tmp_path):
         history = l2dive.History(folder)
         outcomes.append(assert_sound(folder))
         history.record(model)
-        assert {path.name for path in (folder / ".l2dive").iterdir()} <= {"lock", "memory.npz", "records.json"}
+        assert {path.name for path in (folder / ".l2dive").iterdir()} == STATE_FILES
         if status == 0:
             break
     old, new = assert_sound(tmp_path / "start"), outcomes[-1]

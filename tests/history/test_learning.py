@@ -153,7 +153,7 @@ def test_infeasible_unbounded_and_unsolved_models_are_not_recorded(tmp_path):
     assert history.record(solved(infeasible)) is history.record(solved(unbounded)) is None
     with pytest.raises(l2dive.L2DiveError, match="after optimize"):
         history.record(knapsack(0))
-    assert list(tmp_path.iterdir()) == []
+    assert history.records == list(tmp_path.glob("[!.]*")) == []
 
 
 def test_history_version_1(tmp_path):

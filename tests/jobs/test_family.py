@@ -36,8 +36,11 @@ def test_train_then_all_arms(family, tmp_path, capsys):
     described = l2dive.Diver.load(training.diver).metadata
     assert described["memory"]["instances"] == 8
     assert "past_nearest_1" in described["architecture"]["variable_features"]
-    assert {"default", "warm-start", "l2dive"} <= set(pd.read_csv(tmp_path / "train" / "calibration.csv").method)
-    assert described["calibration"]["chosen"] in described["calibration"]["ratios"]
+    # Whether L2Dive helps on models this small depends on the machine.
+    forecast = {"default", "warm-start", "l2dive"} if described["calibration"]["chosen"] == "l2dive" else set()
+    assert described["calibration"]["ratios"].keys() == forecast
+    assert {"start", "default", *forecast} <= set(pd.read_csv(tmp_path / "train" / "calibration.csv").method)
+    assert described["scip_settings"]["usual_seconds"] > 0
 
     searches = {"searches": ["replay", "dive", "around"], "time_share": 0.3}
     harness = {"name": "solve", "arms": ARMS, "time_limit": 60}

@@ -121,10 +121,13 @@ def test_too_few_usable_instances(quick, tmp_path):
 
 def test_an_old_diver_is_calibrated_again(quick, tmp_path):
     old = FIXTURES / "format3" / "default.safetensors"
-    keys = {"tune": {"target": "calibration"}, "schedule": {"time_share": 0.2}, "time_limit": 1}
+    keys = {"tune": {"target": "calibration", "instances": 1}, "schedule": {"time_share": 0.2}, "time_limit": 1}
     new = l2dive.Diver.load(l2dive.tune(**quick, **keys, diver=old, output_dir=tmp_path)).metadata
     assert new["schedule"]["time_share"] == 0.2
-    assert new["calibration"]["chosen"] in set(pd.read_csv(tmp_path / "calibration.csv").method)
+    solves = pd.read_csv(tmp_path / "calibration.csv")
+    choosing, judging = (set(solves.instance[solves.purpose == purpose]) for purpose in ("choice", "forecast"))
+    assert (len(choosing), len(judging - choosing)) == (1, 1)
+    assert new["calibration"]["ratios"].keys() == {"default", "l2dive"}
     assert new["settings"] == l2dive.Diver.load(old).metadata["settings"]
 
 
