@@ -10,6 +10,7 @@ import numpy as np
 from l2dive._errors import InstanceError
 from l2dive._progress import logged_progress
 from l2dive.history._manifest import Entry
+from l2dive.io._mps_arrays import plain_problem
 from l2dive.io._numbers import INFINITY
 from l2dive.io._reader import Limits, read_model
 from l2dive.io._solution_files import read_solution
@@ -40,8 +41,9 @@ def read_lessons(folder: Path, entries: Sequence[Entry]) -> Iterator[Lesson]:
 def _lesson(instance: Path, solution: Path, source: str) -> Lesson:
     if not (instance.is_file() and solution.is_file()):
         raise InstanceError(f"{instance}: it or its solution is missing, or is not a plain file")
-    model = read_model(instance, LIMITS)
-    problem = Problem(model)
+    if (problem := plain_problem(read_decompressed(instance, LIMITS.max_bytes))) is None:
+        model = read_model(instance, LIMITS)
+        problem = Problem(model)
     names = set(problem.names)
     stated = _plain_values(solution, names) or read_solution(solution, names, LIMITS.max_bytes)
     values = np.array([stated.get(name, math.nan) for name in problem.names])

@@ -53,11 +53,11 @@ def read_model(path: Path, limits: Limits = DEFAULT_LIMITS, content_hash: str | 
         raise InstanceError(f"{path}: the file changed during this run")
     copy = clean_copy(Source(decode(data, path), path))
     try:
-        model = _parse(copy)
+        model = parse(copy)
     except InstanceError as error:
         if not (copy.may_list_unused and "unknown variable" in str(error)):
             raise
-        model = _parse(with_listed_declared(copy))
+        model = parse(with_listed_declared(copy))
     if model.getNVars() == 0:
         raise InstanceError(f"{path}: no model in this file; it has no variables")
     if model.getNBinVars() + model.getNIntVars() == 0 and copy.lacks_end:
@@ -76,7 +76,7 @@ def _hash(data: bytes) -> str:
     return hashlib.sha256(data).hexdigest()
 
 
-def _parse(copy: CleanCopy) -> Model:
+def parse(copy: CleanCopy) -> Model:
     model, path = Model(), copy.source.path
     model.hideOutput()
     with tempfile.TemporaryDirectory(prefix="l2dive-") as folder, _capi.captured_errors() as messages:

@@ -17,7 +17,7 @@ from l2dive.kernels._build import FOLDER, build, library_name
 
 # The result, and then the arguments. `float64[2*rows]` is an array of that size, which the kernel writes if a `!`
 # follows. `<columns` marks indices, and `+` lengths that add up to `sum`. The program or the matrix gives the sizes,
-# and `count` is that of the first array with it.
+# and `count`, `slots` and `room` are those of the first array with them.
 _SIGNATURES = {
     "beliefs_sweep": "void matrix int32[rows] float32[columns] float32[entries]! float32[entries]! "
     "float32[columns]! int",
@@ -32,9 +32,11 @@ _SIGNATURES = {
     "walk_create": "pointer program float64[columns]! float64[columns] int",
     "walk_free": "void pointer",
     "walk_run": "int pointer int real real",
+    "words_number": "int uint8[count] count uint8[count]! int32[slots]! int32[slots]! slots int32[room]! room",
 }
 _ARRAY = re.compile(r"(\w+)\[(\d*)\*?([a-z]*)\](?:<(\w+))?([!+]?)")
-_TYPES: dict[str, Any] = {"void": None, "int": ctypes.c_int64, "count": ctypes.c_int64, "real": ctypes.c_double}
+_SIZES = ("count", "slots", "room")
+_TYPES: dict[str, Any] = {"void": None, "real": ctypes.c_double, **dict.fromkeys(("int", *_SIZES), ctypes.c_int64)}
 
 
 def bind(name: str, *arguments: Any) -> Callable[..., Any]:
@@ -43,8 +45,8 @@ def bind(name: str, *arguments: Any) -> Callable[..., Any]:
     passed: list[Any] = []
     given = list(arguments)
     for kind in _SIGNATURES[name].split()[1:]:
-        if kind == "count":
-            passed.append(sizes["count"])
+        if kind in _SIZES:
+            passed.append(sizes[kind])
         elif kind in ("int", "real", "pointer"):
             passed += [given.pop(0)] if given else []
         elif array := _ARRAY.fullmatch(kind):

@@ -35,6 +35,24 @@ class Problem:
         self.addresses = pointers_at(c.SCIPgetOrigVars(scip), c.SCIPgetNOrigVars(scip))
         self._sign = 1.0 if model.getObjectiveSense() == "minimize" else -1.0
 
+    @classmethod
+    def of_arrays(
+        cls,
+        names: list[str],
+        cost: Floats,
+        lower: Floats,
+        upper: Floats,
+        is_integer: NDArray[np.bool_],
+        row_names: list[str],
+        rows: Rows,
+    ) -> "Problem":
+        """Without a model, and so without `addresses` and `is_linear`."""
+        problem = cls.__new__(cls)
+        problem.names, problem.cost, problem.lower, problem.upper = names, cost, lower, upper
+        problem.is_integer, problem.row_names = is_integer, row_names
+        problem.sides, problem._read_rows = (rows.lhs, rows.rhs), (rows, True)
+        return problem
+
     @functools.cached_property
     def names(self) -> list[str]:
         return _texts(self._c.SCIPvarGetName, self.addresses)
