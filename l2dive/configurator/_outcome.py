@@ -1,7 +1,7 @@
 """One solve as the configurator sees it: what was changed, how it ended, and where the time went."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from pyscipopt import SCIP_STAGE, Model
@@ -10,6 +10,7 @@ from l2dive.configurator._changes import Changes
 from l2dive.scip._statistics import Statistics
 
 SEARCHES = "heuristics/l2dive"
+_ROOT = "until the first bound"
 ANSWERED = ("optimal", "gaplimit", "infeasible")
 # Differences of about these sizes, in seconds and in the gap, mean nothing to a user.
 _SLIGHT_SECONDS, _SLIGHT_GAP = 0.1, 1e-4
@@ -31,14 +32,17 @@ class Outcome:
     instance: str = ""
 
     @classmethod
-    def of(cls, model: Model, changes: Changes, instance: str = "") -> "Outcome | None":
+    def of(cls, model: Model, changes: Changes, instance: str = "", root_seconds: float = 0.0) -> "Outcome | None":
         """None unless the solve ended with an answer or at the time limit, and SCIP still has its statistics."""
         is_at_hand = SCIP_STAGE.PRESOLVING <= model.getStage() <= SCIP_STAGE.SOLVED
         if not is_at_hand or model.getStatus() not in (*ANSWERED, "timelimit"):
             return None
         gap, limit = model.getGap(), model.getParam("limits/time")
         gap = gap / (1 + gap) if model.getNSols() or model.getStatus() == "infeasible" else 1.0
-        return cls(changes, model.getSolvingTime(), model.getStatus(), gap, limit, Statistics.of(model), instance)
+        statistics = Statistics.of(model)
+        if root_seconds:
+            statistics = replace(statistics, seconds={**statistics.seconds, _ROOT: round(root_seconds, 4)})
+        return cls(changes, model.getSolvingTime(), model.getStatus(), gap, limit, statistics, instance)
 
     @classmethod
     def from_json(cls, content: dict[str, Any]) -> "Outcome":
@@ -53,8 +57,9 @@ class Outcome:
 
     @property
     def root_seconds(self) -> float:
-        """SCIP's time until its first bound."""
-        return self.statistics.seconds.get("presolving", 0.0) + self.statistics.seconds.get("first LP", 0.0)
+        """SCIP's time until its first bound. Its own statistics also count restarts and our opening as presolve."""
+        seconds = self.statistics.seconds
+        return seconds.get(_ROOT, seconds.get("presolving", 0.0) + seconds.get("first LP", 0.0))
 
     def compares_with(self, other: "Outcome") -> bool:
         """A proof of infeasibility is another task, and a gap means something only at the same time limit."""

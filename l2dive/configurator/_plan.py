@@ -53,6 +53,8 @@ class Attempt:
 
     changes: Changes | None = None
     """None if a history should learn no settings from it."""
+    root_seconds: float = 0.0
+    """SCIP's own time until its first bound; 0 if it did not get there."""
 
     def register(self, model: Model) -> None:
         address = address_of(model)

@@ -8,6 +8,7 @@ from pyscipopt import SCIP_EVENTTYPE, SCIP_PARAMSETTING, Eventhdlr, Model
 
 from l2dive.configurator._family import FamilyShape
 from l2dive.configurator._outcome import Outcome
+from l2dive.configurator._plan import Attempt
 from l2dive.data._solution_store import PROVEN, SolutionStore
 from l2dive.evaluation._cp_sat import solve_with_cp_sat
 from l2dive.evaluation._highs import solve_with_highs
@@ -108,7 +109,8 @@ class SolveHarness:
 
         trace = [(seconds + attaching, primal, dual) for seconds, primal, dual in bounds.trace]
         row = {"status": model.getStatus(), "nodes": model.getNTotalNodes(), "trace": trace}
-        if arm.keeps_statistics and (outcome := Outcome.of(model, ())):
+        root_seconds = (Attempt.of(model) or Attempt()).root_seconds
+        if arm.keeps_statistics and (outcome := Outcome.of(model, (), root_seconds=root_seconds)):
             row |= {"outcome": asdict(outcome), "family": asdict(FamilyShape.of(model))}
         if heuristic:
             row |= as_columns(heuristic.stats)

@@ -97,7 +97,9 @@ class History:
     def _learn_settings(self, model: Model, instance: str) -> None:
         """A model that L2Dive was never attached to shows what plain SCIP does."""
         attempt = Attempt.of(model) or Attempt(PLAIN_SCIP)
-        if attempt.changes is not None and (outcome := Outcome.of(model, attempt.changes, instance)):
+        if attempt.changes is not None and (
+            outcome := Outcome.of(model, attempt.changes, instance, attempt.root_seconds)
+        ):
             attempt.changes = None  # Recording a solve twice does not make it count twice.
             with self._store.locked():
                 races = with_outcome(read_races(self._store.races), FamilyShape.of(model), outcome)

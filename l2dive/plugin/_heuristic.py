@@ -138,6 +138,8 @@ class Heuristic(Heur):  # type: ignore[misc]
         if self._scheduler is None:
             self._scheduler = self._new_scheduler(model)
         scheduler, dive_timing, pool = self._scheduler, self._dive_timing, self._pool
+        if not self._attempt.root_seconds and timing & LP_TIMINGS:
+            self._attempt.root_seconds = max(model.getSolvingTime() - scheduler.seconds, 0.001)
         if pool:
             pool.trade()
         if (scheduler.has_searches or pool) and dive_timing.is_due(model, timing, scheduler.spent.lp_iterations):
@@ -177,6 +179,7 @@ class Heuristic(Heur):  # type: ignore[misc]
         if planner and planner.sets_schedule:
             self._schedule = self._given_schedule.updated(**schedule_of(plan.changes))
         is_trial = planner and planner.is_learning and planner.makes_changes
+        self._attempt.root_seconds = 0.0
         self._attempt.changes = plan.changes if is_trial and not model.getParam("reoptimization/enable") else None
 
     def _stand_back(self, model: Model) -> None:

@@ -59,7 +59,7 @@ class SearchScheduler:
             root_seconds = plan.root_seconds or scene.problem.rows.matrix.nnz / _NONZEROS_PER_SECOND
             has_memory = scene.aligned is not None
             self._budget = TimeBudget(schedule.time_share, root_seconds, plan.usual_seconds, has_memory=has_memory)
-        self.turns, self.spent = 0, Report()
+        self.turns, self.seconds, self.spent = 0, 0.0, Report()
         self.current_search = ""
         """The name of the search that runs, or ran last."""
 
@@ -116,7 +116,7 @@ class SearchScheduler:
             add_turn(self._stats, name, report, solutions, spent)
             self._stats.seconds_features += scene.stopwatch.seconds.pop("features", 0.0)
             self._stats.seconds_predict += scene.stopwatch.seconds.pop("predict", 0.0)
-            self.spent += report
+            self.seconds, self.spent = self.seconds + spent, self.spent + report
         # A worker's incumbent gets worse when the main solve refuses it.
         gain = max(cost - incumbents.cost, 0.0) if solutions else 0.0
         has_size = math.isfinite(gain) and not report.progress

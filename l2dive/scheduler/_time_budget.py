@@ -87,5 +87,6 @@ class TimeBudget:
         """Without a solution or a memory the model may be infeasible, which SCIP finds out sooner."""
         is_promising = phase > Phase.PRESOLVE and (has_incumbent or self._has_memory)
         longest = _LONGEST_OPENING if is_promising else _OPENING_BEFORE_PRESOLVE
-        shortest = _SHORTEST_WITH_MEMORY if self._has_memory else _SHORTEST_TURN
+        is_guess = not self._usual_seconds
+        shortest = _SHORTEST_WITH_MEMORY if self._has_memory and is_guess else _SHORTEST_TURN
         return min(max(_OPENING_SHARE * self._root_seconds, shortest), longest)

@@ -36,9 +36,12 @@ class Statistics:
                 seconds[key], yields[key] = _number(row, "exec_time"), _number(row, "cuts_applied")
                 tree_cuts += seconds[key] * (1 - _number(row, "root_calls") / calls)
         for name, row in _plugins(tables, "presolver").items():
-            if _number(row, "exec_time"):
+            # This table gives a propagator, such as probing, its time in the tree.
+            if time := _number(
+                tables, "propagator", "plugins", name, "presolve_time", default=_number(row, "exec_time")
+            ):
                 key, counts = f"presolving/{name}", ("fixed_vars", "aggregated_vars", "deleted_constraints")
-                seconds[key], yields[key] = _number(row, "exec_time"), sum(_number(row, count) for count in counts)
+                seconds[key], yields[key] = time, sum(_number(row, count) for count in counts)
 
         def time_of(*lps: str) -> float:
             return sum(_number(tables, "lp", f"{lp}_lp", "time") for lp in lps)
@@ -46,7 +49,8 @@ class Statistics:
         first_lp = _number(tables, "root", "first_lp_time")
         iterations = sum(_number(tables, "lp", f"{lp}_lp", "iterations") for lp in ("primal", "dual"))
         at_root, at_first = (_number(tables, "root", f"{which}_iterations") for which in ("final_root", "first_lp"))
-        resolving = max(time_of("primal", "dual") - first_lp, 0) * (at_root - at_first) / max(iterations - at_first, 1)
+        of_cuts = min((at_root - at_first) / max(iterations - at_first, 1), 1) if model.getNCutsApplied() else 0
+        resolving = max(time_of("primal", "dual") - first_lp, 0) * of_cuts
         conflicts = tables.get("conflict", {})
         seconds |= {
             "presolving": _number(tables, "timing", "presolving_time"),
