@@ -34,6 +34,8 @@ class Change:
     """Changes of one topic replace each other."""
 
 
+BASIS_HEURISTIC = "l2dive-basis"
+BASIS_FREQUENCY = f"heuristics/{BASIS_HEURISTIC}/freq"
 _BRANCHING = "branching/relpscost"
 CHANGES: dict[str, Change] = {
     "no-probing": Change("no probing in presolve", {"propagating/probing/maxprerounds": 0}),
@@ -49,7 +51,7 @@ CHANGES: dict[str, Change] = {
     ),
     "no-conflicts": Change("no conflict analysis", {"conflict/enable": False}),
     "primal-simplex": Change("the primal simplex method for the first LP", {"lp/initalgorithm": "p"}, topic="LP"),
-    "devex-pricing": Change("devex pricing in the simplex method", {"lp/pricing": "d"}, topic="LP"),
+    "highs-basis": Change("a starting basis from HiGHS for the first LP", {BASIS_FREQUENCY: 0}, topic="LP"),
     "more-search": Change("more time for L2Dive's searches", schedule={"time_share": 0.85}, topic="searches"),
     "less-search": Change("less time for L2Dive's searches", schedule={"time_share": 0.2}, topic="searches"),
     "no-search": Change(

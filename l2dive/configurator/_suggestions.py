@@ -11,6 +11,8 @@ from l2dive.configurator._outcome import SEARCHES, Outcome
 # How far the log of the time may end from what the statistics promise. Switching off what was idle does about what it
 # says; cuts and presolve act through the tree; branching can go either way by a large factor.
 SURE, LIKELY, BOLD = 0.1, 0.3, 0.5
+_LOADING_HIGHS = 0.25  # Seconds, once in each process.
+_SOLVES_IN_VAIN = 3  # Before the searches may go. Fewer judge them before the memory has anything to give.
 
 
 class Suggestion(NamedTuple):
@@ -30,6 +32,7 @@ class _Profile:
 
     def __init__(self, outcomes: Sequence[Outcome]) -> None:
         self.outcomes, self._total = outcomes, max(sum(outcome.seconds for outcome in outcomes), 1e-9)
+        self.seconds = self._total / len(outcomes)
 
     def share(self, *keys: str) -> float:
         return sum(outcome.statistics.seconds.get(key, 0) for outcome in self.outcomes for key in keys) / self._total
@@ -48,7 +51,7 @@ def _all_for(profile: _Profile) -> Iterator[Suggestion]:
     in_tree = profile.yielded("nodes") > 50
     yield Suggestion(("no-conflicts",), profile.share("conflicts") + 0.03 * in_tree, LIKELY)
     yield Suggestion(("little-strong-branching",), 0.5 * profile.share("strong branching"), BOLD)
-    yield Suggestion(("devex-pricing",), 0.25 * profile.share("first LP"), BOLD)
+    yield Suggestion(("highs-basis",), 0.6 * profile.share("first LP") - _LOADING_HIGHS / profile.seconds, LIKELY)
     yield Suggestion(("primal-simplex",), 0.2 * profile.share("first LP"), BOLD)
     yield Suggestion(("no-network",), 0.3 * profile.share(SEARCHES), LIKELY)
 
@@ -93,7 +96,7 @@ def _about_heuristics(profile: _Profile) -> Iterator[Suggestion]:
         yield Suggestion(tuple(f"no-heuristic:{name}" for name in names), saving, doubt)
 
     ours, theirs = profile.yielded(SEARCHES), sum(profile.yielded(f"heuristics/{name}") for name in ran)
-    if not ours:
+    if not ours and len(profile.outcomes) >= _SOLVES_IN_VAIN:
         yield Suggestion(("no-search",), profile.share(SEARCHES), SURE)
     else:
         yield Suggestion(("less-search",), 0.3 * profile.share(SEARCHES), LIKELY)

@@ -15,9 +15,10 @@ from typing import Any
 from pyscipopt import SCIP_HEURTIMING, SCIP_RESULT, SCIP_STAGE, Heur, Model
 
 from l2dive._settings import DiveSettings, Schedule
-from l2dive.configurator._changes import parameters_of, schedule_of
+from l2dive.configurator._changes import BASIS_FREQUENCY, parameters_of, schedule_of
 from l2dive.configurator._plan import Attempt, Plan
 from l2dive.kernels._library import kernels
+from l2dive.plugin._basis_heuristic import BasisHeuristic
 from l2dive.plugin._parameters import Parameters
 from l2dive.plugin._planner import Planner
 from l2dive.plugin._replacement import Replacement
@@ -57,6 +58,7 @@ class Heuristic(Heur):  # type: ignore[misc]
         self._attempt, self._plan = Attempt(), Plan()
         self._scheduler: SearchScheduler | None = None
         self._pool: WorkerPool | None = None
+        self._basis: BasisHeuristic | None = None
 
     @property
     def scip_settings(self) -> dict[str, Any]:
@@ -175,7 +177,10 @@ class Heuristic(Heur):  # type: ignore[misc]
         """In `attach`, so that the user sees the settings and can overrule them, and again for the model as solved."""
         planner = self._planner
         self._plan = plan = planner.plan_for(model) if planner else Plan()
-        self._parameters.set(model, parameters_of(plan.changes))
+        wanted = parameters_of(plan.changes)
+        if BASIS_FREQUENCY in wanted and self._basis is None and model.getStage() <= SCIP_STAGE.PROBLEM:
+            self._basis = BasisHeuristic(model)
+        self._parameters.set(model, wanted)
         if planner and planner.sets_schedule:
             self._schedule = self._given_schedule.updated(**schedule_of(plan.changes))
         is_trial = planner and planner.is_learning and planner.makes_changes

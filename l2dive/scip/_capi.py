@@ -70,6 +70,7 @@ _SIGNATURES = {
     "SCIPendProbing": "! p",
     "SCIPfindConshdlr": "p ps",
     "SCIPfindHeur": "p ps",
+    "SCIPflushLP": "! p",
     "SCIPfreeSol": "! pp",
     "SCIPgetBestSol": "p p",
     "SCIPgetCutoffbound": "d p",

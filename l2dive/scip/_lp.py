@@ -18,8 +18,8 @@ _BASIC = 1
 
 
 @dataclass(frozen=True)
-class Lp:
-    """min cost'x subject to lhs <= matrix x <= rhs and lower <= x <= upper, with an optimal basic solution."""
+class UnsolvedLp:
+    """min cost'x subject to lhs <= matrix x <= rhs and lower <= x <= upper."""
 
     matrix: sparse.csr_array
     lhs: Floats
@@ -27,6 +27,12 @@ class Lp:
     cost: Floats
     lower: Floats
     upper: Floats
+
+
+@dataclass(frozen=True)
+class Lp(UnsolvedLp):
+    """min cost'x subject to lhs <= matrix x <= rhs and lower <= x <= upper, with an optimal basic solution."""
+
     x: Floats
     reduced_costs: Floats
     duals: Floats
@@ -58,29 +64,29 @@ class LpHandle:
         getter(self.lpi, byref(number))  # type: ignore[operator]
         return number.value
 
-    def read(self) -> Lp:
+    def read_unsolved(self) -> UnsolvedLp:
         c, n = self.c, self.columns
         m, nonzeros = self.count(c.SCIPlpiGetNRows), self.count(c.SCIPlpiGetNNonz)
-        cost, lower, upper, x, reduced_costs = np.zeros((5, n))
-        lhs, rhs, duals = np.zeros((3, m))
+        (cost, lower, upper), (lhs, rhs) = np.zeros((3, n)), np.zeros((2, m))
         starts, indices = np.full(m + 1, nonzeros, dtype=np.int32), np.zeros(nonzeros, dtype=np.int32)
         coefficients = np.zeros(nonzeros)
-        column_status, row_status = np.zeros(n, dtype=np.int32), np.zeros(m, dtype=np.int32)
         if m:
             c.SCIPlpiGetRows(self.lpi, 0, m - 1, *_at(lhs, rhs), byref(Int()), *_at(starts, indices, coefficients))
         c.SCIPlpiGetObj(self.lpi, 0, n - 1, *_at(cost))
         c.SCIPlpiGetBounds(self.lpi, 0, n - 1, *_at(lower, upper))
-        c.SCIPlpiGetSol(self.lpi, None, *_at(x, duals), None, *_at(reduced_costs))
-        c.SCIPlpiGetBase(self.lpi, *_at(column_status, row_status))
         for side in (lhs, rhs, lower, upper):
             side[np.abs(side) >= _INFINITY] *= np.inf
+        return UnsolvedLp(sparse.csr_array((coefficients, indices, starts), shape=(m, n)), lhs, rhs, cost, lower, upper)
+
+    def read(self) -> Lp:
+        c, unsolved = self.c, self.read_unsolved()
+        m, n = unsolved.matrix.shape
+        (x, reduced_costs), duals = np.zeros((2, n)), np.zeros(m)
+        column_status, row_status = np.zeros(n, dtype=np.int32), np.zeros(m, dtype=np.int32)
+        c.SCIPlpiGetSol(self.lpi, None, *_at(x, duals), None, *_at(reduced_costs))
+        c.SCIPlpiGetBase(self.lpi, *_at(column_status, row_status))
         return Lp(
-            matrix=sparse.csr_array((coefficients, indices, starts), shape=(m, n)),
-            lhs=lhs,
-            rhs=rhs,
-            cost=cost,
-            lower=lower,
-            upper=upper,
+            **vars(unsolved),
             x=x,
             reduced_costs=reduced_costs,
             duals=duals,
