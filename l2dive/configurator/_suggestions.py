@@ -96,11 +96,12 @@ def _about_heuristics(profile: _Profile) -> Iterator[Suggestion]:
         yield Suggestion(tuple(f"no-heuristic:{name}" for name in names), saving, doubt)
 
     ours, theirs = profile.yielded(SEARCHES), sum(profile.yielded(f"heuristics/{name}") for name in ran)
+    waiting = profile.yielded("ended by a solution")
     if not ours and len(profile.outcomes) >= _SOLVES_IN_VAIN:
         yield Suggestion(("no-search",), profile.share(SEARCHES), SURE)
-    else:
-        yield Suggestion(("less-search",), 0.3 * profile.share(SEARCHES), LIKELY)
-    # Where time runs out and the searches find most of the solutions, more of them may close more of the gap.
+    elif len(profile.outcomes) > 1:
+        yield Suggestion(("less-search",), 0.3 * profile.share(SEARCHES) * (1 - waiting), LIKELY)
+    # Where the searches find most of the solutions, more of them may end a solve that waits for one, or close more gap.
     unfinished = float(np.mean([not outcome.is_finished for outcome in profile.outcomes]))
     if profile.has_run(SEARCHES) and ours >= theirs:
-        yield Suggestion(("more-search",), 0.15 * unfinished, LIKELY)
+        yield Suggestion(("more-search",), 0.15 * (unfinished + waiting * (1 - profile.share(SEARCHES))), LIKELY)

@@ -10,6 +10,8 @@ from typing import Any
 
 from pyscipopt import Model
 
+_AT_THE_END = 0.9  # Of the solve's time. Less also counts solutions after which the proof took a while.
+
 
 @dataclass(frozen=True)
 class Statistics:
@@ -61,8 +63,16 @@ class Statistics:
             "conflicts": sum(_number(conflicts, key) for key in conflicts if key.endswith("_time")),
         }
         yields |= {"cuts": _share_of_cuts(model, tables), "restarts": max(model.getNRuns() - 1, 0)}
+        yields["ended by a solution"] = float(_ended_by_a_solution(model))
         yields["nodes"] = _number(tables, "tree", "total_nodes", "total")
         return cls(*({key: round(value, 4) for key, value in part.items()} for part in (seconds, yields)))
+
+
+def _ended_by_a_solution(model: Model) -> bool:
+    """Whether the bound was waiting for a better solution, and not the other way round."""
+    if not model.getNSols() or model.getStatus() not in ("optimal", "gaplimit"):
+        return False
+    return bool(model.getSolTime(model.getBestSol()) >= _AT_THE_END * model.getSolvingTime())
 
 
 def _share_of_cuts(model: Model, tables: Mapping[str, Any]) -> float:
