@@ -24,6 +24,10 @@ _ONLY_TURN = 0.5
 _FIRST_SOLUTION, _PROGRESS = 0.3, 0.05
 # A guess at SCIP's pace to the root LP, where no past solve tells. A lower one gives large models a longer opening.
 _NONZEROS_PER_SECOND = 120_000
+# The end is out of reach if the bound would not get there at this multiple of its pace so far, which is judged once
+# SCIP has had this share of the time limit. Lower values take time from solves that would have ended.
+_PACE_MARGIN, _SHARE_FOR_A_PACE = 3.0, 0.03
+_NO_BOUND = 1e19
 
 
 class SearchScheduler:
@@ -52,6 +56,8 @@ class SearchScheduler:
         )
         self._budget: TimeBudget | None = None
         self._phase, self._gap_limit = Phase.PRESOLVE, 0.0
+        self._first_bound: tuple[float, float] | None = None
+        """SCIP's own seconds until then, and the bound."""
         if has_own_core:  # Only its `usual_turn` is read, which ignores the share.
             self._budget = TimeBudget(0.5, root_seconds=1.0)
         elif schedule.time_share and names:
@@ -98,7 +104,23 @@ class SearchScheduler:
         if self._has_own_core:
             return min(self._budget.usual_turn, left)
         now = self.scene.model.getSolvingTime()
-        return self._budget.turn_length(now, now + left, self._current_phase(), self.scene.incumbents.exists)
+        phase, has_incumbent = self._current_phase(), self.scene.incumbents.exists
+        is_out_of_reach = phase == Phase.BOUNDED and has_incumbent and self._is_out_of_reach(now, left)
+        return self._budget.turn_length(now, now + left, phase, has_incumbent, is_out_of_reach)
+
+    def _is_out_of_reach(self, now: float, left: float) -> bool:
+        """Whether the time limit will end the solve, to judge by the bound's pace."""
+        cost, bound = self.scene.incumbents.cost, self.scene.incumbents.bound
+        if abs(bound) >= _NO_BOUND:
+            return False
+        self._first_bound = self._first_bound or (now - self.seconds, bound)
+        seconds, progress = now - self.seconds - self._first_bound[0], bound - self._first_bound[1]
+        if seconds <= _SHARE_FOR_A_PACE * (now + left):
+            return False
+        return bool(self._way_to_the_end(cost, bound) > _PACE_MARGIN * progress / seconds * left)
+
+    def _way_to_the_end(self, cost: float, bound: float) -> float:
+        return cost - bound - self._gap_limit * abs(bound) if abs(bound) < _NO_BOUND else abs(cost)
 
     def _is_ready(self, name: str) -> bool:
         search = self._searches[name]
@@ -129,8 +151,7 @@ class SearchScheduler:
         if not math.isfinite(gain):
             return _FIRST_SOLUTION
         bound = self.scene.incumbents.bound if self._phase == Phase.BOUNDED else -math.inf
-        way = cost - bound - self._gap_limit * abs(bound) if abs(bound) < 1e19 else abs(cost)
-        return gain / max(way, gain) if gain else 0.0
+        return gain / max(self._way_to_the_end(cost, bound), gain) if gain else 0.0
 
     def _current_phase(self) -> Phase:
         model = self.scene.model

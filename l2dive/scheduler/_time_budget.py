@@ -18,6 +18,10 @@ _UNEARNED_EXPONENT, _LEAST_UNEARNED = 6, 0.01
 _HORIZON = 5.0
 # Unspent time is kept up to the time spent so far, or this many turns. It is what is lost after the last gain.
 _SAVED_TURNS = 3
+# Where the time limit will end the solve, they get `share` to this power, until they have failed for as long as they
+# had gained, or for this share of the limit. A lower power gives better solutions, and a weaker bound.
+_OUT_OF_REACH_EXPONENT, _PATIENCE = 2, 0.1
+_IN_TIME = 0.9  # Solves that usually take less than this share of the limit are not ended by it.
 
 
 class Phase(enum.IntEnum):
@@ -33,7 +37,8 @@ class TimeBudget:
     A short opening comes first, and then nothing holds up presolve and the root LP. From then on SCIP's own work adds a
     small share of its time, as in SCIP's ALNS (Hendel 2022). A turn that closes the share f of the open gap is taken to
     have saved that share of the solve, and adds f times the solve's expected length. So the searches go on while the
-    incumbent holds the solve back, and fall silent when the bound does.
+    incumbent holds the solve back, and fall silent when the bound does. A solve that cannot end within its time limit
+    is judged by its final gap, which hardly depends on SCIP's last seconds, so there they get a larger share.
     """
 
     def __init__(
@@ -52,7 +57,9 @@ class TimeBudget:
         shortest = min(max(scale, _SHORTEST_WITH_MEMORY if self._has_memory else _SHORTEST_TURN), _FULL_TURN)
         return shortest + _GROWTH_WITH_TIME * self._spent + _GROWTH_WITH_FAILURE * self._fruitless
 
-    def turn_length(self, now: float, time_limit: float, phase: Phase, has_incumbent: bool) -> float:
+    def turn_length(
+        self, now: float, time_limit: float, phase: Phase, has_incumbent: bool, is_out_of_reach: bool = False
+    ) -> float:
         """The seconds of the next turn; 0 if it is SCIP's turn. `now` is the time since the solve began."""
         self._now, self._time_limit, theirs = now, time_limit, max(now - self._spent, 0.0)
         left = min(self._share * time_limit - self._spent, time_limit - now)
@@ -66,6 +73,8 @@ class TimeBudget:
             self._phase, self._balance, self._fruitless = phase, self.usual_turn * has_incumbent, 0.0
         # Past solutions say that there is one, and no solve can end without it.
         share = self._share if self._has_memory and not has_incumbent else self._unearned
+        if is_out_of_reach and self._is_patient():
+            share = self._share**_OUT_OF_REACH_EXPONENT
         earning = max(theirs, min(self._usual_seconds, time_limit) if has_incumbent else 0.0, self._paid_for)
         self._balance += (earning - self._paid_for) * share / (1 - share)
         self._paid_for = earning
@@ -82,6 +91,12 @@ class TimeBudget:
             horizon = min(max(self._usual_seconds, _HORIZON * self._now), self._time_limit)
             most = max(self._spent, _SAVED_TURNS * self.usual_turn, self._balance + seconds)
             self._balance = min(self._balance + closed * horizon, most)
+
+    def _is_patient(self) -> bool:
+        """Not if past solves have ended in time, whatever today's bound suggests."""
+        if 0 < self._usual_seconds < _IN_TIME * self._time_limit:
+            return False
+        return self._fruitless < max(self._spent / 2, _PATIENCE * self._time_limit)
 
     def _opening(self, phase: Phase, has_incumbent: bool) -> float:
         """Without a solution or a memory the model may be infeasible, which SCIP finds out sooner."""

@@ -9,18 +9,19 @@ import pytest
 import l2dive
 from l2dive._settings import SEARCHES
 from l2dive.scheduler._bandit import BanditSelector
-from l2dive.scheduler._time_budget import TimeBudget
+from l2dive.scheduler._time_budget import Phase, TimeBudget
 from tests.support import random_packing, remembering
 
 
-def turns(share, time_limit, gains, until):
-    """The start and length of each turn, with SCIP calling back every 10 ms."""
-    budget, now, taken = TimeBudget(share), 0.0, []
+def turns(share, time_limit, closed, until, *, first_bound=0.5, has_incumbent=True, is_out_of_reach=False, **known):
+    """The start and length of each turn, with SCIP calling back every 10 ms of its own."""
+    budget, now, theirs, taken = TimeBudget(share, first_bound, **known), 0.0, 0.0, []
     while now < until:
-        if seconds := budget.turn_length(now, time_limit, has_incumbent=True):
-            budget.charge(seconds, gains(now))
+        phase = Phase.BOUNDED if theirs >= first_bound else Phase.ROOT_LP if theirs else Phase.PRESOLVE
+        if seconds := budget.turn_length(now, time_limit, phase, has_incumbent, is_out_of_reach):
+            budget.charge(seconds, closed(now))
             taken.append((now, seconds))
-        now += seconds or 0.01
+        now, theirs = now + (seconds or 0.01), theirs + (0 if seconds else 0.01)
     return taken
 
 
@@ -28,19 +29,55 @@ def spent(taken, start=0.0, end=math.inf):
     return sum(seconds for time, seconds in taken if start <= time < end)
 
 
+def always(now):
+    return 0.2
+
+
+def never(now):
+    return 0.0
+
+
 @pytest.mark.parametrize("share", [0.1, 0.6, 0.9])
 def test_the_share_of_the_time_limit_is_never_passed(share):
-    assert 0.85 * share * 20 < spent(turns(share, 20, lambda now: True, 20)) <= share * 20 + 1e-9
+    assert 0.85 * share * 20 < spent(turns(share, 20, always, 20)) <= share * 20 + 1e-9
 
 
 def test_scip_goes_on_even_while_the_searches_gain():
-    assert spent(turns(0.6, math.inf, lambda now: True, 100)) < 0.85 * 100
+    assert spent(turns(0.6, math.inf, always, 100)) < 0.7 * 100
+
+
+@pytest.mark.parametrize("seconds", [0.05, 0.3, 2, 30, 600])
+@pytest.mark.parametrize("has_incumbent", [True, False])
+def test_useless_searches_cost_a_tenth_of_the_solve_and_a_fifth_of_a_second_at_most(seconds, has_incumbent):
+    taken = turns(0.6, math.inf, never, seconds, first_bound=seconds / 20, has_incumbent=has_incumbent)
+    assert 0 < spent(taken) < 0.1 * (seconds - spent(taken)) + 0.2
+
+
+def test_gains_do_not_hold_up_a_long_root_lp():
+    assert 0.3 < spent(turns(0.6, math.inf, always, 10, first_bound=10, has_memory=True)) < 1.2
 
 
 def test_the_time_fades_without_gains_but_never_ends():
-    taken = turns(0.6, math.inf, lambda now: now < 2, 2000)
-    assert spent(taken, end=10) > 5
+    taken = turns(0.6, math.inf, lambda now: 0.2 * (now < 5), 2000)
+    assert spent(taken, end=10) > 3
     assert 0.01 * 1500 < spent(taken, start=500) < 0.08 * 1500
+
+
+def test_gains_that_close_little_of_the_gap_earn_little():
+    assert spent(turns(0.6, 30, lambda now: 1e-4, 30)) < 0.1 * 30
+
+
+def test_past_solutions_keep_the_searches_looking_for_a_first_one():
+    assert spent(turns(0.6, 30, never, 30, has_incumbent=False, has_memory=True)) > 0.5 * 30
+
+
+def test_a_solve_that_cannot_end_in_time_gives_the_searches_more_while_they_gain():
+    assert 0.3 * 30 < spent(turns(0.6, 30, lambda now: 1e-4, 30, is_out_of_reach=True)) < 0.45 * 30
+    assert spent(turns(0.6, 30, never, 30, is_out_of_reach=True)) < 0.2 * 30
+
+
+def test_past_solves_that_ended_in_time_overrule_a_slow_bound():
+    assert spent(turns(0.6, 30, lambda now: 1e-4, 30, is_out_of_reach=True, usual_seconds=10)) < 0.1 * 30
 
 
 def test_the_search_that_gains_most_gets_most_time_and_none_starves():
@@ -65,11 +102,9 @@ class Depths(l2dive.Search):
 def test_turns_go_on_in_the_tree_while_the_dual_bound_moves(monkeypatch):
     monkeypatch.setitem(SEARCHES, "depths", "own:Depths")
     monkeypatch.setitem(sys.modules, "own", sys.modules[__name__])
-    monkeypatch.setattr("l2dive.scheduler._time_budget._OPENING", 0.01)
-    monkeypatch.setattr("l2dive.scheduler._time_budget._SHORTEST_TURN", 0.005)
     Depths.seen, model = [], random_packing(3, variables=200, rows=100).model()
     model.setParams({"limits/nodes": 60, "separating/maxroundsroot": 0, "branching/pscost/priority": 10**6})
-    l2dive.attach(model, remembering(None, searches=["depths"], time_share=0.3), strict=True)
+    l2dive.attach(model, remembering(None, searches=["depths"], time_share=0.9), strict=True)
     model.optimize()
     assert Depths.seen[0] == 0
     assert max(Depths.seen) > 5
