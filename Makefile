@@ -50,19 +50,17 @@ trained-%: setup
 pretrained-%: trained-%
 	$(BIN)/l2dive tune $(BUDGET) $(TUNE_$*) tune.target=diver diver=outputs/pretrained/$* hydra.run.dir=outputs/pretrained/$*/tuned
 	cp outputs/pretrained/$*/tuned/diver.safetensors l2dive/pretrained/$*.safetensors
-	$(if $(LARGE_$*),$(MAKE) calibrated-$*)
+	$(if $(filter $*,setcover cauctions indset),$(MAKE) calibrated-$*)
 
 # Not tuned, as a whole solve takes minutes.
 pretrained-facilities: trained-facilities
 	cp outputs/pretrained/facilities/diver.safetensors l2dive/pretrained/facilities.safetensors
 	$(MAKE) calibrated-facilities
 
-# The searches matter on instances that SCIP does not finish, so those choose them.
-LARGE_setcover := $(addprefix problem.params.,rows=1000 columns=10000 density=0.02)
-LARGE_cauctions := problem.size=large
-LARGE_indset := problem.size=large
-LARGE_facilities := problem.size=medium
-
+# These divers also serve far larger instances, so the small ones choose SCIP's settings and leave the searches alone.
 calibrated-%: setup
-	$(BIN)/l2dive tune $(BUDGET) $(LARGE_$*) tune.target=calibration problem.valid=3 time_limit=10 hydra.run.dir=outputs/pretrained/$*/calibrated
+	$(BIN)/l2dive tune $(BUDGET) tune.target=calibration schedule.time_share=0.6 schedule.use_network=$(or $(NETWORK_$*),true) \
+		time_limit=60 tune.instances=4 hydra.run.dir=outputs/pretrained/$*/calibrated
 	cp outputs/pretrained/$*/calibrated/diver.safetensors l2dive/pretrained/$*.safetensors
+
+NETWORK_facilities := false

@@ -7,11 +7,11 @@ from l2dive._errors import L2DiveError
 from l2dive.config._schema import Config
 from l2dive.data._cache import Cache
 from l2dive.data._instances import find_instances
-from l2dive.evaluation._divers import load_diver, pretrained_for
+from l2dive.evaluation._divers import pretrained_for, with_overrides
 from l2dive.evaluation._resume_cache import ResumeCache
 from l2dive.evaluation._runner import BenchmarkRunner
 from l2dive.parallel._open import open_pool
-from l2dive.predictor._file import save_parts
+from l2dive.predictor._file import load_parts, save_parts
 from l2dive.reporting._of_tuning import report_calibration
 from l2dive.reporting._tracking import tracking
 from l2dive.tuning._calibration import calibrate
@@ -19,7 +19,8 @@ from l2dive.tuning._calibration import calibrate
 
 def recalibrate(config: Config, output_dir: Path) -> Path:
     problem, path = config.problem, output_dir / "diver.safetensors"
-    diver = load_diver(config.diver or pretrained_for(problem.name), config.overrides)
+    stored = load_parts(config.diver or pretrained_for(problem.name))
+    diver = with_overrides(stored, config.overrides)
     cache = Cache.open(config.data_dir, config.limits)
 
     with (
@@ -41,7 +42,8 @@ def recalibrate(config: Config, output_dir: Path) -> Path:
         if calibration is None:
             raise L2DiveError("tune.instances: no validation instance could be solved both with and without L2Dive")
         report_calibration(calibration, output_dir, tracker)
-        save_parts(replace(calibration.diver, record={**diver.record, "calibration": calibration.record}), path)
+        calibrated = replace(calibration.diver, record={**diver.record, "calibration": calibration.record})
+        save_parts(calibrated.with_schedule_for_dives(stored.for_dives), path)
         tracker.artifact(path, f"diver-{problem.name}", "model")
 
     print(f"Diver: {path}\n{calibration.verdict()}")

@@ -107,7 +107,7 @@ def _assemble(path: Path, description: dict[str, Any], arrays: dict[str, Any]) -
     check_schedule(path, schedule)
     check_network(path, architecture, weights)
     parts = DiverParts(architecture, weights, settings, control, schedule, description, memory, learned or None)
-    object.__setattr__(parts, "for_dives", None if for_dives is None else Schedule(**for_dives))
+    parts = parts.with_schedule_for_dives(None if for_dives is None else Schedule(**for_dives))
     if architecture.kind != "own" and architecture.network is None:
         _try_weights(parts)
     elif architecture.kind != "own" or not is_own(architecture.network_name):

@@ -82,6 +82,11 @@ class DiverParts:
             return schedule.updated(use_network=True)  # Calibration judged the network under the diver's own rule only.
         return schedule
 
+    def with_schedule_for_dives(self, schedule: Schedule | None) -> "DiverParts":
+        changed = self._with_same_network()
+        object.__setattr__(changed, "for_dives", schedule)
+        return changed
+
     def without_scip_settings(self) -> "DiverParts":
         """It still knows how long the family's solves take."""
         learned = self.learned and replace(self.learned, plan=replace(self.learned.plan, changes=()))

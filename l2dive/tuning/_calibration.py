@@ -86,7 +86,7 @@ def calibrate(
     changes, schedule = race.champion, trials.schedule_with(race.champion)
     if Evidence.of(ratio for ratio, _ in race.log_ratios(PLAIN_SCIP, changes)).wins(1) and not trials.kept_keys:
         changes, schedule = PLAIN_SCIP, Schedule(searches=(), replace_scip_divers=False)
-    elif "searches" not in trials.kept_keys:
+    elif not trials.kept_keys:
         schedule = schedule.updated(searches=[name for name in schedule.searches if trials.may_gain(name)])
     of_scip = tuple(name for name in changes if CHANGES[name].parameters)
     learned = LearnedSettings(race.family, race.plan_with(race.champion))

@@ -4,13 +4,14 @@ import functools
 import re
 
 import pytest
-from pyscipopt import Model
+from pyscipopt import SCIP_PARAMSETTING, Model
 
 import l2dive
 from l2dive._settings import Schedule
 from l2dive.configurator._changes import CHANGES, in_words, joined, parameters_of
 from l2dive.configurator._outcome import SEARCHES, Outcome
 from l2dive.configurator._suggestions import suggestions
+from l2dive.plugin._basis_heuristic import BasisHeuristic
 from tests.history.support import knapsack, solved
 from tests.support import random_milp, random_packing, with_changes
 
@@ -18,7 +19,6 @@ OF_SCIP = [name for name, change in CHANGES.items() if change.parameters]
 ALONE = [(name,) for name in OF_SCIP if ":" not in name]
 PLUGINS = tuple(name for name in OF_SCIP if ":" in name)
 EVERYTHING = functools.reduce(lambda changes, name: joined(changes, [name]), OF_SCIP, ())
-DEFAULTS = Model().getParams()
 MILPS = [random_milp(1, variables=10, rows=6), random_packing(0, variables=30, rows=15)]
 NO_TURN = {"searches": []}
 
@@ -34,8 +34,10 @@ def test_each_change_sets_real_parameters_to_other_values_than_their_defaults():
     for name, change in CHANGES.items():
         assert change.parameters or Schedule().updated(**change.schedule) != Schedule(), name
         model = Model()
+        BasisHeuristic(model)
+        defaults = model.getParams()
         model.setParams(dict(change.parameters))
-        changed = {key: value for key, value in model.getParams().items() if value != DEFAULTS[key]}
+        changed = {key: value for key, value in model.getParams().items() if value != defaults[key]}
         assert changed.keys() <= change.parameters.keys(), name
         assert all(model.getParam(key) == value for key, value in change.parameters.items()), name
 
@@ -76,6 +78,21 @@ def test_the_optimum_stays_when_the_settings_change_in_the_tree(changes, fallbac
     heuristic.raise_if_failed()
     assert ("conflict/enable" in heuristic.scip_settings) == bool(fallback)
     assert (model.getStatus(), model.getObjVal()) == ("optimal", pytest.approx(solved(knapsack(0)).getObjVal()))
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_basis_from_highs_spares_scip_the_pivots_of_its_first_lp(seed):
+    def root_of(*changes):
+        model = random_packing(seed, variables=300, rows=150).model()
+        model.setParams({"limits/nodes": 1, "separating/maxroundsroot": 0, "branching/pscost/priority": 10**6})
+        model.setHeuristics(SCIP_PARAMSETTING.OFF)
+        l2dive.attach(model, with_changes(*changes), schedule=NO_TURN, strict=True)
+        model.optimize()
+        return model.getNLPIterations(), model.getDualboundRoot()
+
+    (pivots, bound), (usual_pivots, usual_bound) = root_of("highs-basis"), root_of()
+    assert pivots < usual_pivots / 10
+    assert bound == pytest.approx(usual_bound)
 
 
 def test_changes_of_one_topic_replace_each_other_and_an_unknown_name_sets_nothing():

@@ -96,7 +96,7 @@ def test_a_search_that_had_turns_and_found_nothing_is_left_out():
 
 def test_a_schedule_that_the_user_gave_stays():
     schedule = calibrated(searches=2.0, cuts=lambda _: 1.5, schedule={"polish": 7}).diver.schedule
-    assert (schedule.polish, "polish" in schedule.searches) == (7, True)
+    assert (schedule.polish, schedule.searches) == (7, ALL_SEARCHES)
 
 
 def test_with_scip_settings_false_no_parameter_is_tried():
