@@ -1,0 +1,50 @@
+"""A history from its first solve on, on families where searches easily do harm."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import pandas as pd
+
+from benchmarks._days import Days
+from benchmarks._ratios import other_cells, ratio, time_cells
+from benchmarks._shared import side_by_side
+from benchmarks._work import Row, Work, public_data
+from l2dive.problems._generated import Family
+
+# The time limit and the gap.
+PARTS = {"unit_commitment": (40, 0.01), "lot_sizing": (5, 0.0), "verification": (10, 0.0), "MIPLIB_3": (30, 0.0)}
+COST = "2 to 12 core minutes for each family"
+_GENERATED_DAYS, _LAST_DAYS = 20, 3
+
+
+def run(part: str, work: Work) -> Iterator[Row]:
+    paths = _paths(part, work)
+    yield from Days(paths, *PARTS[part], dict.fromkeys(range(1, len(paths) + 1), ("default", "highs"))).solve(work)
+
+
+def _paths(part: str, work: Work) -> list[Path]:
+    if part != "lot_sizing":
+        folder = {"verification": "verification/test", "MIPLIB_3": "miplib3"}.get(part, part)
+        return sorted(path for path in public_data(folder).iterdir() if {".mps", ".lp"} & set(path.suffixes))
+    family = Family.of(part)
+    for index in range(_GENERATED_DAYS):
+        family.write(work.data_dir, ("test", index))
+    return [family.path(work.data_dir, "test", index) for index in range(_GENERATED_DAYS)]
+
+
+def table(results: pd.DataFrame) -> str:
+    columns = {}
+    for part, runs in results.groupby("part", sort=False):
+        limit, gap = PARTS[part]
+        columns[part.replace("_", " ")] = {
+            "solves, time limit and gap": f"{runs.day.max()}, {limit} s, {gap:.0%}",
+            **time_cells(runs),
+            **other_cells(runs, "history"),
+            "L2Dive's time in its last three solves": last_days(results, part),
+        }
+    return side_by_side(columns)
+
+
+def last_days(results: pd.DataFrame, part: str) -> str:
+    runs = results[results.part == part]
+    return f"{ratio(runs[runs.day > runs.day.max() - _LAST_DAYS], 'history'):.2f}"

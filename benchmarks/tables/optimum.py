@@ -1,0 +1,37 @@
+"""The time to the proven optimum with the shipped divers, on the paper's four classes."""
+
+from collections.abc import Iterator
+
+import pandas as pd
+
+from benchmarks._ratios import other_cells, ratio, time_cells
+from benchmarks._shared import side_by_side
+from benchmarks._work import Row, Work
+
+PARTS = {"auctions": "cauctions", "set_cover": "setcover", "independent_set": "indset", "facilities": "facilities"}
+COST = "10 core minutes for each class, and 30 for facilities"
+INSTANCES, TIME_LIMIT = 20, 60
+
+
+def run(part: str, work: Work) -> Iterator[Row]:
+    arms = ["default", "highs", "settings", "control", "l2dive"]
+    yield from work.evaluate(
+        problem={"name": PARTS[part], "test": INSTANCES},
+        collect={"test_time_limit": 0.01},  # The arms themselves find the reference.
+        harness={"name": "solve", "arms": arms, "time_limit": TIME_LIMIT, "seeds": 1, "measure": "seconds"},
+    )
+
+
+def table(results: pd.DataFrame) -> str:
+    return side_by_side(
+        {
+            part.replace("_", " "): {"instances": str(runs.instance.nunique())}
+            | time_cells(runs)
+            | other_cells(runs, "l2dive")
+            for part, runs in results.groupby("part", sort=False)
+        }
+    )
+
+
+def figure(results: pd.DataFrame, part: str) -> str:
+    return f"{ratio(results[results.part == part], 'l2dive'):.2f}"
