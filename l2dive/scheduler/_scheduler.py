@@ -143,7 +143,8 @@ class SearchScheduler:
         gain = max(cost - incumbents.cost, 0.0) if solutions else 0.0
         has_size = math.isfinite(gain) and not report.progress
         if self._budget:
-            self._budget.charge(spent, max(self._share_closed(cost, gain), _PROGRESS * bool(report.progress)))
+            closed = max(self._share_closed(cost, gain), _PROGRESS * bool(report.progress))
+            self._budget.charge(spent, closed, is_at_lp=name in self._at_lp)
         return spent, gain if has_size else None
 
     def _share_closed(self, cost: float, gain: float) -> float:

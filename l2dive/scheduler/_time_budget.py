@@ -48,7 +48,7 @@ class TimeBudget:
         self._share, self._root_seconds, self._usual_seconds = share, root_seconds, usual_seconds
         self._has_memory, self._unearned = has_memory, min(max(share**_UNEARNED_EXPONENT, _LEAST_UNEARNED), share)
         self._phase, self._now, self._time_limit = Phase.PRESOLVE, 0.0, math.inf
-        self._balance = self._paid_for = self._spent = self._fruitless = 0.0
+        self._balance = self._owed = self._paid_for = self._spent = self._fruitless = 0.0
 
     @property
     def usual_turn(self) -> float:
@@ -78,12 +78,17 @@ class TimeBudget:
         earning = max(theirs, min(self._usual_seconds, time_limit) if has_incumbent else 0.0, self._paid_for)
         self._balance += (earning - self._paid_for) * share / (1 - share)
         self._paid_for = earning
+        if self._balance <= 0:
+            self._balance, self._owed = self._balance - self._owed, 0.0
         if self._balance <= 0 or self._spent - opening > self._share * (now - opening):
             return 0.0
         return min(self.usual_turn, left)
 
-    def charge(self, seconds: float, closed: float = 0.0) -> None:
+    def charge(self, seconds: float, closed: float = 0.0, *, is_at_lp: bool = False) -> None:
         """`closed` is the share of the open gap that the turn has closed."""
+        if is_at_lp:  # A long dive pays later, as SCIP may not call back again before its next slow LP is solved.
+            owed = max(seconds - max(self._balance, 0.0) / 2, 0.0)
+            self._balance, self._owed = self._balance + owed, self._owed + owed
         self._spent += seconds
         self._fruitless = 0.0 if closed else self._fruitless + seconds
         self._balance -= seconds

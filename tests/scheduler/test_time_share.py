@@ -57,6 +57,15 @@ def test_gains_do_not_hold_up_a_long_root_lp():
     assert 0.3 < spent(turns(0.6, math.inf, always, 10, first_bound=10, has_memory=True)) < 1.2
 
 
+def test_a_long_dive_leaves_the_other_searches_a_turn_and_is_paid_for_later():
+    budget = TimeBudget(0.6, 10.0)
+    budget.turn_length(10.0, math.inf, Phase.BOUNDED, True)
+    budget.charge(2.0, is_at_lp=True)
+    assert budget.turn_length(12.0, math.inf, Phase.BOUNDED, True) > 0
+    budget.charge(0.5)
+    assert [budget.turn_length(now, math.inf, Phase.BOUNDED, True) > 0 for now in (12.5, 40, 60)] == [0, 0, 1]
+
+
 def test_the_time_fades_without_gains_but_never_ends():
     taken = turns(0.6, math.inf, lambda now: 0.2 * (now < 5), 2000)
     assert spent(taken, end=10) > 3
