@@ -21,7 +21,7 @@ CHOOSING, JUDGING = ([Instance(name, Path(name), name) for name in names] for na
 class MadeUpRunner:
     """Default SCIP takes 10 s. The factors are those of the searches, and of limiting the cuts on each instance."""
 
-    time_limit = 100.0
+    time_limit, hard = 100.0, ""
 
     def __init__(self, searches, cuts, failing=""):
         self.searches, self.cuts, self.failing = searches, cuts, failing
@@ -38,7 +38,7 @@ class MadeUpRunner:
             return row | {"status": "error", "error": "made up"}
         changes = arm.diver.learned.plan.changes if arm.diver else ()
         seconds = 10.0 * (self.searches if arm.diver and arm.diver.schedule.searches else 1)
-        seconds *= self.cuts(instance) if limits_cuts(changes) else 1
+        seconds *= (self.cuts(instance) if limits_cuts(changes) else 1) * (6 if instance == self.hard else 1)
         row |= {"sense": "minimize", "status": "optimal", "seconds": seconds, "objective": 100.0, "dual_bound": 100.0}
         row |= {"trace": [(seconds / 2, 100.0, None), (seconds, 100.0, 100.0)], **(FOUND if arm.diver else {})}
         if arm.keeps_statistics:
@@ -65,6 +65,11 @@ def test_a_change_that_pays_goes_into_the_diver_file(tmp_path):
 @pytest.mark.parametrize("cuts", [lambda _: 3.0, lambda name: 0.7 if name in "ab" else 1.6], ids=["always", "on some"])
 def test_a_change_that_harms_does_not(cuts):
     assert not limits_cuts(calibrated(cuts=cuts).diver.learned.plan.changes)
+
+
+def test_a_change_that_loses_more_on_a_hard_instance_than_it_saves_on_the_easy_ones_does_not(monkeypatch):
+    monkeypatch.setattr(MadeUpRunner, "hard", "d")
+    assert not limits_cuts(calibrated(cuts=lambda name: 1.5 if name == "d" else 0.4).diver.learned.plan.changes)
 
 
 def test_where_nothing_helps_the_diver_leaves_scip_as_it_is():
