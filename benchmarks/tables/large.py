@@ -17,13 +17,13 @@ PARTS: dict[str, dict[str, Any]] = {
     "independent_set": {"name": "indset", "size": "large"},
     "facilities": {"name": "facilities", "size": "medium"},
 }
-COST = "12 core minutes for each class"
-INSTANCES, TIME_LIMIT = 6, 20
-PEERS = ["default", "aggressive", "highs", "cp-sat"]
+COST = "6 core minutes for each class"
+INSTANCES, TIME_LIMIT = 4, 20
+PEERS = ["default", "highs"]
 
 
 def run(part: str, work: Work) -> Iterator[Row]:
-    arms = [arm for arm in [*PEERS, "l2dive", "control"] if (arm, part) != ("cp-sat", "facilities")]
+    arms = [*PEERS, "l2dive", "control"]
     yield from work.evaluate(
         problem={**PARTS[part], "test": INSTANCES},
         collect={"test_time_limit": 0.01},  # The arms themselves find the reference.

@@ -9,14 +9,16 @@ from benchmarks._shared import side_by_side
 from benchmarks._work import Row, Work
 
 PARTS = {"auctions": "cauctions", "set_cover": "setcover", "independent_set": "indset", "facilities": "facilities"}
-COST = "10 core minutes for each class, and 30 for facilities"
-INSTANCES, TIME_LIMIT = 20, 60
+COST = "10 core minutes for each class, and 20 for facilities"
+TIME_LIMIT = 120
 
 
 def run(part: str, work: Work) -> Iterator[Row]:
-    arms = ["default", "highs", "settings", "control", "l2dive"]
+    # Facilities take five times as long, and their diver does not use its network.
+    instances, control = (10, []) if part == "facilities" else (20, ["control"])
+    arms = ["default", "highs", "settings", "l2dive", *control]
     yield from work.evaluate(
-        problem={"name": PARTS[part], "test": INSTANCES},
+        problem={"name": PARTS[part], "test": instances},
         collect={"test_time_limit": 0.01},  # The arms themselves find the reference.
         harness={"name": "solve", "arms": arms, "time_limit": TIME_LIMIT, "seeds": 1, "measure": "seconds"},
     )

@@ -56,10 +56,6 @@ class Outcome:
         return self.status in ANSWERED
 
     @property
-    def penalised_seconds(self) -> float:
-        return self.seconds * (1 if self.is_finished else _UNFINISHED)
-
-    @property
     def root_seconds(self) -> float:
         """SCIP's time until its first bound. Its own statistics also count restarts and our opening as presolve."""
         seconds = self.statistics.seconds
@@ -74,7 +70,7 @@ class Outcome:
     def log_ratio_to(self, other: "Outcome") -> float:
         """Of the times to the answer, or of the final gaps if neither solve finished."""
         if self.is_finished or other.is_finished:
-            ours, theirs = (outcome.penalised_seconds + _SLIGHT_SECONDS for outcome in (self, other))
+            ours, theirs = (o.seconds * (1 if o.is_finished else _UNFINISHED) + _SLIGHT_SECONDS for o in (self, other))
         else:
             ours, theirs = self.gap + _SLIGHT_GAP, other.gap + _SLIGHT_GAP
         return math.log(min(max(ours / theirs, 1 / _WIDEST_RATIO), _WIDEST_RATIO))

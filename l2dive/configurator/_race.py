@@ -128,21 +128,22 @@ class Race:
             won = not is_lost and (is_over or (len(pairs) >= fewest and measured.wins(_STANDARD_ERRORS)))
         else:
             won = len(pairs) >= fewest and measured.wins(0) and believed.wins(_STANDARD_ERRORS)
-            won = won and not self._is_slower_in_total(trial.changes)
+            won = won and not self._loses_on_the_hardest(trial.changes)
             is_lost = not won and (is_over or not believed.wins(0))
         if won or is_lost:
             verdict = Verdict(self.champion, trial.changes, won, measured.mean, len(pairs), self.solves)
             self.verdicts, self.trial = [*self.verdicts, verdict][-_KEPT:], None
             self.champion = trial.changes if won else self.champion
 
-    def _is_slower_in_total(self, changes: Changes) -> bool:
-        """On the instances that both sides solved. A mean of ratios hides that a setting fails on the hard ones."""
+    def _loses_on_the_hardest(self, changes: Changes) -> bool:
+        """Of the instances that both sides solved. Less effort at each node pays on easy ones, and can ruin others."""
         ours, theirs = (
             {o.instance: o for o in self.outcomes if o.instance and o.changes == side}
             for side in (changes, self.champion)
         )
-        pairs = [(ours[instance], theirs[instance]) for instance in ours.keys() & theirs.keys()]
-        return sum(a.penalised_seconds - b.penalised_seconds for a, b in pairs if a.is_finished or b.is_finished) > 0
+        shared = [outcome for instance, outcome in theirs.items() if instance in ours]
+        hardest = max(shared, key=lambda outcome: (outcome.is_finished, outcome.seconds), default=None)
+        return hardest is not None and ours[hardest.instance].log_ratio_to(hardest) > 0
 
     def _noise_between_days(self) -> float:
         """From the champion's own successive solves, with the usual value counting as two of them."""

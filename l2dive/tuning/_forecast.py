@@ -28,6 +28,7 @@ def forecast_of(runs: pd.DataFrame, time_limit: float) -> str:
     if not {OURS, PLAIN} <= set(paired.method):
         return "What it gains is not known, as no further instance was solved both with and without it."
     answered = paired.status.isin(ANSWERED).groupby(paired.method).sum()
+    total = paired.groupby("method").seconds.sum()  # The mean ratio would hide a loss on the few hard instances.
     count, failed = paired.instance.nunique(), runs.instance.nunique() - paired.instance.nunique()
     key, words = ("seconds", "solving time") if answered[[OURS, PLAIN]].any() else ("final_gap", "final gap")
     sentences = [
@@ -38,8 +39,8 @@ def forecast_of(runs: pd.DataFrame, time_limit: float) -> str:
         sentences.append(f"Against a warm start, the {words} is {_with_range(runs, key, WARM_START)}.")
     sentences.append(
         f"This is from {count} validation instance{'s' * (count != 1)} that did not choose the settings. Within "
-        f"{time_limit:g} s, L2Dive finished {answered[OURS]} and default SCIP {answered[PLAIN]}"
-        + (f"; a solve failed on {failed} more." if failed else ".")
+        f"{time_limit:g} s each, L2Dive finished {answered[OURS]} in {total[OURS]:.1f} s altogether, and default SCIP "
+        f"{answered[PLAIN]} in {total[PLAIN]:.1f} s" + (f"; a solve failed on {failed} more." if failed else ".")
     )
     return " ".join(sentences)
 

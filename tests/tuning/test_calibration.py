@@ -67,9 +67,9 @@ def test_a_change_that_harms_does_not(cuts):
     assert not limits_cuts(calibrated(cuts=cuts).diver.learned.plan.changes)
 
 
-def test_a_change_that_loses_more_on_a_hard_instance_than_it_saves_on_the_easy_ones_does_not(monkeypatch):
+def test_a_change_that_gains_on_easy_instances_and_loses_on_the_hardest_does_not(monkeypatch):
     monkeypatch.setattr(MadeUpRunner, "hard", "d")
-    assert not limits_cuts(calibrated(cuts=lambda name: 1.5 if name == "d" else 0.4).diver.learned.plan.changes)
+    assert not limits_cuts(calibrated(cuts=lambda name: 1.1 if name == "d" else 0.4).diver.learned.plan.changes)
 
 
 def test_where_nothing_helps_the_diver_leaves_scip_as_it_is():
@@ -87,6 +87,7 @@ def test_the_forecast_comes_from_instances_that_chose_nothing_and_has_a_range():
     assert (instances["choice"], instances["forecast"]) == (set("abcd"), set("wxyz"))
     figures = re.search(r"solving time of (\S+) \(90% range (\S+) to (\S+)\)", calibration.verdict()).groups()
     assert list(map(float, figures)) == pytest.approx([0.79, 0.62, 1.01], abs=0.011)
+    assert "L2Dive finished 4 in 32.0 s altogether, and default SCIP 4 in 40.0 s" in calibration.verdict()
 
 
 def test_without_further_instances_the_gain_is_said_to_be_unknown():
