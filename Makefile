@@ -60,7 +60,8 @@ pretrained-facilities: trained-facilities
 # These divers also serve far larger instances, so the small ones choose SCIP's settings and leave the searches alone.
 calibrated-%: setup
 	$(BIN)/l2dive tune $(BUDGET) tune.target=calibration schedule.time_share=0.6 schedule.use_network=$(or $(NETWORK_$*),true) \
-		time_limit=60 tune.instances=4 hydra.run.dir=outputs/pretrained/$*/calibrated
+		time_limit=60 tune.instances=$(or $(INSTANCES_$*),4) hydra.run.dir=outputs/pretrained/$*/calibrated
 	cp outputs/pretrained/$*/calibrated/diver.safetensors l2dive/pretrained/$*.safetensors
 
 NETWORK_facilities := false
+INSTANCES_indset := 8  # Its solving times vary most.
