@@ -26,7 +26,7 @@ def run(part: str, work: Work) -> Iterator[Row]:
 def table(results: pd.DataFrame) -> str:
     columns = {}
     for part, runs in results.groupby("part", sort=False):
-        tests = runs[runs.day > _LEARNING]
+        tests = tests_of(runs)
         early = {"L2Dive's time in its first three solves": f"{ratio(runs[runs.day <= _EARLY], 'history'):.2f}"}
         columns[part] = {"gap": f"{100 * GAPS[part]:g}%", **time_cells(tests), **other_cells(tests, "history"), **early}
     means = {TITLES[method]: mean(results, method) for method in (*_RIVALS[1:], "history")}
@@ -36,5 +36,8 @@ def table(results: pd.DataFrame) -> str:
 
 
 def mean(results: pd.DataFrame, method: str, measure: str = "seconds") -> str:
-    tests = results[results.day > _LEARNING]
-    return f"{geometric_mean([ratio(runs, method, measure) for _, runs in tests.groupby('part')]):.2f}"
+    return f"{geometric_mean([ratio(runs, method, measure) for _, runs in tests_of(results).groupby('part')]):.2f}"
+
+
+def tests_of(results: pd.DataFrame) -> pd.DataFrame:
+    return results[results.day > _LEARNING]
