@@ -1,0 +1,37 @@
+"""The time to a gap on the real series, after `train` on their past instances."""
+
+import shutil
+from collections.abc import Iterator
+
+import pandas as pd
+
+from benchmarks._ratios import other_cells, time_cells
+from benchmarks._series import GAPS, TIME_LIMIT, folder_of
+from benchmarks._shared import side_by_side
+from benchmarks._work import Row, Work
+
+PARTS = tuple(GAPS)
+COST = "15 core minutes for each series"
+_SPLITS = {"train": slice(34), "valid": slice(34, 40), "test": slice(40, 50)}
+
+
+def run(part: str, work: Work) -> Iterator[Row]:
+    folder, paths = work.folder / "instances", sorted(folder_of(part).glob("*.mps*"))
+    for split, members in _SPLITS.items():
+        (folder / split).mkdir(parents=True, exist_ok=True)
+        for instance in paths[members]:
+            for path in instance.parent.glob(f"{instance.name.partition('.')[0]}.*"):
+                shutil.copyfile(path, folder / split / path.name)
+    keys = {"problem": {"name": "files", "path": folder}, "time_limit": TIME_LIMIT, "gap_limit": GAPS[part]}
+    yield from work.evaluate(
+        diver=work.train("train", **keys),
+        collect={"test_time_limit": 0.01},  # The arms themselves find the reference.
+        harness={"name": "solve", "arms": ["default", "memory", "l2dive"], "seeds": 1, "measure": "seconds"},
+        **keys,
+    )
+
+
+def table(results: pd.DataFrame) -> str:
+    results = results.replace({"method": {"memory": "control"}})
+    parts = results.groupby("part", sort=False)
+    return side_by_side({part: time_cells(runs) | other_cells(runs, "l2dive") for part, runs in parts})
