@@ -51,7 +51,8 @@ class Statistics:
         first_lp = _number(tables, "root", "first_lp_time")
         iterations = sum(_number(tables, "lp", f"{lp}_lp", "iterations") for lp in ("primal", "dual"))
         at_root, at_first = (_number(tables, "root", f"{which}_iterations") for which in ("final_root", "first_lp"))
-        of_cuts = min((at_root - at_first) / max(iterations - at_first, 1), 1) if model.getNCutsApplied() else 0
+        has_cuts = any(count for key, count in yields.items() if key.startswith("separating/"))
+        of_cuts = min((at_root - at_first) / max(iterations - at_first, 1), 1) if has_cuts else 0
         resolving = max(time_of("primal", "dual") - first_lp, 0) * of_cuts
         conflicts = tables.get("conflict", {})
         seconds |= {

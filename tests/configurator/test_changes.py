@@ -123,9 +123,10 @@ def test_a_real_solve_says_where_its_time_went_and_suggests_only_known_changes()
     ("limits", "status"),
     [({"limits/gap": 10}, "gaplimit"), ({"limits/time": 0}, "timelimit"), ({"limits/solutions": 1}, None)],
 )
-def test_only_an_answer_or_the_time_limit_makes_an_outcome(limits, status):
+def test_only_an_answer_or_the_time_limit_makes_an_outcome(limits, status, capfd):
     model = knapsack(0)
     model.setParams(limits)
     model.optimize()
     outcome = Outcome.of(model, ())
     assert (outcome and outcome.status) == status
+    assert "ERROR" not in capfd.readouterr().err
