@@ -14,7 +14,7 @@ from l2dive.problems._generated import Family
 # The time limit and the gap.
 PARTS = {"unit_commitment": (40, 0.01), "lot_sizing": (5, 0.0), "verification": (10, 0.0), "MIPLIB_3": (30, 0.0)}
 COST = "2 to 12 core minutes for each family"
-_GENERATED_DAYS, _LAST_DAYS = 20, 3
+_GENERATED, _LAST_DAYS = range(20, 40), 3  # The first twenty test instances led to a rule of the time budget.
 
 
 def run(part: str, work: Work) -> Iterator[Row]:
@@ -27,9 +27,9 @@ def _paths(part: str, work: Work) -> list[Path]:
         folder = {"verification": "verification/test", "MIPLIB_3": "miplib3"}.get(part, part)
         return sorted(path for path in public_data(folder).iterdir() if {".mps", ".lp"} & set(path.suffixes))
     family = Family.of(part)
-    for index in range(_GENERATED_DAYS):
+    for index in _GENERATED:
         family.write(work.data_dir, ("test", index))
-    return [family.path(work.data_dir, "test", index) for index in range(_GENERATED_DAYS)]
+    return [family.path(work.data_dir, "test", index) for index in _GENERATED]
 
 
 def table(results: pd.DataFrame) -> str:

@@ -9,6 +9,7 @@ from pyscipopt import SCIP_STAGE
 from l2dive._settings import ALL_SEARCHES, DiveSettings, Schedule
 from l2dive.configurator._plan import Plan
 from l2dive.scheduler._bandit import BanditSelector
+from l2dive.scheduler._bound_pace import BoundPace
 from l2dive.scheduler._stats import Stats, add_turn
 from l2dive.scheduler._time_budget import Phase, TimeBudget
 from l2dive.search._lookup import find_search
@@ -56,8 +57,7 @@ class SearchScheduler:
         )
         self._budget: TimeBudget | None = None
         self._phase, self._gap_limit = Phase.PRESOLVE, 0.0
-        self._first_bound: tuple[float, float] | None = None
-        """SCIP's own seconds until then, and the bound."""
+        self._pace = BoundPace()
         if has_own_core:  # Only its `usual_turn` is read, which ignores the share.
             self._budget = TimeBudget(0.5, root_seconds=1.0)
         elif schedule.time_share and names:
@@ -105,19 +105,26 @@ class SearchScheduler:
             return min(self._budget.usual_turn, left)
         now = self.scene.model.getSolvingTime()
         phase, has_incumbent = self._current_phase(), self.scene.incumbents.exists
-        is_out_of_reach = phase == Phase.BOUNDED and has_incumbent and self._is_out_of_reach(now, left)
+        if phase == Phase.BOUNDED and abs(bound := self.scene.incumbents.bound) < _NO_BOUND:
+            self._pace.observe(now - self.seconds, bound)
+        is_out_of_reach = has_incumbent and self._is_out_of_reach(now, left)
         return self._budget.turn_length(now, now + left, phase, has_incumbent, is_out_of_reach)
 
     def _is_out_of_reach(self, now: float, left: float) -> bool:
         """Whether the time limit will end the solve, to judge by the bound's pace."""
-        cost, bound = self.scene.incumbents.cost, self.scene.incumbents.bound
-        if abs(bound) >= _NO_BOUND:
+        if self._pace.seconds <= _SHARE_FOR_A_PACE * (now + left):
             return False
-        self._first_bound = self._first_bound or (now - self.seconds, bound)
-        seconds, progress = now - self.seconds - self._first_bound[0], bound - self._first_bound[1]
-        if seconds <= _SHARE_FOR_A_PACE * (now + left):
-            return False
-        return bool(self._way_to_the_end(cost, bound) > _PACE_MARGIN * progress / seconds * left)
+        way = self._way_to_the_end(self.scene.incumbents.cost, self.scene.incumbents.bound)
+        return bool(way > _PACE_MARGIN * self._pace.overall * left)
+
+    def _worth(self, gain: float) -> float:
+        """While the root's cuts raise the bound, a gain saves no more time than they would need for as much.
+
+        SCIP's best heuristics wait for the end of those cuts, and often make all earlier solutions moot.
+        """
+        if not (gain and self._pace.recent) or self.scene.model.getNNodes() > 1:
+            return math.inf
+        return gain / self._pace.recent
 
     def _way_to_the_end(self, cost: float, bound: float) -> float:
         return cost - bound - self._gap_limit * abs(bound) if abs(bound) < _NO_BOUND else abs(cost)
@@ -144,7 +151,7 @@ class SearchScheduler:
         has_size = math.isfinite(gain) and not report.progress
         if self._budget:
             closed = max(self._share_closed(cost, gain), _PROGRESS * bool(report.progress))
-            self._budget.charge(spent, closed, is_at_lp=name in self._at_lp)
+            self._budget.charge(spent, closed, is_at_lp=name in self._at_lp, worth=self._worth(gain))
         return spent, gain if has_size else None
 
     def _share_closed(self, cost: float, gain: float) -> float:

@@ -84,8 +84,8 @@ class TimeBudget:
             return 0.0
         return min(self.usual_turn, left)
 
-    def charge(self, seconds: float, closed: float = 0.0, *, is_at_lp: bool = False) -> None:
-        """`closed` is the share of the open gap that the turn has closed."""
+    def charge(self, seconds: float, closed: float = 0.0, *, is_at_lp: bool = False, worth: float = math.inf) -> None:
+        """`closed` is the share of the open gap that the turn has closed, which earns at most `worth` seconds."""
         if is_at_lp:  # A long dive pays later, as SCIP may not call back again before its next slow LP is solved.
             owed = max(seconds - max(self._balance, 0.0) / 2, 0.0)
             self._balance, self._owed = self._balance + owed, self._owed + owed
@@ -95,7 +95,7 @@ class TimeBudget:
         if closed:
             horizon = min(max(self._usual_seconds, _HORIZON * self._now), self._time_limit)
             most = max(self._spent, _SAVED_TURNS * self.usual_turn, self._balance + seconds)
-            self._balance = min(self._balance + closed * horizon, most)
+            self._balance = min(self._balance + min(closed * horizon, worth), most)
 
     def _is_patient(self) -> bool:
         """Not if past solves have ended in time, whatever today's bound suggests."""

@@ -9,6 +9,7 @@ import pytest
 import l2dive
 from l2dive._settings import SEARCHES
 from l2dive.scheduler._bandit import BanditSelector
+from l2dive.scheduler._bound_pace import BoundPace
 from l2dive.scheduler._time_budget import Phase, TimeBudget
 from tests.support import random_packing, remembering
 
@@ -74,6 +75,24 @@ def test_the_time_fades_without_gains_but_never_ends():
 
 def test_gains_that_close_little_of_the_gap_earn_little():
     assert spent(turns(0.6, 30, lambda now: 1e-4, 30)) < 0.1 * 30
+
+
+@pytest.mark.parametrize(("worth", "goes_on"), [(math.inf, True), (0.05, False)])
+def test_a_gain_that_scip_would_have_made_sooner_does_not_pay_for_its_turn(worth, goes_on):
+    budget = TimeBudget(0.6, 0.1)
+    budget.turn_length(1.0, 60, Phase.BOUNDED, True)
+    budget.charge(0.5, 0.2, worth=worth)
+    assert (budget.turn_length(1.5, 60, Phase.BOUNDED, True) > 0) == goes_on
+
+
+def test_the_recent_pace_of_the_bound_falls_to_zero_once_it_stalls():
+    pace = BoundPace()
+    assert pace.recent == pace.overall == 0
+    for now, bound in [(1, 100), (2, 180), (3, 190)]:
+        pace.observe(now, bound)
+    assert (pace.seconds, pace.overall, pace.recent) == (2, 45, 10)
+    pace.observe(6, 190)
+    assert (pace.seconds, pace.overall, pace.recent) == (5, 18, 0)
 
 
 def test_past_solutions_keep_the_searches_looking_for_a_first_one():
