@@ -62,7 +62,8 @@ def provenance() -> dict[str, str]:
     """A commit with a + had changes to the code on top."""
     changes = _git("status", "--porcelain", "--", "l2dive", "benchmarks/*.py")
     commit = (_git("rev-parse", "--short=7", "HEAD") or "unknown") + ("+" if changes else "")
-    return {"commit": commit, "hardware": f"{cpu_count()} cores of {_processor()}, with SCIP {scip_version()}"}
+    cores = "1 core" if cpu_count() == 1 else f"{cpu_count()} cores"
+    return {"commit": commit, "hardware": f"{cores} of {_processor()}, with SCIP {scip_version()}"}
 
 
 def _git(*arguments: str) -> str:
