@@ -105,7 +105,7 @@ class SearchScheduler:
             return min(self._budget.usual_turn, left)
         now = self.scene.model.getSolvingTime()
         phase, has_incumbent = self._current_phase(), self.scene.incumbents.exists
-        if phase == Phase.BOUNDED and abs(bound := self.scene.incumbents.bound) < _NO_BOUND:
+        if phase >= Phase.ROOT_CUTS and abs(bound := self.scene.incumbents.bound) < _NO_BOUND:
             self._pace.observe(now - self.seconds, bound)
         is_out_of_reach = has_incumbent and self._is_out_of_reach(now, left)
         return self._budget.turn_length(now, now + left, phase, has_incumbent, is_out_of_reach)
@@ -122,7 +122,7 @@ class SearchScheduler:
 
         SCIP's best heuristics wait for the end of those cuts, and often make all earlier solutions moot.
         """
-        if not (gain and self._pace.recent) or self.scene.model.getNNodes() > 1:
+        if not (gain and self._pace.recent) or self._phase == Phase.TREE:
             return math.inf
         return gain / self._pace.recent
 
@@ -158,13 +158,14 @@ class SearchScheduler:
         """Of the way from the old incumbent's cost to one that would end the solve."""
         if not math.isfinite(gain):
             return _FIRST_SOLUTION
-        bound = self.scene.incumbents.bound if self._phase == Phase.BOUNDED else -math.inf
+        bound = self.scene.incumbents.bound if self._phase >= Phase.ROOT_CUTS else -math.inf
         return gain / max(self._way_to_the_end(cost, bound), gain) if gain else 0.0
 
     def _current_phase(self) -> Phase:
         model = self.scene.model
-        if self._phase < Phase.BOUNDED and model.getStage() == SCIP_STAGE.SOLVING:
-            self._phase = Phase.BOUNDED if model.getNLPs() or model.getNNodes() > 1 or self.scene.lp else Phase.ROOT_LP
+        if self._phase < Phase.TREE and model.getStage() == SCIP_STAGE.SOLVING:
+            at_root = Phase.ROOT_CUTS if model.getNLPs() or self.scene.lp else Phase.ROOT_LP
+            self._phase = Phase.TREE if model.getNNodes() > 1 else max(at_root, self._phase)
         return self._phase
 
 

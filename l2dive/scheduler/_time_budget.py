@@ -21,6 +21,8 @@ _SAVED_TURNS = 3
 # Where the time limit will end the solve, they get `share` to this power, until they have failed for as long as they
 # had gained, or for this share of the limit. A lower power gives better solutions, and a weaker bound.
 _OUT_OF_REACH_EXPONENT, _PATIENCE = 2, 0.1
+# Their largest share until SCIP leaves its root. A larger one starves the cuts of a model whose LPs are slow.
+_SHARE_AT_THE_ROOT = 0.6
 _IN_TIME = 0.9  # Solves that usually take less than this share of the limit are not ended by it.
 
 
@@ -28,7 +30,9 @@ class Phase(enum.IntEnum):
     PRESOLVE = enum.auto()
     ROOT_LP = enum.auto()
     """Presolve is over, and the first LP is not solved yet."""
-    BOUNDED = enum.auto()
+    ROOT_CUTS = enum.auto()
+    """From here on there is a bound."""
+    TREE = enum.auto()
 
 
 class TimeBudget:
@@ -66,10 +70,10 @@ class TimeBudget:
         if left <= 0.01:
             return 0.0
         opening = self._opening(phase, has_incumbent)
-        if phase < Phase.BOUNDED:
+        if phase < Phase.ROOT_CUTS:
             left = min(left, opening + self._unearned * theirs - self._spent)
             return min(self.usual_turn, left) if left >= min(self.usual_turn, opening) / 2 else 0.0
-        if self._phase < Phase.BOUNDED:  # The LP tells the searches more, so they start afresh.
+        if self._phase < Phase.ROOT_CUTS:  # The LP tells the searches more, so they start afresh.
             self._phase, self._balance, self._fruitless = phase, self.usual_turn * has_incumbent, 0.0
         # Past solutions say that there is one, and no solve can end without it.
         share = self._share if self._has_memory and not has_incumbent else self._unearned
@@ -80,7 +84,8 @@ class TimeBudget:
         self._paid_for = earning
         if self._balance <= 0:
             self._balance, self._owed = self._balance - self._owed, 0.0
-        if self._balance <= 0 or self._spent - opening > self._share * (now - opening):
+        most = self._share if phase == Phase.TREE else min(self._share, _SHARE_AT_THE_ROOT)
+        if self._balance <= 0 or self._spent - opening > most * (now - opening):
             return 0.0
         return min(self.usual_turn, left)
 

@@ -18,7 +18,7 @@ def turns(share, time_limit, closed, until, *, first_bound=0.5, has_incumbent=Tr
     """The start and length of each turn, with SCIP calling back every 10 ms of its own."""
     budget, now, theirs, taken = TimeBudget(share, first_bound, **known), 0.0, 0.0, []
     while now < until:
-        phase = Phase.BOUNDED if theirs >= first_bound else Phase.ROOT_LP if theirs else Phase.PRESOLVE
+        phase = Phase.TREE if theirs >= first_bound else Phase.ROOT_LP if theirs else Phase.PRESOLVE
         if seconds := budget.turn_length(now, time_limit, phase, has_incumbent, is_out_of_reach):
             budget.charge(seconds, closed(now))
             taken.append((now, seconds))
@@ -60,11 +60,11 @@ def test_gains_do_not_hold_up_a_long_root_lp():
 
 def test_a_long_dive_leaves_the_other_searches_a_turn_and_is_paid_for_later():
     budget = TimeBudget(0.6, 10.0)
-    budget.turn_length(10.0, math.inf, Phase.BOUNDED, True)
+    budget.turn_length(10.0, math.inf, Phase.TREE, True)
     budget.charge(2.0, is_at_lp=True)
-    assert budget.turn_length(12.0, math.inf, Phase.BOUNDED, True) > 0
+    assert budget.turn_length(12.0, math.inf, Phase.TREE, True) > 0
     budget.charge(0.5)
-    assert [budget.turn_length(now, math.inf, Phase.BOUNDED, True) > 0 for now in (12.5, 40, 60)] == [0, 0, 1]
+    assert [budget.turn_length(now, math.inf, Phase.TREE, True) > 0 for now in (12.5, 40, 60)] == [0, 0, 1]
 
 
 def test_the_time_fades_without_gains_but_never_ends():
@@ -80,9 +80,17 @@ def test_gains_that_close_little_of_the_gap_earn_little():
 @pytest.mark.parametrize(("worth", "goes_on"), [(math.inf, True), (0.05, False)])
 def test_a_gain_that_scip_would_have_made_sooner_does_not_pay_for_its_turn(worth, goes_on):
     budget = TimeBudget(0.6, 0.1)
-    budget.turn_length(1.0, 60, Phase.BOUNDED, True)
+    budget.turn_length(1.0, 60, Phase.TREE, True)
     budget.charge(0.5, 0.2, worth=worth)
-    assert (budget.turn_length(1.5, 60, Phase.BOUNDED, True) > 0) == goes_on
+    assert (budget.turn_length(1.5, 60, Phase.TREE, True) > 0) == goes_on
+
+
+@pytest.mark.parametrize(("phase", "goes_on"), [(Phase.ROOT_CUTS, False), (Phase.TREE, True)])
+def test_a_large_share_waits_until_scip_has_left_its_root(phase, goes_on):
+    budget = TimeBudget(0.85, 3.0, 40.0, has_memory=True)
+    budget.turn_length(3.0, 40, phase, False)
+    budget.charge(6.0)
+    assert (budget.turn_length(9.0, 40, phase, False) > 0) == goes_on
 
 
 def test_the_recent_pace_of_the_bound_falls_to_zero_once_it_stalls():
