@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from benchmarks._ratios import other_cells, time_cells
+from benchmarks._ratios import TITLES, geometric_mean, other_cells, ratio, time_cells
 from benchmarks._series import GAPS, TIME_LIMIT, folder_of
 from benchmarks._shared import side_by_side
 from benchmarks._work import Row, Work
@@ -34,4 +34,11 @@ def run(part: str, work: Work) -> Iterator[Row]:
 def table(results: pd.DataFrame) -> str:
     results = results.replace({"method": {"memory": "control"}})
     parts = results.groupby("part", sort=False)
-    return side_by_side({part: time_cells(runs) | other_cells(runs, "l2dive") for part, runs in parts})
+    columns = {part: time_cells(runs) | other_cells(runs, "l2dive") for part, runs in parts}
+    means = {
+        TITLES[method]: f"{geometric_mean([ratio(runs, method) for _, runs in parts]):.2f}"
+        for method in ("control", "l2dive")
+    }
+    return side_by_side(
+        {**columns, "geometric mean": {key: means.get(key, "") for key in next(iter(columns.values()))}}
+    )
