@@ -11,7 +11,7 @@ from benchmarks._shared import side_by_side
 from benchmarks._work import Row, Work
 
 PARTS = tuple(GAPS)
-COST = "15 core minutes for each series"
+COST = "10 to 20 core minutes for each series"
 _FIRST, _LEARNING, _TESTS, _EARLY = 20, 20, 10, 3
 _RIVALS = ("default", "highs", "warm-start", "settings")
 

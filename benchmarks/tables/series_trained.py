@@ -11,7 +11,7 @@ from benchmarks._shared import side_by_side
 from benchmarks._work import Row, Work
 
 PARTS = tuple(GAPS)
-COST = "15 core minutes for each series"
+COST = "10 to 20 core minutes for each series"
 _SPLITS = {"train": slice(34), "valid": slice(34, 40), "test": slice(40, 50)}
 
 
@@ -33,12 +33,13 @@ def run(part: str, work: Work) -> Iterator[Row]:
 
 def table(results: pd.DataFrame) -> str:
     results = results.replace({"method": {"memory": "control"}})
-    parts = results.groupby("part", sort=False)
-    columns = {part: time_cells(runs) | other_cells(runs, "l2dive") for part, runs in parts}
-    means = {
-        TITLES[method]: f"{geometric_mean([ratio(runs, method) for _, runs in parts]):.2f}"
-        for method in ("control", "l2dive")
+    columns = {
+        part: time_cells(runs) | other_cells(runs, "l2dive") for part, runs in results.groupby("part", sort=False)
     }
-    return side_by_side(
-        {**columns, "geometric mean": {key: means.get(key, "") for key in next(iter(columns.values()))}}
-    )
+    means = {TITLES[method]: mean(results, method) for method in ("control", "l2dive")}
+    rows = next(iter(columns.values()))
+    return side_by_side({**columns, "geometric mean": {row: means.get(row, "") for row in rows}})
+
+
+def mean(results: pd.DataFrame, method: str) -> str:
+    return f"{geometric_mean([ratio(runs, method) for _, runs in results.groupby('part')]):.2f}"
