@@ -18,7 +18,7 @@ _RIVALS = ("default", "highs", "warm-start", "settings")
 
 def run(part: str, work: Work) -> Iterator[Row]:
     paths = sorted(folder_of(part).glob("*.mps*"))[_FIRST : _FIRST + _LEARNING + _TESTS]
-    rivals = dict.fromkeys(range(1, _EARLY + 1), ("default",))
+    rivals: dict[int, tuple[str, ...]] = dict.fromkeys(range(1, _EARLY + 1), ("default",))
     rivals |= dict.fromkeys(range(_LEARNING + 1, len(paths) + 1), _RIVALS)
     yield from Days(paths, TIME_LIMIT, GAPS[part], rivals, references_of(part)).solve(work)
 

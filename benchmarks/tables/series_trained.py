@@ -22,7 +22,7 @@ def run(part: str, work: Work) -> Iterator[Row]:
         for instance in paths[members]:
             for path in instance.parent.glob(f"{instance.name.partition('.')[0]}.*"):
                 shutil.copyfile(path, folder / split / path.name)
-    keys = {"problem": {"name": "files", "path": folder}, "time_limit": TIME_LIMIT, "gap_limit": GAPS[part]}
+    keys: Row = {"problem": {"name": "files", "path": folder}, "time_limit": TIME_LIMIT, "gap_limit": GAPS[part]}
     yield from work.evaluate(
         diver=work.train("train", **keys),
         collect={"test_time_limit": 0.01},  # The arms themselves find the reference.
