@@ -30,6 +30,7 @@ from l2dive.scip._capi import address_of, functions
 from l2dive.scip._host_capi import keep_for_ever
 from l2dive.scip._lp import LpHandle
 from l2dive.scip._pauses import PauseDetector
+from l2dive.scip._reoptimisation import AddedRowKeeper
 from l2dive.scip._root import FIRST
 from l2dive.scip._settings import is_solving, set_frequency
 from l2dive.scip._signals import handler_has_raised, on_copy, shield_methods
@@ -59,6 +60,7 @@ class Heuristic(Heur):  # type: ignore[misc]
         self._scheduler: SearchScheduler | None = None
         self._pool: WorkerPool | None = None
         self._basis: BasisHeuristic | None = None
+        self._added_rows = AddedRowKeeper()
 
     @property
     def scip_settings(self) -> dict[str, Any]:
@@ -93,6 +95,7 @@ class Heuristic(Heur):  # type: ignore[misc]
         self._was_copied = self._owes_interruption = False
 
     def heurinit(self) -> None:
+        self._added_rows = AddedRowKeeper()
         self._guarded(self._begin_solve)
 
     def heurinitsol(self) -> None:
@@ -133,6 +136,7 @@ class Heuristic(Heur):  # type: ignore[misc]
         model = self._model()
         if self._solve_number != self._current_solve_number():
             self._begin_solve()
+        self._added_rows.keep(model, self._solve_number)
         if self._plan.deadline < math.inf and model.getSolvingTime() > self._plan.deadline:
             self._plan = replace(self._plan, deadline=math.inf)
             self._parameters.set(model, parameters_of(self._plan.fallback))
