@@ -28,8 +28,9 @@ def ratio(runs: pd.DataFrame, method: str, measure: str = "seconds") -> float:
     return float(means.ours / means.default) if means.default else float("nan")
 
 
-def geometric_mean(values: list[float]) -> float:
-    return float(np.exp(np.log(values).mean()))
+def geometric_mean(results: pd.DataFrame, method: str, measure: str = "seconds") -> float:
+    """Of the parts' ratios."""
+    return float(np.exp(np.log([ratio(runs, method, measure) for _, runs in results.groupby("part")]).mean()))
 
 
 def unfinished(runs: pd.DataFrame, method: str) -> str:

@@ -36,7 +36,7 @@ def table(results: pd.DataFrame) -> str:
 
 
 def mean(results: pd.DataFrame, method: str, measure: str = "seconds") -> str:
-    return f"{geometric_mean([ratio(runs, method, measure) for _, runs in tests_of(results).groupby('part')]):.2f}"
+    return f"{geometric_mean(tests_of(results), method, measure):.2f}"
 
 
 def tests_of(results: pd.DataFrame) -> pd.DataFrame:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from benchmarks._ratios import TITLES, geometric_mean, other_cells, ratio, time_cells
+from benchmarks._ratios import TITLES, geometric_mean, other_cells, time_cells
 from benchmarks._series import GAPS, TIME_LIMIT, folder_of
 from benchmarks._shared import side_by_side
 from benchmarks._work import Row, Work
@@ -42,4 +42,4 @@ def table(results: pd.DataFrame) -> str:
 
 
 def mean(results: pd.DataFrame, method: str) -> str:
-    return f"{geometric_mean([ratio(runs, method) for _, runs in results.groupby('part')]):.2f}"
+    return f"{geometric_mean(results, method):.2f}"
