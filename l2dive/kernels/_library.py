@@ -17,13 +17,17 @@ from l2dive.kernels._build import FOLDER, build, library_name
 
 # The result, and then the arguments. `float64[2*rows]` is an array of that size, which the kernel writes if a `!`
 # follows. `<columns` marks indices, and `+` lengths that add up to `sum`. The program or the matrix gives the sizes,
-# and `count`, `slots` and `room` are those of the first array with them.
+# and each name in `_SIZES` is that of the first array with it.
+_EDGES = "int64[count] int64[count] float32[count] count float32[width] width float32[sources] sources "
+_EDGES += "float32[targets] targets"
 _SIGNATURES = {
     "beliefs_sweep": "void matrix int32[rows] float32[columns] float32[entries]! float32[entries]! "
     "float32[columns]! int",
     "call_for_ints": "void pointer pointer uintp[count] count int32[count]!",
     "call_for_pointers": "void pointer pointer uintp[count] count uintp[count]!",
     "call_for_reals": "void pointer pointer uintp[count] count float64[count]!",
+    "edges_gradient": f"int {_EDGES} float32[targets] float32[sources]! float32[targets]! float32[width]!",
+    "edges_sum": f"int {_EDGES} float32[targets]!",
     "join_arrays": "void uintp[count] int64[count]+ count uint8[sum]!",
     "propagation_tighten": "int program float64[columns]! float64[columns]! int64[count]<columns float64[2*count] "
     "count int",
@@ -35,7 +39,7 @@ _SIGNATURES = {
     "words_number": "int uint8[count] count uint8[count]! int32[slots]! int32[slots]! slots int32[room]! room",
 }
 _ARRAY = re.compile(r"(\w+)\[(\d*)\*?([a-z]*)\](?:<(\w+))?([!+]?)")
-_SIZES = ("count", "slots", "room")
+_SIZES = ("count", "slots", "room", "width", "sources", "targets")
 _TYPES: dict[str, Any] = {"void": None, "real": ctypes.c_double, **dict.fromkeys(("int", *_SIZES), ctypes.c_int64)}
 
 

@@ -9,6 +9,7 @@ from scipy import sparse
 from l2dive._threads import one_blas_thread, thread_pools
 from l2dive.graph._architecture import NORM_EPSILON, Architecture
 from l2dive.graph._bipartite import Graph
+from l2dive.graph._edge_sums import EdgeSums
 
 Array = NDArray[np.float32]
 
@@ -54,14 +55,11 @@ class Network:
 
     def _edge_convolution(self, name: str, sources: Array, targets: Array, edges: sparse.csr_array) -> Array:
         degree = np.diff(edges.indptr)
-        hidden = self._linear(f"{name}.source", sources)[edges.indices]
-        hidden += np.repeat(self._linear(f"{name}.target", targets), degree, axis=0)
-        hidden += self._linear(f"{name}.edge", edges.data[:, None])
-        add_up = sparse.csr_array(
-            (np.ones_like(edges.data), np.arange(edges.nnz), edges.indptr), shape=(len(targets), edges.nnz)
-        )
+        terms = self._linear(f"{name}.source", sources), self._linear(f"{name}.target", targets)
+        ends = edges.indices, np.repeat(np.arange(len(targets)), degree)
+        hidden = EdgeSums(*terms, self._weights[f"{name}.edge.weight"][0], ends, edges.data).sums()
         # The last layer of the message is linear, so it can follow the sum.
-        summed = add_up @ _relu(hidden) @ self._weights[f"{name}.output.weight"]
+        summed = hidden @ self._weights[f"{name}.output.weight"]
         summed += degree[:, None].astype(np.float32) * self._weights[f"{name}.output.bias"]
         summed = self._affine(f"{name}.norm", _normalised(summed))
         return self._mlp(f"{name}.combine", np.hstack([targets, summed]))

@@ -60,17 +60,24 @@ def test_the_sparse_product_has_the_right_gradient():
     assert torch.autograd.gradcheck(neighbourhood.gather, torch.randn(4, 6, dtype=torch.float64, requires_grad=True))
 
 
-@pytest.mark.parametrize("block", [2, 100])
-def test_the_sum_over_edges_and_its_gradient_do_not_depend_on_the_blocks(block, monkeypatch):
-    monkeypatch.setattr(_edge_sums, "_EDGES_IN_A_BLOCK", block)
-    torch.manual_seed(0)
-    edges, coefficient = torch.tensor([[1, 3, 0, 1, 1], [2, 0, 2, 0, 1]]), torch.randn(5, dtype=torch.float64)
-    inputs = [torch.randn(shape, dtype=torch.float64, requires_grad=True) for shape in ((4, 6), (5, 6), (6,))]
-    sources, targets, slope = inputs
-    messages = torch.relu(sources[edges[0]] + targets[edges[1]] + coefficient[:, None] * slope)
-    expected = torch.zeros_like(targets).index_add(0, edges[1], messages)
-    torch.testing.assert_close(_edge_sums.sum_over_edges(*inputs, edges, coefficient), expected)
-    assert torch.autograd.gradcheck(lambda *terms: _edge_sums.sum_over_edges(*terms, edges, coefficient), inputs)
+@pytest.mark.parametrize("width", [1, 6, 37])
+def test_the_kernel_gives_the_sum_over_edges_and_the_gradient_that_torch_does(width):
+    torch.manual_seed(width)
+    edges, coefficient = torch.stack([torch.randint(4, (30,)), torch.randint(5, (30,))]), torch.randn(30)
+    terms, weights = [torch.randn(shape) for shape in ((4, width), (6, width), (width,))], torch.randn(6, width)
+    results = []
+    for kind in (torch.float32, torch.float64):  # Only the first goes through the kernel.
+        inputs = [term.to(kind).requires_grad_() for term in terms]
+        sums = _edge_sums.sum_over_edges(*inputs, edges, coefficient.to(kind))
+        results.append([sums, *torch.autograd.grad((sums * weights).sum(), inputs)])
+    torch.testing.assert_close(*results, check_dtype=False, atol=1e-5, rtol=1e-5)
+
+
+@pytest.mark.parametrize("edge", [(4, 0), (0, 6), (-1, 0)])
+def test_the_kernel_refuses_an_edge_to_a_node_that_is_not_there(edge):
+    terms = torch.ones(4, 3), torch.ones(6, 3), torch.ones(3)
+    with pytest.raises(ValueError, match="nodes that exist"):
+        _edge_sums.sum_over_edges(*terms, torch.tensor(edge)[:, None], torch.ones(1))
 
 
 def test_the_paper_network_trains_in_mixed_precision(graphs):
