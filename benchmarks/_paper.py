@@ -17,7 +17,7 @@ from l2dive.config._validation import validate
 DIVERS = Path(__file__).parent / "divers"
 READINGS = ("dual", "dual-fractional")
 # Epochs without a better validation loss before training stops. More come nearer the paper's 100, and take longer.
-_PATIENCE = 15
+_PATIENCE = 5
 
 
 @dataclass(frozen=True)
@@ -27,6 +27,7 @@ class Subject:
     collect: dict[str, Any] = field(default_factory=dict)
     """The stored labels answer these keys, so a longer time limit solves the unproven instances again."""
     training_parameters: dict[str, Any] = field(default_factory=dict)
+    trainer: dict[str, Any] = field(default_factory=lambda: {"max_epochs": 20})
 
     def keys(self, *, training: bool = False) -> dict[str, Any]:
         problem = dict(self.problem)
@@ -34,7 +35,7 @@ class Subject:
             problem["path"] = public_data(problem["path"])
         if training and self.training_parameters:
             problem["params"] = self.training_parameters
-        collect = {"test_time_limit": 120, "optima_time_limit": 0.5, **self.collect}
+        collect = {"test_time_limit": 120, "optima_time_limit": 0.2, **self.collect}
         return {"problem": problem, "collect": collect}
 
     def config(self, data_dir: Path, *, training: bool = False) -> Config:
@@ -43,16 +44,21 @@ class Subject:
 
 _COUNTS = {"train": 1000, "valid": 100, "test": 100}
 _QUICK_PROOFS = {"emphasis": "lean_reliable", "dives": 4}
+# The searches nearly always find the optimum in this time, and SCIP would need several times as long to prove it.
+_SEARCHED = {"time_limit": 0.5, "searches": True}
 SUBJECTS = {
-    "setcover": Subject("set cover", {"name": "setcover", **_COUNTS}, {"time_limit": 6, **_QUICK_PROOFS}),
+    "setcover": Subject("set cover", {"name": "setcover", **_COUNTS}, {**_SEARCHED, **_QUICK_PROOFS}),
     "cauctions": Subject(
         "auctions", {"name": "cauctions", "params": {"variant": "gasse"}, **_COUNTS}, {"time_limit": 4, **_QUICK_PROOFS}
     ),
     "facilities": Subject(
-        "facilities", {"name": "facilities", "train": 400, "valid": 40, "test": 40}, {"time_limit": 120}
+        "facilities",
+        {"name": "facilities", "train": 1000, "valid": 40, "test": 40},
+        {"time_limit": 120},
+        trainer={"max_epochs": 6, "precision": "bf16-mixed"},  # Its graphs have over ten times as many nodes.
     ),
     "indset": Subject(
-        "independent set", {"name": "indset", **_COUNTS}, {"time_limit": 4, "emphasis": "lean_cuts", "dives": 8}
+        "independent set", {"name": "indset", **_COUNTS}, {**_SEARCHED, "emphasis": "lean_cuts", "dives": 8}
     ),
     "load_balancing": Subject(
         "load balancing",
@@ -81,12 +87,14 @@ def prepared(name: str, work: Work, *, training: bool = False, **problem: Any) -
     return subject.keys(training=training)
 
 
-def train_paper_method(name: str, work: Work, keys: dict[str, Any], **model: Any) -> Path:
+def train_paper_method(name: str, subject: Subject, work: Work, keys: dict[str, Any], **model: Any) -> Path:
     return work.train(
         name,
         experiment="paper_method",
         model={"patience": _PATIENCE, **model},
         selection={"instances": 0, "monitor_every": 0},
+        trainer=subject.trainer,
+        data={"memory_mb": 4000},
         **keys,
     )
 

@@ -10,13 +10,13 @@ from benchmarks._work import Row, Work
 from l2dive.evaluation._summary import summarise_dives
 from l2dive.predictor._file import load_parts
 
-PARTS = (*CLASSES, "setcover_beliefs", "cauctions_beliefs")
-COST = "minutes for each class, and one training run for each part with belief features"
+PARTS = (*CLASSES, "setcover_plain", "cauctions_plain")
+COST = "minutes for each class, and one training run for each part that ends in _plain"
 _CHANGES = {
     "l2dive-reading": "the other reading of the rule",
     "l2dive-confidence": "the rule `confidence`",
     "l2dive-random": "the rule `random`",
-    "l2dive-beliefs": "features from belief propagation",
+    "l2dive-plain": "no features from belief propagation",
     "oracle": "the optimum as the prediction",
 }
 
@@ -25,7 +25,7 @@ def run(part: str, work: Work) -> Iterator[Row]:
     name, _, change = part.partition("_")
     rule = load_parts(paper_diver(name)).settings.rule
     if change:
-        trained = train_paper_method(change, work, prepared(name, work, training=True), beliefs=True)
+        trained = train_paper_method(change, SUBJECTS[name], work, prepared(name, work, training=True), beliefs=False)
         harness = {"baselines": False, "extra": {change: {"diver": trained, "rule": rule}}}
     else:
         rules = {"reading": READINGS[rule == READINGS[0]], "confidence": "confidence", "random": "random"}

@@ -21,7 +21,7 @@ RATES = (1e-2, 1e-3, 1e-4)
 def run(part: str, work: Work) -> Iterator[Row]:
     """Validation instances choose the learning rate by the loss, and then the reading of the rule by the gap."""
     keys = prepared(part, work, training=True)
-    runs = {rate: train_paper_method(f"rate_{rate}", work, keys, lr=rate) for rate in RATES}
+    runs = {rate: train_paper_method(f"rate_{rate}", SUBJECTS[part], work, keys, lr=rate) for rate in RATES}
     rows = [{"rate": rate, **_training_figures(run, work.data_dir)} for rate, run in runs.items()]
     best = runs[min(rows, key=lambda row: row["valid_loss"])["rate"]]
     harness = {"split": "valid", "baselines": False, "extra": {rule: {"rule": rule} for rule in READINGS}}

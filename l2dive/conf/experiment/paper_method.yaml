@@ -3,3 +3,6 @@
 defaults:
   - paper
   - override /model: paper
+
+# The paper does not list its features. With those from belief propagation, its network comes nearest to its gaps.
+model: {beliefs: true}
