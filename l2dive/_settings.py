@@ -92,6 +92,7 @@ class DiveSettings(_Settings):
     belief_weight: float = _setting(0.6, "weight of belief propagation; 0 switches it off", 0, 1)
     belief_sweeps: int = _setting(6, "sweeps of belief propagation after each fixing", 1)
     batch_above: float = _setting(1.0, "variables with a better chance than this are rounded in one step", 0, 1)
+    ask_again: float = _setting(0.0, "ask the network again once the doubts of the steps add up to this; 0 is never")
     hubs_first: bool = _setting(False, "settle the variables that are in unusually many rows before all others")
     doubtful_first: bool = _setting(False, "round the variable whose chance is nearest to a half, not the surest")
     lookahead: bool = _setting(False, "solve the LP on both sides of a doubtful variable, and keep the cheaper side")

@@ -28,7 +28,7 @@ problem:
   test: 50
 
 collect:
-  time_limit: 20.0      # CPU seconds for a training or validation instance
+  time_limit: null      # CPU seconds for a training or validation instance; null is 20, or time_limit if that is less
   test_time_limit: 60.0 # CPU seconds for the reference of a test instance
   emphasis: default     # default, lean, lean_reliable or lean_cuts; the lean ones get labels sooner
   settings: {}          # SCIP parameters, laid over the emphasis
@@ -43,6 +43,7 @@ collect:
 labels:
   solutions: pool       # best, pool or optima
   temperature: 0.005    # as a share of the best objective's magnitude
+  relabel_rounds: null  # in which a first network helps to improve unproven labels; null is 1, or 0 for model=paper
 
 model:                  # the other keys are in model/; +model.network._target_ names a network of your own
   extra_variable_features: []  # dotted names of your own features
@@ -53,6 +54,7 @@ data:
   max_batch_size: 400000  # nodes and edges
   memory_mb: 1000       # graphs beyond this stream from disk
   loader_workers: 0
+  states: null          # LPs from within dives, for each instance; null is up to 16 by their size, or 0 for model=paper
 
 trainer:                # any argument of Lightning's Trainer
   max_epochs: 20

@@ -4,7 +4,7 @@ import json
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
-from pydantic import AfterValidator, BeforeValidator, Field, field_validator
+from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
 
 from l2dive._errors import ConfigError
 from l2dive._plugins import module_of
@@ -73,6 +73,8 @@ def _with_slashes(settings: Any) -> Any:
     return flat
 
 
+_SECONDS_FOR_A_LABEL = 20.0
+
 Whole = Annotated[int, BeforeValidator(no_bool), Field(ge=0)]
 Count = Annotated[int, BeforeValidator(no_bool), Field(ge=1)]
 Positive = Annotated[float, BeforeValidator(no_bool), Field(gt=0, le=1e20)]
@@ -115,6 +117,8 @@ class Implied(Group):
 
     reads_memory: bool = True
     keeps_memory: bool = True
+    trains_on_states: bool = True
+    relabel_rounds: Whole = 1  # More give better labels, and each costs half a training and a solve of every instance.
     calibration_instances: Whole = 6  # More tell the candidates apart better; each costs a solve for every candidate.
 
 
@@ -167,6 +171,7 @@ class Collect(Group):
 class Labels(Group):
     solutions: Literal["best", "pool", "optima"]
     temperature: Positive
+    relabel_rounds: Whole | None = None
 
 
 class Data(Group):
@@ -174,6 +179,7 @@ class Data(Group):
     max_batch_size: Count
     memory_mb: Whole
     loader_workers: Whole
+    states: Whole | None = None
 
 
 class Memory(Group):
@@ -287,6 +293,16 @@ class Config(Group):
 
     _check_trainer = field_validator("trainer")(check_trainer)
 
+    @model_validator(mode="before")
+    @classmethod
+    def _with_limit_for_labels(cls, values: Any) -> Any:
+        """A `time_limit` that is no number is refused under its own name."""
+        collect, limit = values.get("collect"), values.get("time_limit")
+        if not isinstance(collect, dict) or collect.get("time_limit") is not None:
+            return values
+        is_shorter = type(limit) in (int, float) and 0 < limit < _SECONDS_FOR_A_LABEL
+        return {**values, "collect": {**collect, "time_limit": limit if is_shorter else _SECONDS_FOR_A_LABEL}}
+
     @property
     def harness_time_limit(self) -> float:
         return self.time_limit or self.harness.time_limit
@@ -300,6 +316,22 @@ class Config(Group):
     def calibration_instances(self) -> int:
         by_default = self.model.of_its_kind.calibration_instances
         return by_default if self.calibration.instances is None else self.calibration.instances
+
+    @property
+    def states(self) -> int | None:
+        """None is as many as a short training can afford."""
+        is_left_out = self.data.states is None and not self.model.of_its_kind.trains_on_states
+        return 0 if is_left_out else self.data.states
+
+    @property
+    def can_relabel(self) -> bool:
+        """Further ranks would read the labels while they change, and a resumed run goes on with those that it had."""
+        return self.resume is None and all(self.trainer.get(key, 1) == 1 for key in ("devices", "num_nodes"))
+
+    @property
+    def relabel_rounds(self) -> int:
+        by_default = self.model.of_its_kind.relabel_rounds if self.can_relabel else 0
+        return by_default if self.labels.relabel_rounds is None else self.labels.relabel_rounds
 
     @property
     def memory_for_labels(self) -> Memory | None:

@@ -43,6 +43,10 @@ def validate(values: Mapping[str, Any], command: str) -> Config:
         raise ConfigError("tune.budget: must be at least tune.instances")
     if tunes_diver and config.tune.budget < config.tune.instances * len(config.tune.candidates):
         raise ConfigError("tune.budget: must be at least tune.instances times the number of tune.candidates")
+    if command == "train" and config.relabel_rounds and not config.can_relabel:
+        raise ConfigError(
+            "labels.relabel_rounds: needs one device and no `resume`; the cache keeps such a run's labels"
+        )
     if command == "train" and config.rule != "auto":
         return validate({**values, "rule": "auto", "model": {**values["model"], "rule": config.rule}}, command)
     return config

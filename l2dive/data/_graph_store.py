@@ -26,6 +26,7 @@ from l2dive.scip._root import at_root
 from l2dive.scip._settings import prepare_batch_solve, scip_version
 
 FORMAT_VERSION = 1
+_EDGES_LIKE_A_NODE = 15  # So many edges cost about as much training time as one node.
 
 
 def _digest_of_graph_code() -> str:
@@ -48,6 +49,11 @@ class GraphSize:
     @classmethod
     def of(cls, graph: Graph) -> "GraphSize":
         return cls(graph.edges.shape[1], graph.edges.shape[0], graph.edges.nnz)
+
+    @property
+    def work(self) -> int:
+        """Of a training step, in nodes."""
+        return self.variables + self.rows + self.edges // _EDGES_LIKE_A_NODE
 
 
 @dataclass(frozen=True)

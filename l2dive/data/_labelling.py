@@ -70,7 +70,7 @@ class Labelling:
         return collections
 
     def collect(self, split: Split, pool: Pool, earlier: Sequence[Instance] = ()) -> Collection:
-        collector = self._collector(split.name)
+        collector = self.collector(split.name)
         results = self._solve(collector, split, pool, earlier)
         if split.name != "test":
             results = self._attempt_again(collector, split, pool, earlier, results)
@@ -91,7 +91,7 @@ class Labelling:
         return collection
 
     def _solve(self, collector: Collector, split: Split, pool: Pool, earlier: Sequence[Instance]) -> Results:
-        run = functools.partial(_run, pool, f"Solving {split.name}")
+        run = functools.partial(collect_all, pool, f"Solving {split.name}")
         if self.memory and split.name != "test":
             return solve_in_waves(collector, split.instances, earlier, Remembering(self.memory, self.cache, pool), run)
         return run(collector, split.instances)
@@ -108,11 +108,11 @@ class Labelling:
             seeker = replace(first, time_limit=factor * first.time_limit, settings=settings, drops_objective=True)
             if due := [i for i, result in results.items() if _ran_out_of_time(result) and seeker.falls_short(i)]:
                 log.info("%s: %d without a solution get %g s more.", split.name, len(due), seeker.time_limit)
-                results = results | _run(pool, "Seeking any solution", seeker, due)
+                results = results | collect_all(pool, "Seeking any solution", seeker, due)
                 found += [instance for instance in due if has_solution(results[instance])]
         return results | self._solve(collector, replace(split, instances=found), pool, known) if found else results
 
-    def _collector(self, split: str) -> Collector:
+    def collector(self, split: str) -> Collector:
         options = self.options
         enumerates = split != "test" and self.labels.solutions == "optima"
         return Collector(
@@ -138,7 +138,7 @@ class Labelling:
         return functools.partial(include, predictor=Predictor(), settings=settings, schedule=schedule)
 
 
-def _run(pool: Pool, description: str, collector: Collector, instances: Sequence[Instance]) -> Results:
+def collect_all(pool: Pool, description: str, collector: Collector, instances: Sequence[Instance]) -> Results:
     # First what no other job is at, then the rest, which those jobs will mostly have finished by then.
     if_free = functools.partial(collector.collect, wait=False)
     results = dict(zip(instances, map_with_progress(pool, if_free, instances, description), strict=True))

@@ -21,8 +21,6 @@ from l2dive.scip._original import Problem
 
 # More views of each instance make up for having few, and lengthen an epoch. Its work counts nodes.
 _MOST_VIEWS, _SAMPLES_IN_AN_EPOCH, _WORK_IN_AN_EPOCH = 4, 150, 400_000
-# So many edges cost about as much training time as one node.
-_EDGES_LIKE_A_NODE = 15
 # Higher serves models without a past better, and leaves fewer views that teach the use of one.
 _CHANCE_OF_NO_MEMORY = 0.2
 
@@ -40,7 +38,7 @@ class Views:
 
     def build(self, memory: Memory | None, examples: Examples, pool: Pool, seed: int | None) -> dict[str, GraphSize]:
         """The sizes by key. Without a seed, each instance has one view of each kind, with all the memory."""
-        work = sum(size.variables + size.rows + size.edges // _EDGES_LIKE_A_NODE for size in examples.sizes.values())
+        work = sum(size.work for size in examples.sizes.values())
         wanted = min(_MOST_VIEWS, math.ceil(_SAMPLES_IN_AN_EPOCH / len(examples.sizes)), _WORK_IN_AN_EPOCH // work)
         write = functools.partial(self._write, memory, 2 if seed is None else max(wanted, 1), seed)
         sizes: dict[str, GraphSize] = {}
@@ -81,5 +79,5 @@ class Views:
 
 
 def hash_in(key: str) -> str:
-    """A key is an instance's content hash, or that with the number of a view."""
+    """A key is an instance's content hash, or that with the number of a view or state."""
     return key.partition("-")[0]

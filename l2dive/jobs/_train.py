@@ -1,4 +1,4 @@
-"""`l2dive train`: collect what is missing, remember, fit, choose the dive settings, calibrate, export."""
+"""`l2dive train`: collect what is missing, remember, relabel, fit, choose the dive settings, calibrate, export."""
 
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -12,11 +12,11 @@ from l2dive.data._graph_store import graph_version
 from l2dive.data._instances import find_instances
 from l2dive.data._labelling import Labelling
 from l2dive.data._remembering import Remembering
-from l2dive.evaluation._divers import import_named, with_overrides
+from l2dive.evaluation._divers import import_named
 from l2dive.evaluation._resume_cache import ResumeCache
 from l2dive.evaluation._runner import BenchmarkRunner
 from l2dive.evaluation._validation_dives import ValidationDives
-from l2dive.learning._datamodule import DiverDataModule, SampleSource, with_views
+from l2dive.jobs._learning import Learning
 from l2dive.learning._fitting import Fitting, is_first_rank, keep_results
 from l2dive.learning._module import hyperparameters_of
 from l2dive.learning._monitor import DiveGapMonitor
@@ -27,7 +27,6 @@ from l2dive.reporting._of_training import report_training
 from l2dive.reporting._of_tuning import report_calibration, report_choice
 from l2dive.reporting._tracking import tracking
 from l2dive.tuning._calibration import calibrate
-from l2dive.tuning._selection import choose_settings
 
 
 @dataclass(frozen=True)
@@ -61,39 +60,34 @@ def train(config: Config, output_dir: Path) -> Training | None:
         fitting = fitting.judged_on(problem, config.labels, seed, validation.sizes)
 
         runner = BenchmarkRunner(cache, pool, config.harness_time_limit, [seed], dive_limit=selection.dive_seconds)
-        workers = config.parallel.workers
-        dives = ValidationDives(validation, selection.monitor_instances, overrides, runner, workers, memory)
-        callbacks = [DiveGapMonitor(dives, selection.monitor_every)] if selection.monitor_every else []
         inputs = config.deciding_keys, code, [*training.sizes, *validation.sizes]
 
-        def data_in(folder: Path) -> DiverDataModule:
-            source = SampleSource(graphs, cache.solutions, fitting.architecture, config.labels.solutions)
-            return DiverDataModule(
-                *with_views(source, training, validation, memory, folder, pool, seed), config.data, seed
-            )
+        learning = Learning(config, fitting, overrides, graphs, runner, training, validation, memory)
 
         if not is_first_rank():
-            fitting.run(data_in(folder := cache.unfinished_folder("train", inputs)), folder, callbacks)
+            fitting.run(
+                learning.data_in(folder := cache.unfinished_folder("train", inputs)), folder, _monitors(learning)
+            )
             return None
 
         with (
             cache.unfinished("train", inputs) as folder,
             tracking(config.logger, "train", problem.name, output_dir, config.all_keys) as tracker,
         ):
-            fitting.run(data_in(folder), folder, callbacks, tracker.run)
+            learning = learning.relabelled(labelling, folder, tracker)
+            training, validation = learning.training, learning.validation
+            fitting.run(learning.data_in(folder), folder, _monitors(learning), tracker.run)
             diver, loss = keep_results(folder, output_dir)
-            diver = with_overrides(replace(diver, memory=memory), overrides)
+            diver, choice = learning.chosen_for(diver, folder)
 
-            figures: dict[str, Any] = {"loss": loss}
-            runner = replace(runner, resume_cache=ResumeCache(folder))
-            if choice := choose_settings(diver, validation, selection, overrides, runner):
-                diver, figures = choice.diver, figures | choice.figures
+            figures: dict[str, Any] = {"loss": loss, "states": learning.states}
+            if choice:
+                figures |= choice.figures
                 report_choice(choice, output_dir, tracker)
             record = training_record(problem.name, seed, training, validation, figures)
 
-            runner = replace(
-                runner, time_limit=config.time_limit or config.calibration.time_limit, gap_limit=config.gap_limit
-            )
+            limit = config.time_limit or config.calibration.time_limit
+            runner = replace(runner, resume_cache=ResumeCache(folder), time_limit=limit, gap_limit=config.gap_limit)
             count, known = config.calibration_instances, training.known | validation.known
             choosing, judging = training.instances[::-1][:count], validation.instances[:count]
             if calibration := calibrate(diver, choosing, judging, known, overrides, runner):
@@ -108,3 +102,11 @@ def train(config: Config, output_dir: Path) -> Training | None:
     if calibration:
         print(calibration.verdict())
     return Training(path, loss, figures.get("gap_percent"))
+
+
+def _monitors(learning: Learning) -> list[DiveGapMonitor]:
+    selection, workers = learning.config.selection, learning.config.parallel.workers
+    dives = ValidationDives(
+        learning.validation, selection.monitor_instances, learning.overrides, learning.runner, workers, learning.memory
+    )
+    return [DiveGapMonitor(dives, selection.monitor_every)] if selection.monitor_every else []

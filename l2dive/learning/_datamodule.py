@@ -20,6 +20,7 @@ from l2dive.data._instances import find_instances
 from l2dive.data._labelling import Labelling
 from l2dive.data._labels import make_labels
 from l2dive.data._solution_store import SolutionStore
+from l2dive.data._states import States, is_state
 from l2dive.data._views import Views, hash_in
 from l2dive.graph._architecture import Architecture
 from l2dive.learning._batching import SizedBatches
@@ -28,7 +29,6 @@ from l2dive.learning._sample import BipartiteSample, to_sample
 from l2dive.memory._memory import Memory
 from l2dive.parallel._map import Pool
 from l2dive.parallel._open import open_pool
-from l2dive.predictor._memory_features import reads_memory
 
 
 @dataclass(frozen=True)
@@ -38,14 +38,17 @@ class SampleSource:
     architecture: Architecture
     solution_set: str
     views: Views | None = None
+    states: States | None = None
 
     def load(self, key: str) -> BipartiteSample:
-        path, content_hash = (self.views or self.graphs).path(key), hash_in(key)
+        states, content_hash = self.states if is_state(key) else None, hash_in(key)
+        path = (states or self.views or self.graphs).path(key)
         found, solutions = read_graph(path), self.solutions.load(content_hash)
         if found is None or solutions is None:
             lost = self.solutions.path(content_hash) if found else path
             raise CacheError(f"{lost}: lost during training; run the command again to rebuild it")
-        labels = make_labels(*found, solutions, self.solution_set, self.architecture.bits)
+        # A state's fixings are those of the best solution, and the others may contradict them.
+        labels = make_labels(*found, solutions, "best" if states else self.solution_set, self.architecture.bits)
         return to_sample(found[0], self.architecture, labels)
 
 
@@ -58,12 +61,19 @@ def with_views(
     pool: Pool,
     seed: int,
 ) -> tuple[SampleSource, dict[str, GraphSize], dict[str, GraphSize]]:
-    """The source and the members of both splits, with the memory's features if the network reads them."""
-    if not reads_memory(source.architecture):
-        return source, training.sizes, validation.sizes
+    """The source and the members of both splits, with the memory's features."""
     views = Views(folder / "views", source.graphs)
     members = views.build(memory, training, pool, seed), views.build(memory, validation, pool, None)
     return replace(source, views=views), *members
+
+
+def with_states(
+    source: SampleSource, training: Examples, validation: Examples, count: int, folder: Path, pool: Pool, seed: int
+) -> tuple[SampleSource, dict[str, GraphSize], dict[str, GraphSize]]:
+    """The source and the members of both splits: the roots, and up to `count` states of each instance."""
+    states = States(folder / "states", source.graphs, source.solutions)
+    members = [split.sizes | states.build(split, count, pool, seed) for split in (training, validation)]
+    return replace(source, states=states), members[0], members[1]
 
 
 class SampleDataset(Dataset[BipartiteSample]):

@@ -5,7 +5,7 @@ import copy
 import functools
 import time
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Self
 
 import numpy as np
@@ -15,11 +15,12 @@ from l2dive.graph._beliefs import Beliefs
 from l2dive.graph._bipartite import build_graph
 from l2dive.graph._features import Features
 from l2dive.graph._hubs import hubs_of
+from l2dive.graph._remainder import remainder_of
 from l2dive.memory._aligned import AlignedMemory
 from l2dive.predictor._memory_features import memory_features, with_memory_features
 from l2dive.predictor._prediction import Prediction
 from l2dive.predictor._predictor import Predictor
-from l2dive.scip._lp import Floats, Indices, Lp
+from l2dive.scip._lp import Floats, Indices, Lp, LpHandle
 from l2dive.scip._origins import Origins
 
 
@@ -82,6 +83,21 @@ class Guidance:
                 graph = with_memory_features(graph, memory_features(self._recalled[0], graph, self._recalled[1]))
         with self._stopwatch.on("predict"):
             return self._predictor.network(graph)
+
+    def asker(self, handle: LpHandle) -> Callable[[], tuple[Prediction, Indices]] | None:
+        """None without a network that can have learned from states."""
+        network = self._predictor.network
+        if network is None or self._predictor.network_reads_memory:
+            return None
+
+        def ask() -> tuple[Prediction, Indices]:
+            with self._stopwatch.on("features"):
+                remainder, columns = remainder_of(handle.read())
+                graph = build_graph(Features(remainder))
+            with self._stopwatch.on("predict"):
+                return network(graph), columns
+
+        return ask
 
     def _vote(self) -> Prediction | None:
         aligned, origins = self._recalled or (None, None)

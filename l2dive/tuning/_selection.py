@@ -24,6 +24,7 @@ from l2dive.problems._instance import Instance
 _WORK_FOR_ALL_DIVES = 5e7
 _WEIGHTED_RULES = ("guided", "unguided")
 _OTHER_WEIGHTS = ({"model_weight": 0.5}, {"belief_weight": 0.0})
+_ASKING_AGAIN = ({"ask_again": 0.3}, {"ask_again": 1.5})
 _POOR_GAP = 0.05  # A family above it tries the dives for big-M models. Less makes more families pay for those trials.
 _DEEP = {"max_depth": 2000, "finish": True}  # More depth lets larger models dive to the end, and a lost dive go on.
 _FOR_BIG_M: tuple[dict[str, Any], ...] = (
@@ -72,6 +73,7 @@ class _Trials:
     def method(self, settings: DiveSettings) -> Method:
         details = [settings.direction, f"model{settings.model_weight:g}", f"belief{settings.belief_weight:g}"]
         details += [word for key, word in _NAMED.items() if getattr(settings, key)]
+        details += [f"again{settings.ask_again:g}"] if settings.ask_again else []
         if settings.rule == "unguided":
             return Method("-".join(["control", *details]), settings)
         name = "-".join(["l2dive", *(details if settings.rule in _WEIGHTED_RULES else [settings.rule])])
@@ -97,7 +99,12 @@ class _Trials:
 
 
 def choose_settings(
-    diver: DiverParts, validation: Examples, options: Selection, given: Overrides, runner: BenchmarkRunner
+    diver: DiverParts,
+    validation: Examples,
+    options: Selection,
+    given: Overrides,
+    runner: BenchmarkRunner,
+    knows_states: bool = False,
 ) -> Choice | None:
     """Leaves alone what the user has `given`. None if no instance was dived on."""
     if not validation.instances[: options.instances]:
@@ -123,6 +130,8 @@ def choose_settings(
             family[:] = plain
     if trials.gaps[trials.best_of(ours).name] > _POOR_GAP:
         trials.refine((ours, controls), [_DEEP | change for change in _FOR_BIG_M], "depth")
+    if knows_states:
+        trials.refine([ours], _ASKING_AGAIN, "questions")
     trials.refine((ours, controls), _OTHER_WEIGHTS, "weights")
 
     winner, control, rival = (trials.best_of(methods) for methods in (ours, controls, theirs))

@@ -116,9 +116,20 @@ def test_the_papers_method_is_its_protocol_with_its_model(problem):
     def config(**keys):
         return validate(compose({"problem": problem, **keys}), "train")
 
-    assert config(experiment="paper_method") == config(experiment="paper", model="paper")
+    assert config(experiment="paper_method").model.beliefs
+    assert config(experiment="paper_method", model={"beliefs": False}) == config(experiment="paper", model="paper")
     assert config(experiment="paper_method", model="default") == config(experiment="paper")
     assert config(experiment="paper").model.kind == "residual"
+    assert (config(model="paper").states, config(model="paper").relabel_rounds) == (0, 0)
+    assert (config().states, config().relabel_rounds) == (None, 1)
+
+
+@pytest.mark.parametrize(
+    ("keys", "seconds"),
+    [({}, 20), ({"time_limit": 5}, 5), ({"time_limit": 60}, 20), ({"time_limit": 5, "collect": {"time_limit": 9}}, 9)],
+)
+def test_a_label_gets_no_more_time_than_the_users_own_solves_unless_they_say_so(keys, seconds):
+    assert validate(compose(keys), "train").collect.time_limit == seconds
 
 
 def test_the_papers_ablations_are_overrides_on_its_method():

@@ -9,7 +9,9 @@ weight_decay: 0.0
 patience: null
 rule: dual            # with one dive, as published
 implied:              # what goes with a kind, also where model.kind alone chooses it
-  paper:              # the paper has no past solutions and no calibration
+  paper:              # the paper learns once, from root LPs, and has no past solutions and no calibration
     reads_memory: false
     keeps_memory: false       # under memory.keep=auto
+    trains_on_states: false   # under data.states=null
+    relabel_rounds: 0         # under labels.relabel_rounds=null
     calibration_instances: 0  # under calibration.instances=null

@@ -6,21 +6,27 @@ import numpy as np
 from scipy.special import expit, logit
 
 from l2dive.scip._lp import Floats, Indices
-from l2dive.scip._probing import Node
+from l2dive.scip._probing import Bound, Node
 from l2dive.search._guidance import DiveBeliefs
 from l2dive.search.dive._rule import DiveContext, Rule, Step, rounding
 
 
 class Guided(Rule):
-    """The prediction is for the root. Belief propagation says how the fixings since then have moved the odds."""
+    """A prediction is for the LP that it was made at. Belief propagation says how later fixings have moved the odds.
+
+    A step that the network was sure of tells it nothing new, so it is asked again only after enough doubtful ones.
+    """
 
     _uses_beliefs = True
+    _went_up = True
 
     def __init__(self, context: DiveContext) -> None:
         super().__init__(context)
         count = len(context.root.x)
         self._noise = context.rng.lognormal(0, context.settings.noise, count) if context.number else np.ones(count)
         self._beliefs = context._beliefs.fork() if context._beliefs else None
+        self._prediction, self._columns, self._doubt = context.prediction, np.arange(count), 0.0
+        self._odds_when_asked = context._beliefs.at_root if context._beliefs else np.zeros(count)
 
     def step(self, node: Node) -> Step:
         settings, columns = self.context.settings, node.fractional
@@ -40,7 +46,13 @@ class Guided(Rule):
         best = [scores.argmax()] if count == 1 else np.argsort(-scores)[:count]
         if self.needs_prediction:
             self._trust = predicted[best[0]] if up[best[0]] else 1 - predicted[best[0]]
+        self._doubt += float(np.abs(up[best] - predicted[best]).sum())
+        self._went_up = bool(up[best[0]])
         return Step([rounding(node, columns[k], up[k]) for k in best])
+
+    def observe(self, before: Node, bound: Bound, after: Node) -> None:
+        """The loop may have taken the opposite of the step, which is news however sure that was."""
+        self._doubt += float(bound.up != self._went_up)
 
     def _settle_hub(self, node: Node, hubs: Indices, chance: Floats) -> Step:
         """The likeliest goes the way of its odds. Noise moves the odds, so that later dives try other hubs."""
@@ -49,11 +61,17 @@ class Guided(Rule):
         return Step([rounding(node, hubs[best], chance[best] >= 0.5)])
 
     def _chance_of_up(self, node: Node, x: Floats) -> Floats:
-        assert self.context.prediction is not None
-        predicted = self.context.prediction.above(node.fractional, x)
+        ask = self.context._ask if self._doubt >= self.context.settings.ask_again else None
+        if ask:
+            (self._prediction, self._columns), self._doubt = ask(), 0.0
+        assert self._prediction is not None
+        predicted = self._prediction.above(np.searchsorted(self._columns, node.fractional), x)
         if self._beliefs is None or node is self.context.root:
             return predicted
-        shift = self._log_odds(self._beliefs, node) - self._beliefs.at_root
+        log_odds = self._log_odds(self._beliefs, node)
+        if ask:
+            self._odds_when_asked = log_odds
+        shift = log_odds - self._odds_when_asked
         moved: Floats = expit(logit(predicted) + self.context.settings.belief_weight * shift[node.fractional])
         return moved
 

@@ -26,10 +26,11 @@ class Dive(Search):
         rule = Unguided if self._rule.needs_prediction and prediction is None else self._rule
         beliefs = guidance.beliefs if rule._uses_beliefs and settings.belief_weight > 0 else None
         hubs = guidance.hubs if settings.hubs_first else None
+        ask = guidance.asker(scene.lp) if settings.ask_again else None
         root = scene.node._replace(solves_left=settings.max_depth)
 
         def rule_for(number: int) -> Rule:
-            return rule(DiveContext(prediction, settings, scene.rng, number, root, beliefs, hubs))
+            return rule(DiveContext(prediction, settings, scene.rng, number, root, beliefs, hubs, ask))
 
         if settings.finish:
             seconds = min(seconds, _BEFORE_FINISHING * scene.seconds_left)

@@ -1,0 +1,69 @@
+import contextlib
+
+import numpy as np
+import pytest
+from scipy.optimize import Bounds, LinearConstraint, milp
+
+from l2dive.data._collector import Collector
+from l2dive.data._examples import Examples
+from l2dive.data._graph_store import GraphSize, GraphStore, read_graph
+from l2dive.data._solution_store import SolutionStore
+from l2dive.data._states import States, _states_towards, affordable_states
+from l2dive.graph._architecture import Architecture
+from l2dive.learning._datamodule import SampleSource
+from l2dive.parallel._local import LocalPool
+from l2dive.scip._lp import LpHandle, is_fractional
+from l2dive.scip._origins import find_origins
+from l2dive.scip._root import at_root
+from tests.support import as_instance, random_packing
+
+
+@pytest.fixture
+def solved(tmp_path):
+    instance, store = as_instance(random_packing(0).model(), tmp_path / "a.lp"), SolutionStore(tmp_path)
+    Collector(store, 30).collect(instance)
+    return instance, store
+
+
+def test_each_state_is_fractional_and_still_holds_the_solution_that_it_leads_to(solved):
+    instance, store = solved
+
+    def visit(model):
+        handle = LpHandle(model)
+        target = np.rint(find_origins(model, handle).column_values(store.load(instance.content_hash).values[0]))
+        return handle.read(), target, _states_towards(target, handle, 6, np.random.default_rng(0))
+
+    root, target, states = at_root(random_packing(0).model(), visit)
+    assert len(states) == 6
+    for lp in states:
+        assert is_fractional(lp.x[lp.integers]).any()
+        assert (lp.upper - lp.lower).sum() < (root.upper - root.lower).sum()
+        rest = milp(
+            lp.cost,
+            constraints=LinearConstraint(lp.matrix, lp.lhs, lp.rhs),
+            bounds=Bounds(lp.lower, lp.upper),
+            integrality=1,
+        )
+        assert rest.fun == pytest.approx(root.cost[root.integers] @ target)
+
+
+def test_a_state_is_labelled_with_the_best_solution_alone_and_repeats_for_a_seed(solved, tmp_path):
+    instance, store = solved
+    graphs, examples = GraphStore(tmp_path), Examples([instance], {}, {}, 0)
+    states = States(tmp_path / "states", graphs, store)
+    with contextlib.closing(LocalPool(1)) as pool:
+        other, sizes, again = (states.build(examples, 5, pool, seed) for seed in (1, 0, 0))
+    assert len(sizes) == 5 and sizes == again != other
+    source = SampleSource(graphs, store, Architecture("residual", 4, 1, 6), "pool", states=states)
+    solutions = store.load(instance.content_hash)
+    assert len(solutions.objectives) > 1
+    for key in sizes:
+        sample, (_, origins) = source.load(key), read_graph(states.path(key))
+        assert sample.solution_count == 1
+        assert sample.one_index[1].tolist() == np.flatnonzero(origins.column_values(solutions.values[0]) > 0.5).tolist()
+
+
+@pytest.mark.parametrize(("instances", "nodes", "expected"), [(70, 500, 16), (70, 4000, 8), (1000, 4000, 0)])
+def test_few_and_small_instances_get_the_most_states(instances, nodes, expected):
+    sizes = {str(k): GraphSize(nodes, 0, 0) for k in range(instances)}
+    assert affordable_states(Examples([], sizes, {}, 0)) == expected
