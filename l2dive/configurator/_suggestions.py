@@ -53,7 +53,8 @@ def _all_for(profile: _Profile) -> Iterator[Suggestion]:
     yield Suggestion(("little-strong-branching",), 0.5 * profile.share("strong branching"), BOLD)
     yield Suggestion(("highs-basis",), 0.6 * profile.share("first LP") - _LOADING_HIGHS / profile.seconds, LIKELY)
     yield Suggestion(("primal-simplex",), 0.2 * profile.share("first LP"), BOLD)
-    yield Suggestion(("no-network",), 0.3 * profile.share(SEARCHES), LIKELY)
+    # Bold, so that it is tried alone. Among others it would win by their gains, whatever the network is worth.
+    yield Suggestion(("no-network",), 0.3 * profile.share(SEARCHES), BOLD)
 
 
 def _about_presolve(profile: _Profile) -> Iterator[Suggestion]:

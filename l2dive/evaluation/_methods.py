@@ -86,6 +86,10 @@ class ModeOnly(Learned):
 class Oracle(Method):
     """Predicts the best known solution: the ceiling for better models under one rule."""
 
+    def run(self, root: Root) -> Report | None:
+        """It is right from the start, and its values are for the columns of the root."""
+        return Method.run(replace(self, settings=self.settings.updated(ask_again=0.0)), root)
+
     def predictor(self, root: Root) -> Predictor:
         values: Floats = np.full(len(root.handle.integers), np.nan)
         if root.known and root.known.best is not None:

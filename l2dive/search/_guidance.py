@@ -23,6 +23,9 @@ from l2dive.predictor._predictor import Predictor
 from l2dive.scip._lp import Floats, Indices, Lp, LpHandle
 from l2dive.scip._origins import Origins
 
+Asker = Callable[[], tuple[Prediction, Indices] | None]
+"""Gives a prediction for the LP that is solved now, and the columns that it is for."""
+
 
 class Stopwatch:
     def __init__(self) -> None:
@@ -84,18 +87,24 @@ class Guidance:
         with self._stopwatch.on("predict"):
             return self._predictor.network(graph)
 
-    def asker(self, handle: LpHandle) -> Callable[[], tuple[Prediction, Indices]] | None:
-        """None without a network that can have learned from states."""
+    def asker(self, handle: LpHandle, seconds: float) -> Asker | None:
+        """None without a network that can have learned from states. It falls silent once it has taken `seconds`."""
         network = self._predictor.network
         if network is None or self._predictor.network_reads_memory:
             return None
 
-        def ask() -> tuple[Prediction, Indices]:
+        def ask() -> tuple[Prediction, Indices] | None:
+            nonlocal seconds
+            if seconds <= 0:
+                return None
+            start = time.perf_counter()
             with self._stopwatch.on("features"):
                 remainder, columns = remainder_of(handle.read())
                 graph = build_graph(Features(remainder))
             with self._stopwatch.on("predict"):
-                return network(graph), columns
+                prediction = network(graph)
+            seconds -= time.perf_counter() - start
+            return prediction, columns
 
         return ask
 

@@ -34,8 +34,10 @@ _FOR_BIG_M: tuple[dict[str, Any], ...] = (
     {"direction": "down", "lookahead": True},
     {"direction": "both", "doubtful_first": True, "lookahead": True},
 )
+# Few steps that each round many sure variables. A good prediction gains more by that than by following the LP's drift.
+_QUICK = {"max_depth": 50, "finish": True, "direction": "both", "doubtful_first": False, "lookahead": False}
 _CUT_ROUNDS = 5  # More gives the dives a tighter LP, which comes later and is slower to solve.
-_NAMED = {"hubs_first": "hubs", "finish": "deep", "doubtful_first": "doubtful", "lookahead": "lookahead"}
+_NAMED = {"hubs_first": "hubs", "finish": "finish", "doubtful_first": "doubtful", "lookahead": "lookahead"}
 
 
 @dataclass(frozen=True)
@@ -73,6 +75,7 @@ class _Trials:
     def method(self, settings: DiveSettings) -> Method:
         details = [settings.direction, f"model{settings.model_weight:g}", f"belief{settings.belief_weight:g}"]
         details += [word for key, word in _NAMED.items() if getattr(settings, key)]
+        details += [f"depth{settings.max_depth}"] if settings.finish else []
         details += [f"again{settings.ask_again:g}"] if settings.ask_again else []
         if settings.rule == "unguided":
             return Method("-".join(["control", *details]), settings)
@@ -129,7 +132,9 @@ def choose_settings(
         if not clearly_beats(trials.results, trials.best_of(family).name, trials.best_of(plain).name):
             family[:] = plain
     if trials.gaps[trials.best_of(ours).name] > _POOR_GAP:
-        trials.refine((ours, controls), [_DEEP | change for change in _FOR_BIG_M], "depth")
+        trials.refine((ours, controls), [_QUICK, *(_DEEP | change for change in _FOR_BIG_M)], "depth")
+        if knows_states:
+            trials.refine([ours], [_QUICK | _ASKING_AGAIN[0]], "quick dive")
     if knows_states:
         trials.refine([ours], _ASKING_AGAIN, "questions")
     trials.refine((ours, controls), _OTHER_WEIGHTS, "weights")
@@ -152,7 +157,7 @@ def choose_settings(
     }
     chosen = replace(diver, settings=replace(winner.settings, dives=dives), control=control.settings)
     if winner.settings.finish and gaps[winner.name] > _POOR_GAP:
-        chosen = replace(chosen, schedule=_with_cuts(diver.schedule, own).updated(**given.schedule))
+        chosen = replace(chosen, schedule=_with_cuts(diver.schedule, own, knows_states).updated(**given.schedule))
     return Choice(chosen, figures, summarise_dives(results))
 
 
@@ -161,11 +166,14 @@ def _affordable_dives(dives: pd.DataFrame, most: int) -> int:
     return int(np.clip(_WORK_FOR_ALL_DIVES / max(work, 1), 1, most))
 
 
-def _with_cuts(schedule: Schedule, dives: pd.DataFrame) -> Schedule:
-    """For a first LP that says little. Dives that never miss wait for cuts, and the others get a second try."""
-    return (
-        schedule.updated(after_cuts=True) if dives.objective.isna().any() else schedule.updated(cut_rounds=_CUT_ROUNDS)
-    )
+def _with_cuts(schedule: Schedule, dives: pd.DataFrame, knows_states: bool) -> Schedule:
+    """For a first LP that says little. Dives that miss get a second try, and the others wait for cuts.
+
+    A network that knows states makes up for the weak LP, and its early solution is worth more than the cuts.
+    """
+    if dives.objective.isna().any():
+        return schedule.updated(after_cuts=True)
+    return schedule if knows_states else schedule.updated(cut_rounds=_CUT_ROUNDS)
 
 
 def _has_hubs(graphs: GraphStore, instance: Instance) -> bool:

@@ -8,7 +8,9 @@ import numpy as np
 import pytest
 
 from l2dive.configurator._evidence import Evidence
+from l2dive.configurator._outcome import SEARCHES
 from l2dive.configurator._race import Race
+from l2dive.scip._statistics import Statistics
 from tests.configurator.support import FAMILY, USUAL_SECONDS, limits_cuts, outcome_of, run_days
 
 
@@ -76,6 +78,20 @@ def test_only_allowed_changes_are_tried():
         race.tell(outcome_of(race.plan().changes, USUAL_SECONDS))
         race.advance(allows=lambda name: name != "no-cuts")
     assert {name for outcome in race.outcomes for name in outcome.changes} == {"few-cuts"}
+
+
+def test_the_network_is_not_dropped_along_with_changes_that_pay():
+    statistics = Statistics({"cuts": 0.5 * USUAL_SECONDS, SEARCHES: 0.4 * USUAL_SECONDS}, {"cuts": 0, SEARCHES: 1})
+    race, tried = Race(FAMILY), set()
+    for _ in range(20):
+        changes = race.plan().changes
+        tried.add(tuple(sorted(set(changes) - set(race.champion))))
+        seconds = USUAL_SECONDS * (0.3 if limits_cuts(changes) else 1) * (1.2 if "no-network" in changes else 1)
+        race.tell(replace(outcome_of(changes, seconds), statistics=statistics))
+        race.advance(allows=lambda name: name in ("no-cuts", "no-network"))
+    assert ("no-network",) in tried
+    assert limits_cuts(race.champion)
+    assert "no-network" not in race.champion
 
 
 def test_a_solve_is_paired_with_that_of_the_same_instance():

@@ -189,6 +189,25 @@ def test_the_most_doubtful_variable_can_go_first():
     assert first_step(Guided, direction="both", doubtful_first=True) == [(2, True)]
 
 
+def test_the_network_is_asked_again_once_the_doubts_add_up():
+    x, asked = np.full(4, 0.5), []
+    root = Node(x, 0 * x, 0 * x, 2 * x, np.arange(4), 0.0, 100)
+
+    def predicting(*chances):
+        return SimpleNamespace(above=lambda columns, _: np.array(chances)[columns])
+
+    def ask():
+        asked.append(len(steps))
+        return predicting(0.1, 0.99), np.array([2, 3])
+
+    settings, steps = DiveSettings(model_weight=1, ask_again=0.25), []
+    first = predicting(0.9, 0.8, 0.7, 0.1)
+    rule = Guided(DiveContext(first, settings, np.random.default_rng(0), 0, root, _ask=ask))
+    for left in ([0, 1, 2, 3], [1, 2, 3], [2, 3], [2]):
+        steps.append(rule.step(root._replace(fractional=np.array(left))).bounds[0].column)
+    assert (steps, asked) == ([0, 1, 3, 2], [2])
+
+
 def lot_sizing_dive(kind=Method, known=None, **settings):
     """The objective that one dive reaches, and its LP solves."""
 
@@ -212,6 +231,14 @@ def test_looking_ahead_finds_the_cheaper_side_of_a_big_m_and_is_skipped_for_a_su
     deep["direction"] = "both"
     objective, solves = lot_sizing_dive(Oracle, known, **deep, lookahead=True)
     assert (objective, solves) == (pytest.approx(model.getObjVal()), lot_sizing_dive(Oracle, known, **deep)[1])
+
+
+def test_the_oracle_finds_the_optimum_under_settings_that_ask_again():
+    model = tiny("lot_sizing", items=3, periods=10, usage=0.4)
+    model.optimize()
+    known = SimpleNamespace(best=0, values=[values_of(model.getBestSol(), original_variables(model))])
+    objective, _ = lot_sizing_dive(Oracle, known, max_depth=2000, direction="both", ask_again=1e-9)
+    assert objective == pytest.approx(model.getObjVal())
 
 
 def test_hubs_come_first_and_go_the_way_of_their_odds():

@@ -62,14 +62,14 @@ class Guided(Rule):
 
     def _chance_of_up(self, node: Node, x: Floats) -> Floats:
         ask = self.context._ask if self._doubt >= self.context.settings.ask_again else None
-        if ask:
-            (self._prediction, self._columns), self._doubt = ask(), 0.0
+        if answer := ask and ask():
+            (self._prediction, self._columns), self._doubt = answer, 0.0
         assert self._prediction is not None
         predicted = self._prediction.above(np.searchsorted(self._columns, node.fractional), x)
         if self._beliefs is None or node is self.context.root:
             return predicted
         log_odds = self._log_odds(self._beliefs, node)
-        if ask:
+        if answer:
             self._odds_when_asked = log_odds
         shift = log_odds - self._odds_when_asked
         moved: Floats = expit(logit(predicted) + self.context.settings.belief_weight * shift[node.fractional])

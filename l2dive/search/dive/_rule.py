@@ -1,6 +1,6 @@
 """What a rule sees and what it answers. A rule is a class with one method, `step`."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
 
@@ -9,9 +9,8 @@ from numpy.typing import NDArray
 
 from l2dive._settings import DiveSettings
 from l2dive.predictor._prediction import Prediction
-from l2dive.scip._lp import Indices
 from l2dive.scip._probing import Bound, Node
-from l2dive.search._guidance import DiveBeliefs
+from l2dive.search._guidance import Asker, DiveBeliefs
 
 
 class Step(NamedTuple):
@@ -33,8 +32,7 @@ class DiveContext:
     root: Node
     _beliefs: DiveBeliefs | None = None
     _hubs: NDArray[np.bool_] | None = None
-    _ask: Callable[[], tuple[Prediction, Indices]] | None = None
-    """A prediction for the LP that is solved now, and the columns that it is for."""
+    _ask: Asker | None = None
 
 
 class Rule:

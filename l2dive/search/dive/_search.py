@@ -1,6 +1,9 @@
 """The dive as a search."""
 
+import math
+
 from l2dive._settings import DiveSettings, Schedule
+from l2dive.scip._limits import stretched
 from l2dive.scip._probing import Probing
 from l2dive.search._lookup import find_rule
 from l2dive.search._scene import Scene
@@ -10,6 +13,8 @@ from l2dive.search.dive._loop import Dives
 from l2dive.search.dive._rule import DiveContext, Rule
 
 _BEFORE_FINISHING = 0.85  # Of the time left. More dives deeper, and may leave no time to finish.
+_TURNS_FOR_A_LONG_DIVE = 4  # More lets a slow dive reach its end, and holds up SCIP's root for longer.
+_SHARE_FOR_QUESTIONS = 0.5  # Of a turn. More gives a better first solution, and gives it later.
 
 
 class Dive(Search):
@@ -26,12 +31,14 @@ class Dive(Search):
         rule = Unguided if self._rule.needs_prediction and prediction is None else self._rule
         beliefs = guidance.beliefs if rule._uses_beliefs and settings.belief_weight > 0 else None
         hubs = guidance.hubs if settings.hubs_first else None
-        ask = guidance.asker(scene.lp) if settings.ask_again else None
+        ask = guidance.asker(scene.lp, _SHARE_FOR_QUESTIONS * seconds) if settings.ask_again else None
         root = scene.node._replace(solves_left=settings.max_depth)
 
         def rule_for(number: int) -> Rule:
             return rule(DiveContext(prediction, settings, scene.rng, number, root, beliefs, hubs, ask))
 
+        if math.isfinite(seconds) and (settings.finish or ask):
+            seconds = stretched(scene.model, seconds, _TURNS_FOR_A_LONG_DIVE)
         if settings.finish:
             seconds = min(seconds, _BEFORE_FINISHING * scene.seconds_left)
         return Dives(Probing(scene.lp, scene.heuristic), settings, seconds).run(root, rule_for)
