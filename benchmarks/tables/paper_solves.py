@@ -10,9 +10,9 @@ from benchmarks._paper import DIVERS, SUBJECTS, paper_diver, prepared
 from benchmarks._shared import side_by_side
 from benchmarks._work import Row, Work
 
-PARTS = ("load_balancing", "load_balancing_paper", "mipverify", "mipverify_paper")
-COST = "9 core hours for load balancing, and up to 2 for verification"
 TIME_LIMITS = {"load_balancing": 900, "mipverify": 60}
+PARTS = tuple(name + group for name in TIME_LIMITS for group in ("", "_paper", "_scip"))
+COST = "for each method, 90 core minutes on load balancing and up to 21 on verification"
 # Paulus and Krause 2023: the primal-dual integral on load balancing, and the seconds on verification.
 PUBLISHED: dict[str, dict[str, float]] = {
     "load_balancing": {"default": 4407, "no-diving": 4221, "tuned": 3067, "paper": 2863},
@@ -29,17 +29,20 @@ _ARMS = {
 
 
 def run(part: str, work: Work) -> Iterator[Row]:
-    """A part that ends in _paper has the paper's method, and the other one has all its rivals."""
-    name = part.removesuffix("_paper")
+    """A problem's own part has default SCIP, our default and its control. The others have the paper's three rows."""
+    name = part.removesuffix("_paper").removesuffix("_scip")
     keys, harness = prepared(name, work), {"name": "solve", "time_limit": TIME_LIMITS[name], "seeds": 1}
-    if name != part:
+    if part.endswith("_paper"):
         # The first LP of load balancing is too weak to dive on, so the dive waits for the cuts, as the paper's does.
         keys |= {"schedule": {"cut_rounds": 1000}} if name == "load_balancing" else {}
         rows = work.evaluate(diver=paper_diver(name), harness={**harness, "arms": ["l2dive"]}, **keys)
         yield from ({**row, "method": "paper"} for row in rows)
     else:
         tuned = DIVERS / f"{name}-tuned.set"
-        harness |= {"arms": ["default", *list(_ARMS)[1:]], "tuned": tuned if tuned.exists() else None}
+        if name == part:
+            harness |= {"arms": ["default", "l2dive", "control"]}
+        else:
+            harness |= {"arms": ["no-diving", "tuned"], "tuned": tuned} if tuned.exists() else {"arms": ["no-diving"]}
         yield from work.evaluate(diver=_default_diver(name, work), harness=harness, **keys)
 
 
@@ -48,7 +51,7 @@ def _default_diver(name: str, work: Work) -> str | Path:
     if name == "load_balancing":
         return name
     if not (path := DIVERS / f"{name}.safetensors").exists():
-        run = work.train("train", time_limit=TIME_LIMITS[name], **prepared(name, work, training=True))
+        run = work.train("train", **prepared(name, work, training=True))
         shutil.copyfile(run / "diver.safetensors", path)
     return path
 
