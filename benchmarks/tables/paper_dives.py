@@ -16,6 +16,7 @@ PUBLISHED = {
     "l2dive-paper": (2.86, 2.84, 0.89, 0.23, 1.43),
     "l2dive": (None,) * 5,
     "control": (None,) * 5,
+    "oracle": (None,) * 5,
     "coefficient": (198.02, 8.56, 4.25, 10.91, 5.35),
     "distribution": (209.29, 19.18, 4.24, 8.70, 5.05),
     "farkas": (5.57, 6.08, 2.70, None, 3.16),
@@ -27,7 +28,12 @@ PUBLISHED = {
     "upper": (12.69, 7.81, 4.62, 2.78, 3.17),
     "random": (22.07, 8.99, 5.03, 3.46, 4.10),
 }
-_OURS = {"l2dive-paper": "**the paper's method**", "l2dive": "our default", "control": "our default with no model"}
+_OURS = {
+    "l2dive-paper": "**the paper's method**",
+    "l2dive": "our default",
+    "control": "our default with no model",
+    "oracle": "our default with the optimum as its prediction",
+}
 
 
 def run(part: str, work: Work) -> Iterator[Row]:
@@ -35,7 +41,7 @@ def run(part: str, work: Work) -> Iterator[Row]:
     keys = prepared(name, work) if name == part else prepared(name, work, size="large", test=10)
     # A dive takes seconds on facilities, so only the baseline that was best on validation instances runs there.
     baselines = ["pseudocost"] if name == "facilities" else [method for method in PUBLISHED if method not in _OURS]
-    harness = {"baselines": baselines, "extra": {"paper": {"diver": paper_diver(name)}}}
+    harness = {"baselines": [*baselines, "oracle"], "extra": {"paper": {"diver": paper_diver(name)}}}
     yield from work.evaluate(dives=1, max_depth=100, harness=harness, **keys)
 
 
