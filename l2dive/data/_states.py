@@ -33,6 +33,7 @@ from l2dive.scip._settings import prepare_batch_solve
 
 # An epoch of this work takes about six seconds, and a state counts as half an instance. More trains better and longer.
 _WORK_IN_AN_EPOCH, _MOST_STATES = 1_400_000, 16
+_INSTANCES_IN_AN_EPOCH = 70  # Further instances lengthen the epoch instead, as a dive without states cannot ask again.
 _OF_ONE_DIVE = 4  # More states from each dive need fewer LP solves, and are more alike.
 _STEPS, _MOST_STEPS = 12, 36  # A dive is meant to take the first number of LP solves. More reach later states.
 _SECONDS_FOR_AN_INSTANCE = 30.0  # Only slow LPs reach it, and their instances then have fewer states.
@@ -41,7 +42,8 @@ _KEY = "{}-state{}"
 
 def affordable_states(examples: Examples) -> int:
     """For each instance."""
-    work = sum(size.work for size in examples.sizes.values())
+    works = [size.work for size in examples.sizes.values()]
+    work = np.mean(works) * min(len(works), _INSTANCES_IN_AN_EPOCH)
     return int(np.clip(2 * (_WORK_IN_AN_EPOCH / work - 1), 0, _MOST_STATES))
 
 

@@ -63,7 +63,9 @@ def test_a_state_is_labelled_with_the_best_solution_alone_and_repeats_for_a_seed
         assert sample.one_index[1].tolist() == np.flatnonzero(origins.column_values(solutions.values[0]) > 0.5).tolist()
 
 
-@pytest.mark.parametrize(("instances", "nodes", "expected"), [(70, 500, 16), (70, 4000, 8), (1000, 4000, 0)])
-def test_few_and_small_instances_get_the_most_states(instances, nodes, expected):
+@pytest.mark.parametrize(
+    ("instances", "nodes", "expected"), [(70, 500, 16), (35, 8000, 8), (70, 4000, 8), (1000, 4000, 8), (70, 20000, 0)]
+)
+def test_small_instances_get_states_however_many_they_are(instances, nodes, expected):
     sizes = {str(k): GraphSize(nodes, 0, 0) for k in range(instances)}
     assert affordable_states(Examples([], sizes, {}, 0)) == expected

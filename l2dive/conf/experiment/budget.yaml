@@ -3,7 +3,7 @@
 problem: {mix: 0.7, train: 300, valid: 50, test: 100}
 collect: {time_limit: 4.0, test_time_limit: 30.0}
 labels: {relabel_rounds: 0}  # the first labels of these classes are optimal or nearly so
-trainer: {max_epochs: 15}
-selection: {instances: 30, monitor_every: 0}
+trainer: {max_epochs: 8}
+selection: {instances: 50, monitor_every: 0}
 calibration: {instances: 0}  # `l2dive tune` chooses these divers' schedules
 tune: {instances: 6}
