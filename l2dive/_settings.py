@@ -94,6 +94,7 @@ class DiveSettings(_Settings):
     batch_above: float = _setting(1.0, "variables with a better chance than this are rounded in one step", 0, 1)
     ask_again: float = _setting(0.0, "ask the network again once the doubts of the steps add up to this; 0 is never")
     hubs_first: bool = _setting(False, "settle the variables that are in unusually many rows before all others")
+    costly_first: bool = _setting(False, "weigh each variable's score by the size of its cost")
     doubtful_first: bool = _setting(False, "round the variable whose chance is nearest to a half, not the surest")
     lookahead: bool = _setting(False, "solve the LP on both sides of a doubtful variable, and keep the cheaper side")
     finish: bool = _setting(False, "when a dive runs out of depth or time, round all that is still fractional")

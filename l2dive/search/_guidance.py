@@ -126,6 +126,10 @@ class Guidance:
     def hubs(self) -> NDArray[np.bool_]:
         return hubs_of(self._lp.matrix, self._lp.integers)
 
+    @property
+    def costs(self) -> Floats:
+        return self._lp.cost[self._lp.integers]
+
     @functools.cached_property
     def _features(self) -> Features:
         return Features(self._lp)

@@ -37,7 +37,7 @@ _FOR_BIG_M: tuple[dict[str, Any], ...] = (
 # Few steps that each round many sure variables. A good prediction gains more by that than by following the LP's drift.
 _QUICK = {"max_depth": 50, "finish": True, "direction": "both", "doubtful_first": False, "lookahead": False}
 _CUT_ROUNDS = 5  # More gives the dives a tighter LP, which comes later and is slower to solve.
-_NAMED = {"hubs_first": "hubs", "finish": "finish", "doubtful_first": "doubtful", "lookahead": "lookahead"}
+_NAMED = ("hubs_first", "finish", "doubtful_first", "lookahead", "costly_first")
 
 
 @dataclass(frozen=True)
@@ -74,7 +74,7 @@ class _Trials:
 
     def method(self, settings: DiveSettings) -> Method:
         details = [settings.direction, f"model{settings.model_weight:g}", f"belief{settings.belief_weight:g}"]
-        details += [word for key, word in _NAMED.items() if getattr(settings, key)]
+        details += [key.removesuffix("_first") for key in _NAMED if getattr(settings, key)]
         details += [f"depth{settings.max_depth}"] if settings.finish else []
         details += [f"again{settings.ask_again:g}"] if settings.ask_again else []
         if settings.rule == "unguided":
@@ -131,10 +131,13 @@ def choose_settings(
         plain = [method for method in family if method.settings.hubs_first == base.hubs_first]
         if not clearly_beats(trials.results, trials.best_of(family).name, trials.best_of(plain).name):
             family[:] = plain
-    if trials.gaps[trials.best_of(ours).name] > _POOR_GAP:
+    gap, gap_of_scip = (trials.gaps[trials.best_of(methods).name] for methods in (ours, theirs))
+    if gap > _POOR_GAP:
         trials.refine((ours, controls), [_QUICK, *(_DEEP | change for change in _FOR_BIG_M)], "depth")
         if knows_states:
             trials.refine([ours], [_QUICK | _ASKING_AGAIN[0]], "quick dive")
+    if gap > min(_POOR_GAP, gap_of_scip):
+        trials.refine((ours, controls), [{"costly_first": True}], "order")
     if knows_states:
         trials.refine([ours], _ASKING_AGAIN, "questions")
     trials.refine((ours, controls), _OTHER_WEIGHTS, "weights")

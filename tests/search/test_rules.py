@@ -15,12 +15,13 @@ from l2dive.graph._bits import decode
 from l2dive.graph._hubs import hubs_of
 from l2dive.predictor._file import load_parts
 from l2dive.predictor._prediction import Prediction
+from l2dive.problems._generated import Family
 from l2dive.scip._lp import LpHandle
 from l2dive.scip._probing import Bound, Node, Probing
 from l2dive.scip._root import VISITOR, at_root
 from l2dive.scip._settings import stop_at_root_lp
 from l2dive.scip._solutions import original_variables, values_of
-from l2dive.search.dive._guided_rule import Guided
+from l2dive.search.dive._guided_rule import Guided, Unguided
 from l2dive.search.dive._loop import Dives
 from l2dive.search.dive._paper_rules import Confidence, Dual, DualAmongFractional, violates_complementary_slackness
 from l2dive.search.dive._rule import DiveContext, Rule, Step
@@ -187,6 +188,25 @@ def test_sure_variables_are_rounded_together():
 
 def test_the_most_doubtful_variable_can_go_first():
     assert first_step(Guided, direction="both", doubtful_first=True) == [(2, True)]
+
+
+@pytest.mark.parametrize(("costs", "first"), [([1, 1, -3], 2), ([1, 1, 1.5], 0), ([0, 0, 0], 0), ([0, 1, 0], 1)])
+def test_the_size_of_the_cost_can_weigh_the_chance(costs, first):
+    x = np.array([0.9, 0.6, 0.4])
+    root = Node(x, 0 * x, 0 * x, 0 * x + 1, np.arange(3), 0.0, 100)
+    context = DiveContext(None, DiveSettings(), np.random.default_rng(0), 0, root, _costs=np.array(costs, float))
+    assert Unguided(context).step(root).bounds[0].column == first
+
+
+def test_costly_variables_first_give_shorter_routes():
+    def length(seed, **settings):
+        def visit(model):
+            Method("dive", DiveSettings(rule="unguided", **settings)).run(Root(model, LpHandle(model), None, 0))
+            return model.getPrimalbound()
+
+        return at_root(Family.of("routing").build("valid", seed), visit)
+
+    assert sum(length(seed, costly_first=True) for seed in range(3)) < sum(length(seed) for seed in range(3))
 
 
 def test_the_network_is_asked_again_once_the_doubts_add_up():

@@ -13,4 +13,5 @@ def test_a_big_m_family_gets_dives_that_finish_and_wait_for_cuts_at_the_users_de
     diver, gaps = load_parts(training.diver), pd.read_csv(tmp_path / "validation.csv").set_index("method").gap_percent
     assert (diver.settings.finish, diver.settings.max_depth, diver.schedule.cut_rounds) == (True, 12, 5)
     assert gaps.index.str.contains("lookahead").sum() >= 4
+    assert gaps.index.str.contains("costly").sum() >= 2
     assert training.validation_gap_percent == pytest.approx(gaps[gaps.index.str.startswith("l2dive")].min())

@@ -10,6 +10,8 @@ from l2dive.scip._probing import Bound, Node
 from l2dive.search._guidance import DiveBeliefs
 from l2dive.search.dive._rule import DiveContext, Rule, Step, rounding
 
+_WEIGHT_WITHOUT_COST = 0.01  # Above 0, so that the chances still order the variables that cost nothing.
+
 
 class Guided(Rule):
     """A prediction is for the LP that it was made at. Belief propagation says how later fixings have moved the odds.
@@ -43,6 +45,8 @@ class Guided(Rule):
         count = math.ceil(len(columns) / max(node.solves_left, 1) / 2)
         if settings.batch_above < 1 and not settings.doubtful_first:
             count = max(count, int(np.count_nonzero(np.minimum(chance, scores) > settings.batch_above)))
+        if self.context._costs is not None and (sizes := np.abs(self.context._costs[columns])).any():
+            scores *= sizes / sizes.max() + _WEIGHT_WITHOUT_COST
         best = [scores.argmax()] if count == 1 else np.argsort(-scores)[:count]
         if self.needs_prediction:
             self._trust = predicted[best[0]] if up[best[0]] else 1 - predicted[best[0]]

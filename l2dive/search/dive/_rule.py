@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from l2dive._settings import DiveSettings
 from l2dive.predictor._prediction import Prediction
+from l2dive.scip._lp import Floats
 from l2dive.scip._probing import Bound, Node
 from l2dive.search._guidance import Asker, DiveBeliefs
 
@@ -33,6 +34,7 @@ class DiveContext:
     _beliefs: DiveBeliefs | None = None
     _hubs: NDArray[np.bool_] | None = None
     _ask: Asker | None = None
+    _costs: Floats | None = None
 
 
 class Rule:

@@ -31,11 +31,12 @@ class Dive(Search):
         rule = Unguided if self._rule.needs_prediction and prediction is None else self._rule
         beliefs = guidance.beliefs if rule._uses_beliefs and settings.belief_weight > 0 else None
         hubs = guidance.hubs if settings.hubs_first else None
+        costs = guidance.costs if settings.costly_first else None
         ask = guidance.asker(scene.lp, _SHARE_FOR_QUESTIONS * seconds) if settings.ask_again else None
         root = scene.node._replace(solves_left=settings.max_depth)
 
         def rule_for(number: int) -> Rule:
-            return rule(DiveContext(prediction, settings, scene.rng, number, root, beliefs, hubs, ask))
+            return rule(DiveContext(prediction, settings, scene.rng, number, root, beliefs, hubs, ask, costs))
 
         if math.isfinite(seconds) and (settings.finish or ask):
             seconds = stretched(scene.model, seconds, _TURNS_FOR_A_LONG_DIVE)
