@@ -50,12 +50,10 @@ trained-%: setup
 pretrained-%: trained-%
 	$(BIN)/l2dive tune $(BUDGET) $(TUNE_$*) tune.target=diver diver=outputs/pretrained/$* hydra.run.dir=outputs/pretrained/$*/tuned
 	cp outputs/pretrained/$*/tuned/diver.safetensors l2dive/pretrained/$*.safetensors
-	$(if $(filter $*,setcover cauctions indset),$(MAKE) calibrated-$*)
 
-# Not tuned, as a whole solve takes minutes.
-pretrained-facilities: trained-facilities
-	cp outputs/pretrained/facilities/diver.safetensors l2dive/pretrained/facilities.safetensors
-	$(MAKE) calibrated-facilities
+# These keep their searches and SCIP's settings; `make calibrated-indset` learns the latter anew.
+$(addprefix pretrained-,setcover cauctions facilities indset): pretrained-%: trained-%
+	$(BIN)/python -m benchmarks.replace_network outputs/pretrained/$* l2dive/pretrained/$*.safetensors
 
 # These divers also serve far larger instances, so the small ones choose SCIP's settings and leave the searches alone.
 calibrated-%: setup
