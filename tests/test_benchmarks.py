@@ -66,7 +66,7 @@ def test_a_commit_that_looks_like_a_number_stays_as_it_is(tables):
     [
         ("| 10.0 |", "| 9.0 |", "+| 10.0 |"),
         ("3.50<", "3.49<", "+It is 3.50"),
-        (" cores of ", " kernels of ", "differs from the stored results"),
+        ("Measured at ", "Timed at ", "differs from the stored results"),
         ("SCIP 10.0 ", "0.06 ", "0.06 comes from no stored result"),
         ("SCIP 10.0 ", "40% ", "40% comes from no stored result"),
         ("counts.mean", "counts.median", "no function 'median'"),

@@ -52,6 +52,10 @@ def reproduces(runs: pd.DataFrame, part: str) -> bool:
     return bool(not own.no_solution and not own.errors and own.gap_percent <= limit)
 
 
+def gap(results: pd.DataFrame, part: str, method: str) -> str:
+    return f"{summarise_dives(results[results.part == part]).set_index('method').gap_percent[method]:.2f}%"
+
+
 def table(results: pd.DataFrame) -> str:
     columns = {}
     for part, runs in results.groupby("part", sort=False):

@@ -80,3 +80,13 @@ def table(results: pd.DataFrame) -> str:
         cells["instances"] = str(min(runs.groupby("method").instance.nunique(), default=0))
         columns[f"{SUBJECTS[name].title}, {_MEASURES[name]}"] = cells
     return side_by_side(columns)
+
+
+def primal_integral(results: pd.DataFrame, part: str, over: str) -> str:
+    """The mean of our default over that of another arm."""
+    means = results[results.part == part].groupby("method").primal_integral.mean()
+    return f"{means.l2dive / means[over]:.2f}"
+
+
+def time_ratio(results: pd.DataFrame, part: str, arm: str) -> str:
+    return f"{ratios_to_default(results[results.part == part], part)[arm]:.2f}"
