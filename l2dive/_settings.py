@@ -14,6 +14,7 @@ from l2dive._errors import ConfigError
 RULES = {
     "guided": "l2dive.search.dive._guided_rule:Guided",
     "unguided": "l2dive.search.dive._guided_rule:Unguided",
+    "bulk": "l2dive.search.dive._bulk_rule:Bulk",
     "dual": "l2dive.search.dive._paper_rules:Dual",
     "dual-fractional": "l2dive.search.dive._paper_rules:DualAmongFractional",
     "confidence": "l2dive.search.dive._paper_rules:Confidence",
@@ -27,6 +28,7 @@ SEARCHES = {
     "core": "l2dive.search.lp_free._cores:Core",
     "dive": "l2dive.search.dive._search:Dive",
     "polish": "l2dive.search.lns._neighbourhoods:Polish",
+    "revise": "l2dive.search.lns._revise:Revise",
     "cross": "l2dive.search.lns._neighbourhoods:Cross",
     "around": "l2dive.search.lns._neighbourhoods:Around",
     "repair": "l2dive.search.lns._repair:Repair",
@@ -88,6 +90,7 @@ class DiveSettings(_Settings):
     max_lp_iterations: int = _setting(0, "simplex iterations in one dive; 0 is no limit")
     direction: str = _setting("up", "round `up`, `down`, or `both` ways, whichever is surer", choices=DIRECTIONS)
     model_weight: float = _setting(0.85, "the prediction's share in a variable's chance, against its LP value", 0, 1)
+    network_weight: float = _setting(1.0, "the network's share in the prediction, against that of the control", 0, 1)
     noise: float = _setting(0.4, "size of the noise on the scores, from the second dive on", 0, 10)
     belief_weight: float = _setting(0.6, "weight of belief propagation; 0 switches it off", 0, 1)
     belief_sweeps: int = _setting(6, "sweeps of belief propagation after each fixing", 1)

@@ -9,22 +9,23 @@ import pandas as pd
 
 from benchmarks._paper import gap_cell
 from benchmarks._ratios import ratio
-from benchmarks._shared import instance, side_by_side
+from benchmarks._shared import side_by_side
 from benchmarks._work import Row, Work
 from l2dive.evaluation._summary import paired_p_value, summarise_dives
+from l2dive.problems._generated import Family
 from l2dive.search.dive._baselines import PAPER_DIVERS
 
 PARTS = ("routing", "lot_sizing")
-COST = "40 core minutes for each family"
-INSTANCES, TIME_LIMIT = 100, 5
+COST = "half an hour for each family"
+INSTANCES, TIME_LIMIT = range(100, 200), 5  # Those before them served in the design of the searches.
 _ARMS = {"l2dive": "**L2Dive**", "control": "without the network", "highs": "HiGHS"}
 _DIVES = {"l2dive": "**with the network**", "control": "without it", "oracle": "with the best solution as prediction"}
 
 
 def run(part: str, work: Work) -> Iterator[Row]:
     (folder := work.folder / "instances").mkdir(parents=True, exist_ok=True)
-    for index in range(INSTANCES):
-        instance(part, index).writeProblem(str(folder / f"{index:03}.lp"), verbose=False)
+    for index in INSTANCES:
+        Family.of(part).build("train", index).writeProblem(str(folder / f"{index:03}.lp"), verbose=False)
     keys: Row = {"problem": {"name": "files", "path": folder}, "time_limit": TIME_LIMIT}
     diver = work.folder / "train"
     minutes = work.once("train", lambda: _minutes_to_train(work, keys))

@@ -55,6 +55,7 @@ data:
   memory_mb: 1000       # graphs beyond this stream from disk
   loader_workers: 0
   states: null          # LPs from within dives, for each instance; null is up to 16 by their size, or 0 for model=paper
+  incumbents: null      # worse solutions of each instance, which teach what to change; null is a third of the states
 
 trainer:                # any argument of Lightning's Trainer
   max_epochs: 20

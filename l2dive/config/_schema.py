@@ -115,6 +115,7 @@ class Problem(Group):
 class Implied(Group):
     """What goes with a kind of network."""
 
+    scales_inputs: bool = True
     reads_memory: bool = True
     keeps_memory: bool = True
     trains_on_states: bool = True
@@ -125,13 +126,14 @@ class Implied(Group):
 class Model(Group):
     kind: Kind
     width: Annotated[Count, Field(ge=2)]
-    rounds: Count
+    rounds: Count | None
     bits: Annotated[Count, Field(le=12)]
     lr: Positive
     lr_schedule: Literal["constant", "linear"]
     weight_decay: Share
     rule: Annotated[RuleName, AfterValidator(_uses_the_network)]
     beliefs: bool = True
+    scale_inputs: bool | None = None
     patience: Count | None = None
     network: Annotated[dict[str, Any], AfterValidator(_storable_network)] | None = None
     extra_variable_features: DottedNames = Field(default_factory=list)
@@ -143,6 +145,10 @@ class Model(Group):
     @property
     def of_its_kind(self) -> Implied:
         return self.implied.get(self.kind, Implied())
+
+    @property
+    def scales_inputs(self) -> bool:
+        return self.of_its_kind.scales_inputs if self.scale_inputs is None else self.scale_inputs
 
     @property
     def own_code(self) -> dict[str, list[str]]:
@@ -180,6 +186,7 @@ class Data(Group):
     memory_mb: Whole
     loader_workers: Whole
     states: Whole | None = None
+    incumbents: Whole | None = None
 
 
 class Memory(Group):

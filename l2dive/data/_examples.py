@@ -46,6 +46,12 @@ def build_examples(collection: Collection, graphs: GraphStore, pool: Pool) -> Ex
     return Examples(list(usable), by_hash, known, len(split.instances) - len(usable))
 
 
+def is_mostly_continuous(examples: Examples, graphs: GraphStore) -> bool:
+    """Whether continuous variables hold most of the nonzeros of the first few instances."""
+    first = [found[0] for instance in examples.instances[:_FIRST] if (found := graphs.load(instance.content_hash))]
+    return 2 * sum(graph.edges[:, graph.integers].nnz for graph in first) < sum(graph.edges.nnz for graph in first)
+
+
 def _graph_sizes(
     instances: list[Instance], graphs: GraphStore, pool: Pool
 ) -> dict[Instance, GraphSize | Failure | None]:

@@ -15,12 +15,13 @@ from scipy import sparse
 from l2dive._errors import InstanceError
 from l2dive._plugins import digest_of_code, resolve
 from l2dive._storage import write_atomically
+from l2dive.graph._architecture import Architecture
 from l2dive.graph._bipartite import FeatureTable, Graph, build_graph
 from l2dive.graph._features import FEATURE_VERSION, Features
 from l2dive.graph._own_features import OwnFeatures
 from l2dive.io._reader import DEFAULT_LIMITS, Limits, read_model
 from l2dive.problems._instance import Instance
-from l2dive.scip._lp import LpHandle
+from l2dive.scip._lp import Lp, LpHandle
 from l2dive.scip._origins import Origins, find_origins
 from l2dive.scip._root import at_root
 from l2dive.scip._settings import prepare_batch_solve, scip_version
@@ -62,17 +63,20 @@ class GraphStore:
     limits: Limits = DEFAULT_LIMITS
     root_time_limit: float = 3600.0
     own_features: OwnFeatures = field(default_factory=OwnFeatures)
-    own_folder: str = ""
+    scaled: bool = False
+    subfolder: str = ""
 
-    def with_features(self, own: OwnFeatures) -> "GraphStore":
-        """Graphs with these imported features lie apart, under a digest of their names and their code."""
-        if own == OwnFeatures():
-            return self
-        folder = "-".join(["own", *map(digest_of_code, own.by_key.values())])
-        return replace(self, own_features=own, own_folder=folder)
+    def for_network(self, architecture: Architecture) -> "GraphStore":
+        """Graphs with other inputs lie apart: those with imported features under a digest of their names and code."""
+        own, scaled = architecture.own_features, architecture.scales_inputs
+        names = [] if own == OwnFeatures() else ["own", *map(digest_of_code, own.by_key.values())]
+        return replace(self, own_features=own, scaled=scaled, subfolder="-".join(names + ["scaled"] * scaled))
 
     def path(self, content_hash: str) -> Path:
-        return self.data_dir / "graphs" / graph_version() / self.own_folder / f"{content_hash}.safetensors"
+        return self.data_dir / "graphs" / graph_version() / self.subfolder / f"{content_hash}.safetensors"
+
+    def graph_of(self, lp: Lp) -> Graph:
+        return self.with_own_features(build_graph(Features(lp, scaled=self.scaled)))
 
     def with_own_features(self, graph: Graph) -> Graph:
         for key, names in self.own_features.by_key.items():
@@ -93,10 +97,10 @@ class GraphStore:
                 raise InstanceError(f"{instance.path}: SCIP does not solve its root LP in {self.root_time_limit:g} s")
             if found is None:
                 return None
-            # The plain graph too, for all that reads no features of the user's.
-            write_graph(replace(self, own_folder="").path(instance.content_hash), *found)
-            if self.own_folder:
-                write_graph(self.path(instance.content_hash), self.with_own_features(found[0]), found[1])
+            # The plain graph too, for all that reads no other inputs.
+            write_graph(replace(self, subfolder="").path(instance.content_hash), *found)
+            if self.subfolder and (lp := found[0].lp):
+                write_graph(self.path(instance.content_hash), self.graph_of(lp), found[1])
         return GraphSize.of(found[0])
 
     def load(self, content_hash: str) -> tuple[Graph, Origins] | None:

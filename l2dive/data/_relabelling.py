@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from l2dive._settings import ALL_SEARCHES, Schedule
+from l2dive._settings import Schedule
 from l2dive.data._collector import Collected, Collector
 from l2dive.data._examples import Examples
 from l2dive.data._labelling import Labelling, collect_all
@@ -18,7 +18,7 @@ from l2dive.problems._instance import Instance
 
 log = logging.getLogger("l2dive")
 
-_SEARCHES = {"searches": ALL_SEARCHES, "time_share": 0.8, "replace_scip_divers": False}
+_SEARCHES = {"time_share": 0.8, "replace_scip_divers": False}
 _FEW_UNPROVEN = 0.5  # Up to this share, a round is not worth its training. Less relabels families that gain little.
 
 
@@ -66,7 +66,7 @@ class Relabelling:
 
 
 def _add_searches(diver: DiverParts, model: object) -> object:
-    schedule: Schedule = diver.schedule.updated(**_SEARCHES)
+    schedule: Schedule = diver.schedule.updated(searches=diver.promising_searches, **_SEARCHES)
     return include(model, diver.predictor, diver.settings, schedule)
 
 

@@ -1,7 +1,8 @@
 """Training on states: the LPs that are left on the way from an instance's root to its best solution.
 
 The root alone leaves the network to average over all good solutions. A state shows how decisions depend on each other,
-and one solution gives many states, so that a few dozen instances are enough for a long training.
+and one solution gives many states, so that a few dozen instances are enough for a long training. The states at
+incumbents are the worse solutions that were found on the way, and they teach what to change in a solution.
 """
 
 import functools
@@ -18,14 +19,16 @@ from l2dive._errors import ConfigError
 from l2dive.data._examples import Examples
 from l2dive.data._graph_store import GraphSize, GraphStore, write_graph
 from l2dive.data._instances import failed, report_skipped
-from l2dive.data._solution_store import SolutionStore
-from l2dive.graph._bipartite import build_graph
-from l2dive.graph._features import Features
+from l2dive.data._solution_store import Solutions, SolutionStore
+from l2dive.graph._bipartite import Graph
 from l2dive.graph._remainder import remainder_of
 from l2dive.io._reader import read_model
 from l2dive.parallel._map import Failure, Pool, map_with_progress
+from l2dive.predictor._at_incumbent import graph_at_incumbent
 from l2dive.problems._instance import Instance
+from l2dive.scip._incumbents import Incumbents
 from l2dive.scip._lp import Floats, Lp, LpHandle
+from l2dive.scip._original import Problem
 from l2dive.scip._origins import Origins, find_origins
 from l2dive.scip._probing import Bound, Node, Probing
 from l2dive.scip._root import VISITOR, at_root
@@ -37,6 +40,7 @@ _INSTANCES_IN_AN_EPOCH = 70  # Further instances lengthen the epoch instead, as 
 _OF_ONE_DIVE = 4  # More states from each dive need fewer LP solves, and are more alike.
 _STEPS, _MOST_STEPS = 12, 36  # A dive is meant to take the first number of LP solves. More reach later states.
 _SECONDS_FOR_AN_INSTANCE = 30.0  # Only slow LPs reach it, and their instances then have fewer states.
+_CLEARLY_WORSE = 1e-3  # Less also learns from near ties, whose differences are mostly chance.
 _KEY = "{}-state{}"
 
 
@@ -57,10 +61,10 @@ class States:
     graphs: GraphStore
     solutions: SolutionStore
 
-    def build(self, examples: Examples, count: int, pool: Pool, seed: int) -> dict[str, GraphSize]:
-        """Writes up to `count` for each instance, and returns their sizes by key."""
-        instances, sizes = examples.instances if count else [], dict[str, GraphSize]()
-        results = map_with_progress(pool, functools.partial(self._write, count, seed), instances, "States")
+    def build(self, examples: Examples, count: int, pool: Pool, seed: int, incumbents: int = 0) -> dict[str, GraphSize]:
+        """Writes up to so many states of dives and at incumbents for each instance, and returns their sizes by key."""
+        instances, sizes = examples.instances if count or incumbents else [], dict[str, GraphSize]()
+        results = map_with_progress(pool, functools.partial(self._write, count, incumbents, seed), instances, "States")
         for instance, result in zip(instances, results, strict=True):
             if isinstance(result, ConfigError):
                 raise ConfigError(f"{result} (on {instance.path})")
@@ -73,21 +77,27 @@ class States:
     def path(self, key: str) -> Path:
         return self.folder / f"{key}.safetensors"
 
-    def _write(self, count: int, seed: int, instance: Instance) -> dict[str, GraphSize] | ConfigError:
-        solutions, sizes = self.solutions.load(instance.content_hash), {}
+    def _write(self, count: int, incumbents: int, seed: int, instance: Instance) -> dict[str, GraphSize] | ConfigError:
+        solutions, sizes = self.solutions.load(instance.content_hash), dict[str, GraphSize]()
         assert solutions is not None, "an example has a solution"
         rng = np.random.default_rng([seed, int(instance.content_hash[:8], 16)])
 
+        def write(graph: Graph, origins: Origins) -> None:
+            write_graph(self.path(key := _KEY.format(instance.content_hash, len(sizes))), graph, origins)
+            sizes[key] = GraphSize.of(graph)
+
         def write_all(model: Model) -> None:
-            handle = LpHandle(model)
+            handle, problem, root = LpHandle(model), Problem(model), Incumbents(model, VISITOR).relaxed()
+            for by_name in _beaten(solutions, incumbents, rng):
+                incumbent = by_name[np.argsort(problem.by_name)]
+                graph, images = graph_at_incumbent(problem, incumbent, root, self.graphs.scaled)
+                write(self.graphs.with_own_features(graph), images.origins)
             origins = find_origins(model, handle)
             target = np.rint(origins.column_values(solutions.values[0]))
-            for number, lp in enumerate(_states_towards(target, handle, count, rng)):
+            for lp in _states_towards(target, handle, count, rng):
                 remainder, kept = remainder_of(lp)
-                graph = self.graphs.with_own_features(build_graph(Features(remainder)))
                 of_kept = Origins(origins.index[kept], origins.scale[kept], origins.shift[kept])
-                write_graph(self.path(key := _KEY.format(instance.content_hash, number)), graph, of_kept)
-                sizes[key] = GraphSize.of(graph)
+                write(self.graphs.graph_of(remainder), of_kept)
 
         model = read_model(instance.path, self.graphs.limits, instance.content_hash)
         prepare_batch_solve(model, _SECONDS_FOR_AN_INSTANCE)
@@ -98,6 +108,13 @@ class States:
         finally:
             model.free()
         return sizes
+
+
+def _beaten(solutions: Solutions, count: int, rng: np.random.Generator) -> Floats:
+    """Some of the solutions that were found on the way to the best."""
+    costs = solutions.costs
+    worse = np.flatnonzero(costs - costs[0] > _CLEARLY_WORSE * max(abs(costs[0]), 1e-6))
+    return solutions.values.take(rng.permutation(worse)[:count], axis=0)
 
 
 def _states_towards(target: Floats, handle: LpHandle, count: int, rng: np.random.Generator) -> list[Lp]:

@@ -68,7 +68,7 @@ class Views:
                 part = others.only(np.sort(rng.choice(len(others), size, replace=False)))
             aligned = AlignedMemory.of(part, problem) if part else None
             if aligned and (number + view) % 2:
-                graph, images = graph_before_lp(aligned)
+                graph, images = graph_before_lp(aligned, self.graphs.scaled)
                 graph, origins = self.graphs.with_own_features(graph), images.origins
             else:
                 forgets = seed is not None and rng.random() < _CHANCE_OF_NO_MEMORY

@@ -8,6 +8,7 @@ from l2dive.graph._bipartite import EDGE_FEATURES, feature_names
 from l2dive.graph._own_features import OwnFeatures, is_own
 
 NORM_EPSILON = 1e-5
+LARGEST_SCORE = 6.0  # In standard deviations. Trained networks depend on it.
 NETWORK_KEY = "model.network"
 
 
@@ -22,6 +23,8 @@ class Architecture:
     edge_features: Sequence[str] = EDGE_FEATURES
     network: dict[str, Any] | None = None
     """Of the kind `own`: the dotted name of its class under `_target_`, and its further arguments."""
+    scales_inputs: bool = False
+    """Whether continuous variables get the unit of the integers. The kind `residual` then also standardises."""
 
     @property
     def network_name(self) -> str:
@@ -38,5 +41,5 @@ class Architecture:
         return [*([self.network_name] if self.network else []), *features.of_variables, *features.of_rows]
 
     def as_dict(self) -> dict[str, Any]:
-        """As files hold it. A built-in network's has no key `network`, so it equals those of older checkpoints."""
-        return {key: value for key, value in asdict(self).items() if value is not None}
+        """As files hold it. The later keys are left out where they are off, so it equals those of older checkpoints."""
+        return {key: value for key, value in asdict(self).items() if value is not None and value is not False}

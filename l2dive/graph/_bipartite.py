@@ -13,6 +13,8 @@ from l2dive.graph._features import Features, Named
 from l2dive.scip._lp import Floats, Indices, Lp
 
 EDGE_FEATURES = ("coefficient",)
+INCUMBENT_FEATURES = ("is_at_incumbent", "root_over_incumbent")
+"""Only the graph of an incumbent holds them. In all others they are 0."""
 
 
 @dataclass(frozen=True)
@@ -31,7 +33,10 @@ class FeatureTable:
 
     def select(self, names: Sequence[str]) -> NDArray[np.float32]:
         """One row for each node, with these features in this order."""
-        return np.ascontiguousarray(self.values[[self.names.index(name) for name in names]].T)
+        held = [k for k, name in enumerate(names) if name in self.names or name not in INCUMBENT_FEATURES]
+        selected = np.zeros((len(names), self.values.shape[1]), dtype=np.float32)
+        selected[held] = self.values[[self.names.index(names[k]) for k in held]]
+        return np.ascontiguousarray(selected.T)
 
 
 @dataclass(frozen=True)
@@ -50,7 +55,7 @@ class Graph:
 
 
 def build_graph(features: Features) -> Graph:
-    lp = features.lp
+    lp = features.given
     lower, upper = np.rint(lp.lower[lp.integers]), np.rint(lp.upper[lp.integers])
     with np.errstate(invalid="ignore"):  # Infinite bounds meet in branches that np.where discards.
         variables, rows = FeatureTable.of(features.of_variables()), FeatureTable.of(features.of_rows())

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from l2dive.graph._beliefs import MAX_LOG_ODDS, STAGES, Beliefs
+from l2dive.graph._units import in_unit_of_integers
 from l2dive.scip._lp import INTEGRALITY_TOLERANCE as TOLERANCE
 from l2dive.scip._lp import Floats, Lp
 
@@ -24,9 +25,13 @@ Named = dict[str, NDArray[np.generic]]
 class Features:
     """Rows are scaled to a largest coefficient of 1, and turned so that they have a right-hand side."""
 
-    def __init__(self, lp: Lp, *, with_beliefs: bool = True) -> None:
-        """Without beliefs, which need the LP's duals, their features repeat the LP values."""
-        self.lp, self._with_beliefs = lp, with_beliefs
+    def __init__(self, lp: Lp, *, with_beliefs: bool = True, scaled: bool = False) -> None:
+        """Without beliefs, which need the LP's duals, their features repeat the LP values.
+
+        If `scaled`, they are also unchanged when all continuous variables are given in another unit.
+        """
+        self.given, self._with_beliefs = lp, with_beliefs
+        self.lp = lp = in_unit_of_integers(lp) if scaled else lp
         matrix = lp.matrix
         self._row_size = np.diff(matrix.indptr)
         largest = np.ones(len(lp.lhs))

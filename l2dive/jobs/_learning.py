@@ -1,5 +1,6 @@
 """From labelled instances to a diver with its dive settings, and the rounds in which it improves the labels."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -17,10 +18,22 @@ from l2dive.evaluation._runner import BenchmarkRunner
 from l2dive.learning._datamodule import DiverDataModule, SampleSource, with_states, with_views
 from l2dive.learning._fitting import Fitting, keep_results
 from l2dive.memory._memory import Memory
+from l2dive.predictor._at_incumbent import reads_incumbent
 from l2dive.predictor._memory_features import reads_memory
 from l2dive.predictor._parts import DiverParts
 from l2dive.reporting._tracking import Tracker
 from l2dive.tuning._selection import Choice, choose_settings
+
+_STATES_PER_INCUMBENT = 3  # Fewer teach more about incumbents, each of which costs two states' time.
+
+
+def states_for(config: Config, training: Examples) -> int:
+    return affordable_states(training) if config.states is None else config.states
+
+
+def incumbents_for(config: Config, training: Examples) -> int:
+    given = config.data.incumbents
+    return math.ceil(states_for(config, training) / _STATES_PER_INCUMBENT) if given is None else given
 
 
 @dataclass(frozen=True)
@@ -37,9 +50,11 @@ class Learning:
     @property
     def states(self) -> int:
         """For each training instance. A network that reads the memory has its views instead."""
-        if reads_memory(self.fitting.architecture):
-            return 0
-        return affordable_states(self.training) if self.config.states is None else self.config.states
+        return 0 if reads_memory(self.fitting.architecture) else states_for(self.config, self.training)
+
+    @property
+    def incumbents(self) -> int:
+        return incumbents_for(self.config, self.training) if reads_incumbent(self.fitting.architecture) else 0
 
     def data_in(self, folder: Path) -> DiverDataModule:
         config, pool, splits = self.config, self.runner.pool, (self.training, self.validation)
@@ -49,7 +64,7 @@ class Learning:
         if reads_memory(source.architecture):
             members = with_views(source, *splits, self.memory, folder, pool, config.seed)
         else:
-            members = with_states(source, *splits, self.states, folder, pool, config.seed)
+            members = with_states(source, splits, self.states, self.incumbents, folder, pool, config.seed)
         return DiverDataModule(*members, config.data, config.seed)
 
     def chosen_for(self, diver: DiverParts, folder: Path) -> tuple[DiverParts, Choice | None]:

@@ -7,7 +7,7 @@ from typing import Any
 from l2dive._plugins import digest_of_code
 from l2dive.config._schema import Config
 from l2dive.data._cache import Cache
-from l2dive.data._examples import build_examples
+from l2dive.data._examples import build_examples, is_mostly_continuous
 from l2dive.data._graph_store import graph_version
 from l2dive.data._instances import find_instances
 from l2dive.data._labelling import Labelling
@@ -16,7 +16,7 @@ from l2dive.evaluation._divers import import_named
 from l2dive.evaluation._resume_cache import ResumeCache
 from l2dive.evaluation._runner import BenchmarkRunner
 from l2dive.evaluation._validation_dives import ValidationDives
-from l2dive.jobs._learning import Learning
+from l2dive.jobs._learning import Learning, incumbents_for
 from l2dive.learning._fitting import Fitting, is_first_rank, keep_results
 from l2dive.learning._module import hyperparameters_of
 from l2dive.learning._monitor import DiveGapMonitor
@@ -43,10 +43,11 @@ def train(config: Config, output_dir: Path) -> Training | None:
     overrides = replace(config.overrides, rule=config.model.rule)
     import_named(overrides)
     hyperparameters = hyperparameters_of(config.model, config.labels.temperature)
-    fitting = Fitting(hyperparameters, config.trainer, seed, config.resume, config.model.patience)
+    chooses_rounds = config.model.rounds is None
+    fitting = Fitting(hyperparameters, config.trainer, seed, config.resume, config.model.patience, chooses_rounds)
     fitting.check()
     cache = Cache.open(config.data_dir, config.limits)
-    graphs = cache.graphs.with_features(fitting.architecture.own_features)
+    graphs = cache.graphs.for_network(fitting.architecture)
     code = graph_version(), digest_of_code(fitting.architecture.own_classes)
     labelling = Labelling(config.collect, config.labels, config.dive.direction, cache, config.memory_for_labels)
 
@@ -56,7 +57,11 @@ def train(config: Config, output_dir: Path) -> Training | None:
         training, validation = (build_examples(collection, graphs, pool) for collection in solved)
         remembering = Remembering(config.memory_for_diver, cache, pool)
         memory = remembering.memory_for_diver([*solved[0].solved, *solved[1].solved])
-        fitting = fitting.reading_memory(memory is not None and config.model.of_its_kind.reads_memory)
+        fitting = fitting.for_family(
+            reads_memory=memory is not None and config.model.of_its_kind.reads_memory,
+            reads_incumbent=incumbents_for(config, training) > 0,
+            is_mostly_continuous=is_mostly_continuous(training, graphs),
+        )
         fitting = fitting.judged_on(problem, config.labels, seed, validation.sizes)
 
         runner = BenchmarkRunner(cache, pool, config.harness_time_limit, [seed], dive_limit=selection.dive_seconds)
@@ -80,7 +85,7 @@ def train(config: Config, output_dir: Path) -> Training | None:
             diver, loss = keep_results(folder, output_dir)
             diver, choice = learning.chosen_for(diver, folder)
 
-            figures: dict[str, Any] = {"loss": loss, "states": learning.states}
+            figures: dict[str, Any] = {"loss": loss, "states": learning.states, "incumbents": learning.incumbents}
             if choice:
                 figures |= choice.figures
                 report_choice(choice, output_dir, tracker)
@@ -90,7 +95,7 @@ def train(config: Config, output_dir: Path) -> Training | None:
             runner = replace(runner, resume_cache=ResumeCache(folder), time_limit=limit, gap_limit=config.gap_limit)
             count, known = config.calibration_instances, training.known | validation.known
             choosing, judging = training.instances[::-1][:count], validation.instances[:count]
-            if calibration := calibrate(diver, choosing, judging, known, overrides, runner):
+            if calibration := calibrate(replace(diver, record=record), choosing, judging, known, overrides, runner):
                 diver, record = calibration.diver, record | {"calibration": calibration.record}
                 report_calibration(calibration, output_dir, tracker)
 

@@ -29,6 +29,7 @@ from l2dive.learning._sample import BipartiteSample, to_sample
 from l2dive.memory._memory import Memory
 from l2dive.parallel._map import Pool
 from l2dive.parallel._open import open_pool
+from l2dive.problems._instance import Instance
 
 
 @dataclass(frozen=True)
@@ -68,11 +69,11 @@ def with_views(
 
 
 def with_states(
-    source: SampleSource, training: Examples, validation: Examples, count: int, folder: Path, pool: Pool, seed: int
+    source: SampleSource, splits: Sequence[Examples], count: int, incumbents: int, folder: Path, pool: Pool, seed: int
 ) -> tuple[SampleSource, dict[str, GraphSize], dict[str, GraphSize]]:
-    """The source and the members of both splits: the roots, and up to `count` states of each instance."""
+    """The source and the members of both splits: the roots, and so many states of dives and at incumbents."""
     states = States(folder / "states", source.graphs, source.solutions)
-    members = [split.sizes | states.build(split, count, pool, seed) for split in (training, validation)]
+    members = [split.sizes | states.build(split, count, pool, seed, incumbents) for split in splits]
     return replace(source, states=states), members[0], members[1]
 
 
@@ -112,13 +113,14 @@ class DiverDataModule(pl.LightningDataModule):
         super().__init__()
         self._source, self._train, self._valid = source, train, valid
         self._options, self._seed = options, seed
+        self._instances: list[Instance] = []
 
     @classmethod
     def from_config(cls, **keys: Any) -> "DiverDataModule":
         """Takes the keywords of `l2dive.train`, and like it generates and collects what the cache lacks."""
         config = validate(compose(keys), "train")
         architecture, cache = architecture_of(config.model), Cache.open(config.data_dir, config.limits)
-        graphs = cache.graphs.with_features(architecture.own_features)
+        graphs = cache.graphs.for_network(architecture)
         labelling = Labelling(config.collect, config.labels, config.dive.direction, cache, config.memory_for_labels)
         with open_pool(config.parallel, config.data_dir, config.problem.path) as pool:
             found = find_instances(config.problem, config.seed, ("train", "valid"), cache, pool)
@@ -126,7 +128,9 @@ class DiverDataModule(pl.LightningDataModule):
                 build_examples(labelling.collect(found.split(name), pool), graphs, pool) for name in found.of
             )
         source = SampleSource(graphs, cache.solutions, architecture, config.labels.solutions)
-        return cls(source, training.sizes, validation.sizes, config.data, config.seed)
+        data = cls(source, training.sizes, validation.sizes, config.data, config.seed)
+        data._instances = [*training.instances, *validation.instances]
+        return data
 
     def setup(self, stage: str) -> None:
         module = self.trainer.lightning_module if self.trainer else None
@@ -139,7 +143,12 @@ class DiverDataModule(pl.LightningDataModule):
             for key in ("variable_features", "row_features"):
                 if without_beliefs(getattr(ours, key)) != without_beliefs(getattr(theirs, key)):
                     raise ConfigError(f"{key}: the module reads others than the data holds; give both the same `model`")
-            self._source = replace(self._source, architecture=theirs)  # Every graph holds the beliefs.
+            graphs = self._source.graphs
+            if ours.scales_inputs != theirs.scales_inputs:
+                graphs = graphs.for_network(theirs)
+                for instance in self._instances:
+                    graphs.ensure(instance)
+            self._source = replace(self._source, graphs=graphs, architecture=theirs)  # Every graph holds the beliefs.
 
     def train_dataloader(self) -> DataLoader:
         return self._loader(self._train, self._seed)

@@ -25,6 +25,7 @@ from pytorch_lightning.loggers import CSVLogger, Logger
 from l2dive._errors import ConfigError, L2DiveError
 from l2dive._storage import copy_atomically, write_atomically
 from l2dive.graph._architecture import Architecture
+from l2dive.graph._bipartite import INCUMBENT_FEATURES
 from l2dive.learning._checkpoints import (
     BEST,
     LAST,
@@ -66,6 +67,7 @@ class Fitting:
     seed: int
     resume: Path | None
     patience: int | None = None
+    chooses_rounds: bool = False
     yardstick: str = ""
     """A digest of what the validation loss is measured on. Only losses of one yardstick compare."""
 
@@ -74,7 +76,7 @@ class Fitting:
         with _quiet():
             self._trainer(logger=False)
         resumed = self._resumed_architecture()
-        if resumed and _less_optional_inputs(resumed) != _less_optional_inputs(self.hyperparameters["architecture"]):
+        if resumed and self._as_given(resumed) != self._as_given(self.hyperparameters["architecture"]):
             raise ConfigError(f"resume: {self.resume} holds another architecture; give the model keys of its run")
         if self.architecture.network:
             self._try_own_network()
@@ -101,16 +103,24 @@ class Fitting:
 
     @property
     def architecture(self) -> Architecture:
-        return Architecture(**self.hyperparameters["architecture"])
+        """A resumed network keeps its own."""
+        return Architecture(**(self._resumed_architecture() or self.hyperparameters["architecture"]))
 
-    def reading_memory(self, reads_memory: bool) -> "Fitting":
-        """A resumed network keeps its inputs."""
-        architecture = self._resumed_architecture() or self._architecture_with(reads_memory)
+    def for_family(self, *, reads_memory: bool, reads_incumbent: bool, is_mostly_continuous: bool) -> "Fitting":
+        """The way from one integer variable to the next is twice as long if it leads through continuous ones."""
+        given = self.hyperparameters["architecture"]
+        further = MEMORY_FEATURES if reads_memory else INCUMBENT_FEATURES if reads_incumbent else ()
+        features = (*given["variable_features"], *further)
+        rounds = given["rounds"] * (2 if self.chooses_rounds and is_mostly_continuous else 1)
+        architecture = self._resumed_architecture() or given | {"variable_features": features, "rounds": rounds}
         return replace(self, hyperparameters={**self.hyperparameters, "architecture": architecture})
 
-    def _architecture_with(self, memory: bool) -> dict[str, Any]:
-        features = (*self.architecture.variable_features, *(MEMORY_FEATURES if memory else ()))
-        return {**self.hyperparameters["architecture"], "variable_features": features}
+    def _as_given(self, architecture: dict[str, Any]) -> dict[str, Any]:
+        """Without what a resumed network keeps whatever the config says."""
+        optional = (*MEMORY_FEATURES, *INCUMBENT_FEATURES)
+        features = [name for name in without_beliefs(architecture["variable_features"]) if name not in optional]
+        rounds = None if self.chooses_rounds else architecture["rounds"]
+        return architecture | {"variable_features": features, "rounds": rounds, "scales_inputs": None}
 
     def _resumed_architecture(self) -> dict[str, Any] | None:
         return read_checkpoint(self.resume)["hyper_parameters"]["architecture"] if self.resume else None
@@ -186,11 +196,6 @@ class Fitting:
         except (MisconfigurationException, TypeError, ValueError) as error:
             raise ConfigError(f"trainer: {' '.join(str(error).split())}") from None
         return trainer
-
-
-def _less_optional_inputs(architecture: dict[str, Any]) -> dict[str, Any]:
-    features = [name for name in without_beliefs(architecture["variable_features"]) if name not in MEMORY_FEATURES]
-    return {**architecture, "variable_features": features}
 
 
 def keep_results(folder: Path, output_dir: Path) -> tuple[DiverParts, float]:

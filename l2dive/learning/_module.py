@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, Self
 
 import pytorch_lightning as pl
@@ -28,6 +29,7 @@ from l2dive.predictor._parts import DiverParts
 CHECKPOINT_VERSION = 1
 # The share of training in which the rate rises. Longer steadies the first steps, and leaves fewer at a high rate.
 _WARM_UP = 0.05
+_ROUNDS = 3  # More let a variable see further, and each costs as much time as the first.
 _NETWORKS = {"paper": PaperNetwork, "residual": ResidualNetwork}
 
 
@@ -39,10 +41,10 @@ def architecture_of(model: Model) -> Architecture:
     of_variables, of_rows = feature_names()
     of_variables = (*(of_variables if model.beliefs else without_beliefs(of_variables)), *model.extra_variable_features)
     of_rows = (*of_rows, *model.extra_row_features)
+    architecture = Architecture(model.kind, model.width, model.rounds or _ROUNDS, model.bits, of_variables, of_rows)
+    architecture = replace(architecture, scales_inputs=model.scales_inputs)
     if model.network:
-        architecture = Architecture("own", 0, 0, model.bits, of_variables, of_rows, network=model.network)
-    else:
-        architecture = Architecture(model.kind, model.width, model.rounds, model.bits, of_variables, of_rows)
+        architecture = replace(architecture, kind="own", width=0, rounds=0, network=model.network)
     architecture.own_features.check()
     return architecture
 

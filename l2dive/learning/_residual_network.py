@@ -9,6 +9,7 @@ from torch.nn.functional import embedding_bag, layer_norm
 from l2dive.graph._architecture import NORM_EPSILON, Architecture
 from l2dive.learning._paper_network import mlp
 from l2dive.learning._sample import BipartiteSample
+from l2dive.learning._standardiser import Standardiser
 
 
 class SparseMatrix:
@@ -70,7 +71,9 @@ class NodeConvolution(nn.Module):
 class ResidualNetwork(nn.Module):
     def __init__(self, architecture: Architecture) -> None:
         super().__init__()
-        width = architecture.width
+        width, scores = architecture.width, Standardiser if architecture.scales_inputs else nn.Identity
+        self.variable_scores = scores(len(architecture.variable_features))
+        self.row_scores = scores(len(architecture.row_features))
         self.variable_embedding = mlp(len(architecture.variable_features), width, width)
         self.row_embedding = mlp(len(architecture.row_features), width, width)
         self.to_rows = nn.ModuleList(NodeConvolution(width) for _ in range(architecture.rounds))
@@ -78,8 +81,8 @@ class ResidualNetwork(nn.Module):
         self.head = mlp(width, width, architecture.bits + 1)
 
     def forward(self, graph: BipartiteSample) -> Tensor:
-        variables = _normalised(self.variable_embedding(graph.variable_features))
-        rows = _normalised(self.row_embedding(graph.row_features))
+        variables = _normalised(self.variable_embedding(self.variable_scores(graph.variable_features)))
+        rows = _normalised(self.row_embedding(self.row_scores(graph.row_features)))
         row, variable = graph.edge_index
         of_rows = Neighbourhood(row, variable, graph.edge_attr, len(rows), len(variables))
         of_variables = Neighbourhood(variable, row, graph.edge_attr, len(variables), len(rows))

@@ -16,14 +16,14 @@ from l2dive._settings import RULES, SEARCHES, DiveSettings, Schedule
 from l2dive._storage import write_atomically
 from l2dive.configurator._plan import LearnedSettings
 from l2dive.graph._architecture import Architecture
-from l2dive.graph._bipartite import FeatureTable, feature_names, smallest_graph
+from l2dive.graph._bipartite import INCUMBENT_FEATURES, FeatureTable, feature_names, smallest_graph
 from l2dive.graph._own_features import is_own
 from l2dive.memory._memory import Memory
 from l2dive.predictor._limits import check_file_size, check_network, check_schedule
 from l2dive.predictor._memory_features import MEMORY_FEATURES
 from l2dive.predictor._parts import MEMORY_PREFIX, DiverParts, checksum
 
-FORMAT_VERSION = 5
+FORMAT_VERSION = 6
 PRETRAINED = Path(__file__).parent.parent / "pretrained"
 
 
@@ -94,9 +94,9 @@ def _assemble(path: Path, description: dict[str, Any], arrays: dict[str, Any]) -
     for_dives = description.pop("schedule_for_dives", None)
     learned = (stored := description.pop("scip_settings", None)) and LearnedSettings.from_json(stored)
     variable_names, row_names = feature_names()
-    own = architecture.own_features
+    own, variable_names = architecture.own_features, (*variable_names, *MEMORY_FEATURES, *INCUMBENT_FEATURES)
     unknown = [
-        *sorted(set(architecture.variable_features) - {*variable_names, *MEMORY_FEATURES, *own.of_variables}),
+        *sorted(set(architecture.variable_features) - {*variable_names, *own.of_variables}),
         *sorted(set(architecture.row_features) - {*row_names, *own.of_rows}),
         *sorted({architecture.kind} - {"paper", "residual", "own"}),
         *(name for name in (settings.rule, control.rule) if name not in RULES and "." not in name),

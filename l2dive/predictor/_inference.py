@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from l2dive._threads import one_blas_thread, thread_pools
-from l2dive.graph._architecture import NORM_EPSILON, Architecture
+from l2dive.graph._architecture import LARGEST_SCORE, NORM_EPSILON, Architecture
 from l2dive.graph._bipartite import Graph
 from l2dive.graph._edge_sums import EdgeSums
 
@@ -29,6 +29,8 @@ class Network:
             return self._mlp("head", forward(variables, rows, graph.edges)[graph.integers])
 
     def _residual(self, variables: Array, rows: Array, edges: sparse.csr_array) -> Array:
+        if self._architecture.scales_inputs:
+            variables, rows = self._standardised("variable_scores", variables), self._standardised("row_scores", rows)
         variables = _normalised(self._mlp("variable_embedding", variables))
         rows = _normalised(self._mlp("row_embedding", rows))
         of_rows, of_variables = _neighbourhood(edges), _neighbourhood(edges.T.tocsr())
@@ -36,6 +38,10 @@ class Network:
             rows = self._node_convolution(f"to_rows.{layer}", variables, rows, of_rows)
             variables = self._node_convolution(f"to_variables.{layer}", rows, variables, of_variables)
         return variables
+
+    def _standardised(self, name: str, nodes: Array) -> Array:
+        scores = (nodes - self._weights[f"{name}.mean"]) / self._weights[f"{name}.deviation"]
+        return np.clip(scores, -LARGEST_SCORE, LARGEST_SCORE, out=scores)
 
     def _node_convolution(self, name: str, sources: Array, targets: Array, neighbourhood: sparse.csr_array) -> Array:
         messages = _relu(self._linear(f"{name}.message", sources)).reshape(-1, self._architecture.width)

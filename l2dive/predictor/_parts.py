@@ -9,11 +9,12 @@ from typing import Any
 
 from l2dive._errors import ConfigError, DiverFileError
 from l2dive._plugins import imported_class, module_of, resolve
-from l2dive._settings import DiveSettings, Schedule
+from l2dive._settings import ALL_SEARCHES, DiveSettings, Schedule
 from l2dive.configurator._plan import LearnedSettings
 from l2dive.graph._architecture import Architecture
 from l2dive.graph._bipartite import Graph
 from l2dive.memory._memory import Memory
+from l2dive.predictor._at_incumbent import reads_incumbent
 from l2dive.predictor._inference import Array, Network
 from l2dive.predictor._memory_features import reads_memory
 from l2dive.predictor._own_network import OwnNetwork
@@ -21,6 +22,7 @@ from l2dive.predictor._prediction import Prediction
 from l2dive.predictor._predictor import Predictor
 
 MEMORY_PREFIX = "memory."
+_ON_THE_ESTIMATE = ("descend", "walk", "core")
 _ABOUT_SEARCHES = ("searches", "time_share", "use_network", "use_memory")
 
 
@@ -60,7 +62,8 @@ class DiverParts:
     @property
     def predictor(self) -> Predictor:
         self._load_own_code()
-        return Predictor(self.predict, self.memory, reads_memory(self.architecture))
+        inputs = self.architecture
+        return Predictor(self.predict, self.memory, reads_memory(inputs), inputs.scales_inputs, reads_incumbent(inputs))
 
     def overridden(self, settings: Mapping[str, Any], schedule: Mapping[str, Any]) -> "DiverParts":
         """With a caller's keys of `DiveSettings` and of `Schedule` in place of its own. None and `auto` set nothing."""
@@ -81,6 +84,15 @@ class DiverParts:
         if given.get("rule") not in (None, self.settings.rule) and self.predictor.network:
             return schedule.updated(use_network=True)  # Calibration judged the network under the diver's own rule only.
         return schedule
+
+    @property
+    def promising_searches(self) -> tuple[str, ...]:
+        """Where the LP says so little that dives are finished by force, its estimate only holds up the other searches.
+
+        Those that use it stay if such dives can fail, as any solution is then welcome.
+        """
+        left_out = _ON_THE_ESTIMATE if self.settings.finish and not self.schedule.after_cuts else ()
+        return tuple(name for name in ALL_SEARCHES if name not in left_out)
 
     def with_schedule_for_dives(self, schedule: Schedule | None) -> "DiverParts":
         changed = self._with_same_network()

@@ -13,6 +13,8 @@ class Predictor:
     network: Callable[[Graph], Prediction] | None = None
     memory: Memory | None = None
     network_reads_memory: bool = False
+    scales_inputs: bool = False
+    network_reads_incumbent: bool = False
 
     def restricted(self, *, network: bool, memory: bool) -> "Predictor":
         return replace(self, network=self.network if network else None, memory=self.memory if memory else None)

@@ -53,6 +53,11 @@ class ValueEstimates:
         self._aligned, self._relaxation, self._forecast = aligned, relaxation, forecast
 
     @property
+    def _root(self) -> Floats | None:
+        """The solution of the root LP, or its estimate."""
+        return self._relaxation.x if self._relaxation else None
+
+    @property
     def is_informed(self) -> bool:
         return bool(self._aligned or self._relaxation)
 

@@ -100,7 +100,7 @@ class Guidance:
             start = time.perf_counter()
             with self._stopwatch.on("features"):
                 remainder, columns = remainder_of(handle.read())
-                graph = build_graph(Features(remainder))
+                graph = build_graph(Features(remainder, scaled=self._predictor.scales_inputs))
             with self._stopwatch.on("predict"):
                 prediction = network(graph)
             seconds -= time.perf_counter() - start
@@ -132,4 +132,4 @@ class Guidance:
 
     @functools.cached_property
     def _features(self) -> Features:
-        return Features(self._lp)
+        return Features(self._lp, scaled=self._predictor.scales_inputs)

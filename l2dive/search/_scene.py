@@ -109,7 +109,7 @@ class Scene:
         if not (network and self.predictor.network_reads_memory and self.aligned and has_choice):
             return None
         with self.stopwatch.on("features"):
-            graph, images = graph_before_lp(self.aligned)
+            graph, images = graph_before_lp(self.aligned, self.predictor.scales_inputs)
         with self.stopwatch.on("predict"):
             return network(graph), images
 

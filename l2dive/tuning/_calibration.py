@@ -1,13 +1,14 @@
 """The last step of training: whole solves choose what `attach` does, and other solves say what to expect of it."""
 
 import logging
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import pandas as pd
 
-from l2dive._settings import ALL_SEARCHES, Schedule
+from l2dive._settings import Schedule
 from l2dive.config._recommended import Overrides
 from l2dive.configurator._changes import CHANGES, PLAIN_SCIP, Changes, in_words, schedule_of
 from l2dive.configurator._evidence import Evidence
@@ -26,7 +27,10 @@ from l2dive.tuning._forecast import OURS, PLAIN, WARM_START, forecast_of, ratios
 
 log = logging.getLogger("l2dive")
 
-_FIRST_SCHEDULE = {"searches": ALL_SEARCHES, "time_share": 0.6, "replace_scip_divers": False}
+_FIRST_SCHEDULE = {"time_share": 0.6, "replace_scip_divers": False}
+# A network whose dive leaves less than this share of the control's gap stays. The race sees only the end of a solve,
+# where early solutions hardly show, so with a lower share its noise would drop more good networks.
+_EARNS_ITS_PLACE = 2 / 3
 # Solves of challengers, for each instance. More try more settings, and each costs up to the time limit.
 _TRIALS_PER_INSTANCE = 5
 _BATCH = 2  # Solves between two looks at the evidence. More use more workers, and drop a loser later.
@@ -78,7 +82,8 @@ def calibrate(
     most = (_TRIALS_PER_INSTANCE + 2) * len(choosing) + 3 * len(judging)
     log.info("Calibrating: up to about %d solves of at most %g s.", most, runner.time_limit)
     first = diver.schedule if diver.schedule.time_share and diver.schedule.searches else None
-    schedule = (first or diver.schedule.updated(**_FIRST_SCHEDULE)).updated(**given.schedule)
+    first = first or diver.schedule.updated(searches=diver.promising_searches, **_FIRST_SCHEDULE)
+    schedule = first.updated(**given.schedule)
     trials = _Trials(replace(diver, schedule=schedule), given, runner.part(f"calibration-{diver.identity}"))
     if (race := trials.race_on(choosing)) is None:
         return None
@@ -96,6 +101,12 @@ def calibrate(
     forecast = trials.runner.part("forecast").solve(arms, judging, "Forecasting") if changes != PLAIN_SCIP else []
     rows = [*trials.rows, *({**row, "purpose": "forecast"} for row in forecast)]
     return Calibration(chosen, changes, results_table(rows, known), runner.time_limit)
+
+
+def _may_drop_network(diver: DiverParts) -> bool:
+    gaps = diver.record.get("validation", {})
+    has_earned_it = gaps.get("gap_percent", math.inf) < _EARNS_ITS_PLACE * gaps.get("control_gap_percent", 0.0)
+    return diver.schedule.use_network and not has_earned_it
 
 
 class _Trials:
@@ -139,7 +150,7 @@ class _Trials:
 
     def _allows(self, name: str) -> bool:
         change = CHANGES[name]
-        if name == "no-network" and not self._diver.schedule.use_network:
+        if name == "no-network" and not _may_drop_network(self._diver):
             return False
         is_given = self.kept_keys & change.schedule.keys() or (self.kept_keys and name == "no-search")
         return not is_given and (self._sets_scip or not change.parameters)

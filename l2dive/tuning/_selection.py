@@ -25,6 +25,7 @@ _WORK_FOR_ALL_DIVES = 5e7
 _WEIGHTED_RULES = ("guided", "unguided")
 _OTHER_WEIGHTS = ({"model_weight": 0.5}, {"belief_weight": 0.0})
 _ASKING_AGAIN = ({"ask_again": 0.3}, {"ask_again": 1.5})
+_NETWORK_WEIGHTS = (0.5, 0.25, 0.0)
 _POOR_GAP = 0.05  # A family above it tries the dives for big-M models. Less makes more families pay for those trials.
 _DEEP = {"max_depth": 2000, "finish": True}  # More depth lets larger models dive to the end, and a lost dive go on.
 _FOR_BIG_M: tuple[dict[str, Any], ...] = (
@@ -74,12 +75,13 @@ class _Trials:
 
     def method(self, settings: DiveSettings) -> Method:
         details = [settings.direction, f"model{settings.model_weight:g}", f"belief{settings.belief_weight:g}"]
+        details += [f"network{settings.network_weight:g}"] if settings.network_weight < 1 else []
         details += [key.removesuffix("_first") for key in _NAMED if getattr(settings, key)]
         details += [f"depth{settings.max_depth}"] if settings.finish else []
-        details += [f"again{settings.ask_again:g}"] if settings.ask_again else []
+        details += (questions := [f"again{settings.ask_again:g}"] if settings.ask_again else [])
         if settings.rule == "unguided":
             return Method("-".join(["control", *details]), settings)
-        name = "-".join(["l2dive", *(details if settings.rule in _WEIGHTED_RULES else [settings.rule])])
+        name = "-".join(["l2dive", *(details if settings.rule in _WEIGHTED_RULES else [settings.rule, *questions])])
         return Learned(name, settings, self._diver)
 
     def run(self, methods: Sequence[Method], stage: str) -> None:
@@ -141,15 +143,29 @@ def choose_settings(
     if knows_states:
         trials.refine([ours], _ASKING_AGAIN, "questions")
     trials.refine((ours, controls), _OTHER_WEIGHTS, "weights")
+    if given.rule in (
+        "auto",
+        "guided",
+    ):  # A weight of 0 gives the control's dive, so ours need not be behind that.
+        start = trials.best_of(controls).settings
+        ours += [trials.variant(start, rule="guided", network_weight=weight) for weight in _NETWORK_WEIGHTS]
+        trials.run(ours, "network's weight")
+    questions = [{}, *_ASKING_AGAIN[:knows_states]] if gap > _POOR_GAP and given.rule == "auto" else []
+    trials.run(in_bulk := [trials.variant(base, rule="bulk", finish=True, **change) for change in questions], "bulk")
 
     winner, control, rival = (trials.best_of(methods) for methods in (ours, controls, theirs))
     results, gaps = trials.results, trials.gaps
     # `dual` gains little from further dives, so a lead that may be luck is not enough for it.
     winner = next((method for method in challengers if clearly_beats(results, method.name, winner.name)), winner)
+    # `bulk` needs a fraction of the LP solves, so a rule that is not clearly better gives way to it.
+    if in_bulk and not clearly_beats(results, winner.name, trials.best_of(in_bulk).name):
+        winner = trials.best_of(in_bulk)
     dived = results[~results.status.isin(NOT_DIVED)]
     own = dived[dived.method == winner.name]
     may_repeat = given.rule in ("auto", "guided") and not winner.settings.lookahead
-    dives = given.settings["dives"] or (_affordable_dives(own, options.max_dives) if may_repeat else 1)
+    dives = _affordable_dives(own, options.max_dives) if may_repeat else 1
+    if winner.settings.rule == "bulk":  # One at once, and one with questions. More would repeat these.
+        dives = min(1 + bool(winner.settings.ask_again), options.max_dives)
     figures = {
         "instances": len(own),
         "gap_percent": 100 * float(gaps[winner.name]),
@@ -158,7 +174,8 @@ def choose_settings(
         "best_scip_gap_percent": 100 * float(gaps[rival.name]),
         "misses": int(dived[dived.method.isin([winner.name, control.name, rival.name])].objective.isna().sum()),
     }
-    chosen = replace(diver, settings=replace(winner.settings, dives=dives), control=control.settings)
+    settings = replace(winner.settings, dives=given.settings["dives"] or dives)
+    chosen = replace(diver, settings=settings, control=control.settings)
     if winner.settings.finish and gaps[winner.name] > _POOR_GAP:
         chosen = replace(chosen, schedule=_with_cuts(diver.schedule, own, knows_states).updated(**given.schedule))
     return Choice(chosen, figures, summarise_dives(results))

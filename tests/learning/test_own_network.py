@@ -12,6 +12,7 @@ import torch_geometric
 
 import l2dive
 from l2dive.data._graph_store import GraphStore
+from l2dive.graph._architecture import Architecture
 from l2dive.graph._own_features import OwnFeatures
 from l2dive.learning import DiverModule
 from l2dive.learning._checkpoints import read_checkpoint
@@ -139,7 +140,7 @@ def test_an_edited_feature_meets_no_graph_from_before(own, tmp_path):
 
     def stored_sum():
         importlib.reload(importlib.import_module("own"))
-        store = plain.with_features(OwnFeatures(("own.Square",)))
+        store = plain.for_network(Architecture("residual", 4, 1, 6, ("own.Square",)))
         store.ensure(instance)
         return store.load(instance.content_hash)[0].variables["own.Square"].sum()
 

@@ -7,7 +7,6 @@ from scipy.special import expit, logit
 
 from l2dive.scip._lp import Floats, Indices
 from l2dive.scip._probing import Bound, Node
-from l2dive.search._guidance import DiveBeliefs
 from l2dive.search.dive._rule import DiveContext, Rule, Step, rounding
 
 _WEIGHT_WITHOUT_COST = 0.01  # Above 0, so that the chances still order the variables that cost nothing.
@@ -65,34 +64,38 @@ class Guided(Rule):
         return Step([rounding(node, hubs[best], chance[best] >= 0.5)])
 
     def _chance_of_up(self, node: Node, x: Floats) -> Floats:
+        is_root = node is self.context.root
+        weight, log_odds = self.context.settings.network_weight if self.needs_prediction else 0, None
+        if self._beliefs:
+            sweeps = self.context.settings.belief_sweeps
+            log_odds = self._beliefs.at_root if is_root else self._beliefs.now(node.lower, node.upper, sweeps)
+        if weight == 1:
+            return self._by_network(node, x, log_odds)
+        believed = self._by_beliefs(node, x, log_odds)
+        return believed + weight * (self._by_network(node, x, log_odds) - believed) if weight else believed
+
+    def _by_network(self, node: Node, x: Floats, log_odds: Floats | None) -> Floats:
         ask = self.context._ask if self._doubt >= self.context.settings.ask_again else None
         if answer := ask and ask():
             (self._prediction, self._columns), self._doubt = answer, 0.0
         assert self._prediction is not None
         predicted = self._prediction.above(np.searchsorted(self._columns, node.fractional), x)
-        if self._beliefs is None or node is self.context.root:
+        if log_odds is None or node is self.context.root:
             return predicted
-        log_odds = self._log_odds(self._beliefs, node)
         if answer:
             self._odds_when_asked = log_odds
         shift = log_odds - self._odds_when_asked
         moved: Floats = expit(logit(predicted) + self.context.settings.belief_weight * shift[node.fractional])
         return moved
 
-    def _log_odds(self, beliefs: DiveBeliefs, node: Node) -> Floats:
-        if node is self.context.root:
-            return beliefs.at_root
-        return beliefs.now(node.lower, node.upper, self.context.settings.belief_sweeps)
+    def _by_beliefs(self, node: Node, x: Floats, log_odds: Floats | None) -> Floats:
+        if self._beliefs is None or log_odds is None:
+            return x % 1
+        believed = expit(self.context.settings.belief_weight * log_odds[node.fractional])
+        return np.where(self._beliefs.covers[node.fractional], believed, x % 1)
 
 
 class Unguided(Guided):
     """The no-model control: the same search, with the beliefs alone in the network's place."""
 
     needs_prediction = False
-
-    def _chance_of_up(self, node: Node, x: Floats) -> Floats:
-        if self._beliefs is None:
-            return x % 1
-        log_odds = self._log_odds(self._beliefs, node)
-        believed = expit(self.context.settings.belief_weight * log_odds[node.fractional])
-        return np.where(self._beliefs.covers[node.fractional], believed, x % 1)

@@ -51,7 +51,7 @@ class Dives:
             if not (step := rule.step(node)):
                 return
             looks_ahead = self._settings.lookahead and len(step.bounds) == 1 and rule._trust < _SURE
-            bound = self._take_cheaper(node, step, rule._trust) if looks_ahead else self._take(step)
+            bound = self._take_cheaper(node, step, rule._trust) if looks_ahead else self._take(step, rule)
             if bound is None:
                 if self._settings.finish and self._is_spent:
                     self._finish(node)
@@ -79,9 +79,10 @@ class Dives:
         probing.backtrack(depth)
         return False
 
-    def _take(self, step: Step) -> Bound | None:
+    def _take(self, step: Step, rule: Rule) -> Bound | None:
         """Applies the first alternative that leaves the LP alive, and returns its leading bound."""
-        return next((bounds[0] for bounds in _alternatives(step.bounds) if self._try([*step.free, *bounds])), None)
+        alternatives = _alternatives(step.bounds, rule._halves_failed_steps)
+        return next((bounds[0] for bounds in alternatives if self._try([*step.free, *bounds])), None)
 
     def _take_cheaper(self, node: Node, step: Step, trust: float) -> Bound | None:
         """Strong branching on one variable: each side's rise of the LP counts times the chance that it is wrong.
@@ -109,9 +110,10 @@ class Dives:
             self._probing.submit_rounded()
 
 
-def _alternatives(bounds: Sequence[Bound]) -> Iterator[Sequence[Bound]]:
-    if len(bounds) > 1:
+def _alternatives(bounds: Sequence[Bound], halves: bool) -> Iterator[Sequence[Bound]]:
+    while len(bounds) > 1:
         yield bounds
+        bounds = bounds[: len(bounds) // 2 if halves else 1]
     if bounds:
         yield [bounds[0]]
         yield [bounds[0].opposite()]

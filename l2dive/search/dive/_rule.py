@@ -42,6 +42,7 @@ class Rule:
 
     needs_prediction: ClassVar[bool] = True
     _uses_beliefs: ClassVar[bool] = False
+    _halves_failed_steps: ClassVar[bool] = False
     _trust = 0.5
     """The chance that its last step's first bound is right."""
 
