@@ -30,7 +30,7 @@ from l2dive.scip._root import at_root
 ROOT = Path(__file__).parent.parent
 FIXTURES = ROOT / "tests" / "fixtures"
 AWKWARD = FIXTURES / "awkward"
-RULES = ["guided", "unguided", "bulk", "dual", "confidence", "random"]
+RULES = ["guided", "unguided", "dual", "confidence", "random", "bulk"]
 # Set covers that are solved in milliseconds and still have a fractional root LP.
 QUICK = {"rows": 60, "columns": 60, "density": 0.12, "max_cost": 5}
 QUICK_OVERRIDES = [f"problem.params.{key}={value}" for key, value in QUICK.items()]

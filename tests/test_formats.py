@@ -13,20 +13,24 @@ from l2dive.data import _solution_store
 from l2dive.data._collector import Collector
 from l2dive.data._graph_store import root_graph
 from l2dive.data._solution_store import SolutionStore
+from l2dive.graph._bipartite import build_graph
+from l2dive.graph._features import Features
 from l2dive.io._reader import fingerprint, read_model
 from l2dive.learning._checkpoints import load_module, read_checkpoint
 from l2dive.memory._aligned import AlignedMemory
+from l2dive.predictor._at_incumbent import graph_at_incumbent
 from l2dive.predictor._before_lp import graph_before_lp
 from l2dive.predictor._file import load_parts
 from l2dive.problems._instance import Instance
 from l2dive.scip._original import Problem
 from l2dive.scip._root import at_root
 from l2dive.scip._settings import stop_at_root_lp
-from tests.support import AWKWARD, FIXTURES
+from tests.support import AWKWARD, FIXTURES, root_lp
 
 V1 = FIXTURES / "format1"
 V4 = FIXTURES / "format4"
 V5 = FIXTURES / "format5"
+V6 = FIXTURES / "format6"
 DIVES = json.loads((FIXTURES / "dives.json").read_text())
 
 
@@ -123,6 +127,21 @@ def test_diver_version_5_predicts_with_its_own_network_and_features_what_it_did(
     assert parts.architecture.own_classes == ["own_code.Net", "own_code.Square", "own_code.Length"]
     logits = parts.network.logits(parts.architecture.own_features.added_to(graph))
     np.testing.assert_allclose(logits[:, 0], json.loads((V5 / "logits.json").read_text()), atol=2e-3)
+
+
+def test_diver_version_6_predicts_what_it_did_at_the_root_and_at_an_incumbent():
+    parts, expected = load_parts(V6 / "default.safetensors"), json.loads((V6 / "expected.json").read_text())
+    assert (parts.settings.rule, parts.settings.network_weight) == ("bulk", 0.5)
+    at_lp = build_graph(Features(root_lp(read_model(V6 / "lots.lp")), scaled=parts.predictor.scales_inputs))
+    np.testing.assert_allclose(parts.network.logits(at_lp)[:, 0], expected["at_root"], atol=2e-3)
+    model, points = read_model(V6 / "lots.lp"), map(np.array, (expected["incumbent"], expected["root"]))
+    at_incumbent = graph_at_incumbent(Problem(model), *points, scaled=True)[0]
+    np.testing.assert_allclose(parts.network.logits(at_incumbent)[:, 0], expected["at_incumbent"], atol=2e-3)
+
+
+def test_checkpoint_version_2():
+    module = load_module(read_checkpoint(V6 / "best.ckpt"))
+    assert module.to_diver()._parts.identity == load_parts(V6 / "default.safetensors").identity
 
 
 @pytest.mark.parametrize("version", [1, 2, 3, 4])

@@ -32,8 +32,11 @@ def states_for(config: Config, training: Examples) -> int:
 
 
 def incumbents_for(config: Config, training: Examples) -> int:
-    given = config.data.incumbents
-    return math.ceil(states_for(config, training) / _STATES_PER_INCUMBENT) if given is None else given
+    """A user's features may count on the duals, which an incumbent lacks, so with them it takes the key."""
+    if config.data.incumbents is not None:
+        return config.data.incumbents
+    has_own_features = config.model.extra_variable_features or config.model.extra_row_features
+    return 0 if has_own_features else math.ceil(states_for(config, training) / _STATES_PER_INCUMBENT)
 
 
 @dataclass(frozen=True)

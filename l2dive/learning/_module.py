@@ -26,7 +26,7 @@ from l2dive.predictor._diver import Diver
 from l2dive.predictor._own_network import build_own_network, checked_logits, own_class, own_weights, try_out
 from l2dive.predictor._parts import DiverParts
 
-CHECKPOINT_VERSION = 1
+CHECKPOINT_VERSION = 2
 # The share of training in which the rate rises. Longer steadies the first steps, and leaves fewer at a high rate.
 _WARM_UP = 0.05
 _ROUNDS = 3  # More let a variable see further, and each costs as much time as the first.

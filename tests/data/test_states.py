@@ -63,6 +63,24 @@ def test_a_state_is_labelled_with_the_best_solution_alone_and_repeats_for_a_seed
         assert sample.one_index[1].tolist() == np.flatnonzero(origins.column_values(solutions.values[0]) > 0.5).tolist()
 
 
+def test_a_state_at_an_incumbent_shows_a_worse_solution_and_is_labelled_with_the_best(tmp_path):
+    # In reverse, so that the order of the variables is not that of their names.
+    model, store = random_packing(0).model(range(59, -1, -1)), SolutionStore(tmp_path)
+    Collector(store, 30).collect(instance := as_instance(model, tmp_path / "a.mps"))
+    states, solutions = States(tmp_path / "states", GraphStore(tmp_path), store), store.load(instance.content_hash)
+    with contextlib.closing(LocalPool(1)) as pool:
+        sizes = states.build(Examples([instance], {}, {}, 0), 0, pool, 0, incumbents=2)
+    assert len(sizes) == 2
+    source = SampleSource(states.graphs, store, Architecture("residual", 4, 1, 6), "pool", states=states)
+    for key in sizes:
+        graph, origins = read_graph(states.path(key))
+        shown, (best, *worse) = graph.variables["value"] > 0.5, origins.column_values(solutions.values) > 0.5
+        assert shown.tolist() in [row.tolist() for row in worse]
+        assert graph.variables["is_at_incumbent"].all()
+        assert (graph.variables["root_over_incumbent"][shown] <= 0).all()
+        assert source.load(key).one_index[1].tolist() == np.flatnonzero(best).tolist()
+
+
 @pytest.mark.parametrize(
     ("instances", "nodes", "expected"), [(70, 500, 16), (35, 8000, 8), (70, 4000, 8), (1000, 4000, 8), (70, 20000, 0)]
 )

@@ -40,6 +40,22 @@ def test_scaling_rows_or_the_objective_changes_nothing():
         assert_same(build_graph(Features(lp)), build_graph(Features(replace(lp, **rows, **costs))), 1e-4)
 
 
+@pytest.mark.parametrize("factor", [1e-3, 50.0])
+def test_the_unit_of_the_continuous_variables_changes_only_unscaled_features(factor):
+    lp = root_lp(tiny("lot_sizing"))
+    unit = np.where(np.isin(np.arange(len(lp.x)), lp.integers), 1, factor)
+    columns = {"matrix": sparse.csr_array(lp.matrix * unit), "cost": lp.cost * unit, "x": lp.x / unit}
+    other = replace(lp, **columns, lower=lp.lower / unit, upper=lp.upper / unit, reduced_costs=lp.reduced_costs * unit)
+    assert_same(build_graph(Features(lp, scaled=True)), graph := build_graph(Features(other, scaled=True)), 1e-4)
+    assert graph.lp is other
+    assert np.abs(build_graph(Features(lp)).edges - build_graph(Features(other)).edges).max() > 0.1
+
+
+def test_a_model_without_continuous_variables_needs_no_unit():
+    lp = root_lp(random_packing(0).model())
+    assert_same(build_graph(Features(lp)), build_graph(Features(lp, scaled=True)), 0)
+
+
 @pytest.mark.parametrize("milp", [random_packing(1), random_milp(1)])
 def test_max_c_and_min_minus_c_give_the_same_graph(milp):
     assert_same(root_graph(milp.model()), root_graph(milp.mirrored().model()), 0)
@@ -50,6 +66,6 @@ def test_features_are_finite_with_infinite_bounds_and_no_objective():
     open_ended = [replace(lp, upper=lp.upper + np.inf), replace(lp, lower=lp.lower - np.inf, upper=lp.upper + np.inf)]
     generated = [root_lp(tiny(name, 1)) for name in BUILT_IN]
     for case in [*open_ended, *filter(None, generated), replace(lp, cost=0 * lp.cost)]:
-        graph = build_graph(Features(case))
-        assert np.isfinite(graph.variables.values).all()
-        assert np.isfinite(graph.rows.values).all()
+        for graph in (build_graph(Features(case, scaled=scaled)) for scaled in (False, True)):
+            assert np.isfinite(graph.variables.values).all()
+            assert np.isfinite(graph.rows.values).all()

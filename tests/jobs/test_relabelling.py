@@ -20,6 +20,9 @@ def test_a_round_improves_unproven_labels_once_and_the_network_trains_on_states(
     first = entries(tmp_path)
     assert {(entry.status, entry.time_limit) for entry in first.values()} == {("timelimit", 0.3)}
     assert pd.read_csv(tmp_path / "plain" / "validation.csv").method.str.contains("again").any()
+    described = l2dive.Diver.load(tmp_path / "plain").metadata
+    assert described["validation"]["incumbents"] == 1
+    assert "is_at_incumbent" in described["architecture"]["variable_features"]
 
     for is_first in (True, False):
         caplog.clear()

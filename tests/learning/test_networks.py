@@ -6,12 +6,13 @@ import torch
 from scipy import sparse
 from torch_geometric.data import Batch
 
-from l2dive.graph._architecture import Architecture
+from l2dive.graph._architecture import LARGEST_SCORE, Architecture
 from l2dive.graph._bipartite import FeatureTable
 from l2dive.learning import _edge_sums
 from l2dive.learning._module import DiverModule
 from l2dive.learning._residual_network import Neighbourhood
 from l2dive.learning._sample import to_sample
+from l2dive.learning._standardiser import Standardiser
 from l2dive.predictor._inference import Network
 from tests.support import random_milp, root_graph, tiny
 
@@ -27,10 +28,11 @@ def graphs():
     return [root_graph(tiny("cauctions")), root_graph(tiny("facilities")), mixed, rowless]
 
 
-@pytest.fixture(params=["paper", "residual"])
+@pytest.fixture(params=[("paper", False), ("residual", False), ("residual", True)], ids=str)
 def module(request, graphs):
     torch.manual_seed(0)
-    module = DiverModule(asdict(Architecture(request.param, 16, 2, 3)), lr=0.1, temperature=1)
+    kind, scales_inputs = request.param
+    module = DiverModule(asdict(Architecture(kind, 16, 2, 3, scales_inputs=scales_inputs)), lr=0.1, temperature=1)
     module.network(to_sample(graphs[0], module.architecture))  # Moves the batch statistics off their start.
     return module.eval().requires_grad_(False)
 
@@ -47,6 +49,18 @@ def test_features_are_read_by_name(module, graphs):
     names, values = graph.variables.names, graph.variables.values
     later_release = replace(graph, variables=FeatureTable(("new", *names[::-1]), np.vstack([values[0], values[::-1]])))
     np.testing.assert_array_equal(network.logits(later_release), network.logits(graph))
+
+
+def test_standard_scores_follow_the_first_batches_of_training_and_then_stay():
+    torch.manual_seed(0)
+    scores, centre, spread = Standardiser(3), torch.tensor([0.97, -40, 1]), torch.tensor([0.02, 9, 0])
+    for _ in range(60):
+        scores(centre + spread * torch.randn(200, 3))
+    scores(torch.full((200, 3), 1e6))
+    assert scores(torch.stack([centre, centre + spread])).flatten().tolist() == pytest.approx(
+        [0, 0, 0, 1, 1, 0], abs=0.05
+    )
+    assert scores(centre[None] + 100).tolist() == [[LARGEST_SCORE] * 3]
 
 
 def test_nothing_in_the_paper_network_assumes_the_cpu(graphs):

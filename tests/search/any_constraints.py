@@ -95,7 +95,7 @@ def ours(seed):
     past = [model for model in days if answer(model)["status"] == "optimal"]
     everywhere = {"polish": 2, "after_cuts": True, "after_restart": True, "tree_frequency": 2, "max_lp_share": 1}
     model, diver = configured(seed), remembering(memory_of(past) if past else None, **everywhere)
-    heuristic = l2dive.attach(model, diver, rule=RULES[seed % 5], dives=2, seed=seed, strict=True)
+    heuristic = l2dive.attach(model, diver, rule=RULES[seed % len(RULES)], dives=2, seed=seed, strict=True)
     result = answer(model)
     heuristic.raise_if_failed()
     turns = {name: own.turns for name, own in heuristic.stats.by_search.items()}

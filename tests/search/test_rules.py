@@ -21,6 +21,7 @@ from l2dive.scip._probing import Bound, Node, Probing
 from l2dive.scip._root import VISITOR, at_root
 from l2dive.scip._settings import stop_at_root_lp
 from l2dive.scip._solutions import original_variables, values_of
+from l2dive.search.dive._bulk_rule import Bulk
 from l2dive.search.dive._guided_rule import Guided, Unguided
 from l2dive.search.dive._loop import Dives
 from l2dive.search.dive._paper_rules import Confidence, Dual, DualAmongFractional, violates_complementary_slackness
@@ -228,6 +229,46 @@ def test_the_network_is_asked_again_once_the_doubts_add_up():
     assert (steps, asked) == ([0, 1, 3, 2], [2])
 
 
+@pytest.mark.parametrize(("weight", "first"), [(1, 0), (0.5, 1), (0, 2)])
+def test_the_network_can_give_way_to_what_the_control_would_do(weight, first):
+    x = np.array([0.1, 0.7, 0.9])
+    root = Node(x, 0 * x, 0 * x, 0 * x + 1, np.arange(3), 0.0, 100)
+    prediction = SimpleNamespace(above=lambda columns, _: np.array([0.9, 0.7, 0.1])[columns])
+    context = DiveContext(prediction, DiveSettings(network_weight=weight), np.random.default_rng(0), 0, root)
+    assert Guided(context).step(root).bounds[0].column == first
+    assert Unguided(context).step(root).bounds[0].column == 2
+
+
+def test_bulk_fixes_the_surest_share_while_it_can_ask_and_then_all_the_rest():
+    x, logits = np.where(np.arange(30) % 2, 0.5, 0), np.column_stack([np.arange(30.0, 0, -1) / 10, np.zeros(30)])
+    root = Node(x, 0 * x, 0 * x, 0 * x + 1, np.arange(1, 30, 2), 0.0, 100)
+    answers = [None, (Prediction(binary_graph(18), -logits[:11:-1]), np.arange(12, 30))]
+    prediction, rng = Prediction(binary_graph(30), logits), np.random.default_rng(0)
+    context = DiveContext(prediction, DiveSettings(ask_again=0.3), rng, 0, root, _ask=answers.pop)
+    rule, fixed = Bulk(context), np.arange(30) < 12
+    assert rule.step(root).bounds == [Bound(j, True, 1) for j in range(12)]
+    node = root._replace(lower=fixed * 1.0)
+    assert rule.step(node).bounds == [Bound(j, False, 0) for j in range(29, 21, -1)]
+    node = node._replace(upper=(np.arange(30) < 22) * 1.0)
+    assert rule.step(node).bounds == [Bound(j, False, 0) for j in range(21, 11, -1)]
+    first_of_two = Bulk(replace(context, settings=DiveSettings(ask_again=0.3, dives=2)))
+    assert len(first_of_two.step(root).bounds) == 30
+
+
+def test_a_step_in_bulk_that_fails_is_halved_until_it_holds():
+    nodes = []
+
+    class TooMany(Rule):
+        _halves_failed_steps = True
+
+        def step(self, node):
+            nodes.append(node)
+            return None if nodes[1:] else Step([*(Bound(j, False, 0) for j in range(5)), *[Bound(5, True, 2)] * 11])
+
+    dive_with(TooMany)
+    assert nodes[1].upper[:4].tolist() == [0] * 4
+
+
 def lot_sizing_dive(kind=Method, known=None, **settings):
     """The objective that one dive reaches, and its LP solves."""
 
@@ -259,6 +300,13 @@ def test_the_oracle_finds_the_optimum_under_settings_that_ask_again():
     known = SimpleNamespace(best=0, values=[values_of(model.getBestSol(), original_variables(model))])
     objective, _ = lot_sizing_dive(Oracle, known, max_depth=2000, direction="both", ask_again=1e-9)
     assert objective == pytest.approx(model.getObjVal())
+
+
+def test_a_perfect_prediction_in_bulk_needs_one_lp():
+    model = tiny("lot_sizing", items=3, periods=10, usage=0.4)
+    model.optimize()
+    known = SimpleNamespace(best=0, values=[values_of(model.getBestSol(), original_variables(model))])
+    assert lot_sizing_dive(Oracle, known, rule="bulk") == (pytest.approx(model.getObjVal()), 1)
 
 
 def test_hubs_come_first_and_go_the_way_of_their_odds():

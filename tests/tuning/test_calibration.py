@@ -6,12 +6,12 @@ from pathlib import Path
 
 import pytest
 
-from l2dive._settings import ALL_SEARCHES
+from l2dive._settings import ALL_SEARCHES, DiveSettings, Schedule
 from l2dive.config._presets import compose
 from l2dive.config._validation import validate
 from l2dive.predictor._file import load_parts, save_parts
 from l2dive.problems._instance import Instance
-from l2dive.tuning._calibration import calibrate
+from l2dive.tuning._calibration import _Trials, calibrate
 from tests.configurator.support import FAMILY, limits_cuts, outcome_of
 
 FOUND = {"l2dive_walk_turns": 300, "l2dive_walk_solutions": 1, "l2dive_ruin_turns": 200, "l2dive_dive_turns": 100}
@@ -98,6 +98,24 @@ def test_without_further_instances_the_gain_is_said_to_be_unknown():
 
 def test_a_search_that_had_turns_and_found_nothing_is_left_out():
     assert set(ALL_SEARCHES) - set(calibrated().diver.schedule.searches) == {"ruin"}
+
+
+@pytest.mark.parametrize(
+    ("finish", "after_cuts", "kept"), [(True, False, False), (True, True, True), (False, False, True)]
+)
+def test_searches_on_the_estimate_are_left_out_where_dives_need_force_and_do_not_fail(finish, after_cuts, kept):
+    settings, schedule = DiveSettings(finish=finish), Schedule(after_cuts=after_cuts)
+    diver = replace(load_parts("setcover"), settings=settings, schedule=schedule, learned=None)
+    given = validate(compose({}), "train").overrides
+    searches = calibrate(diver, CHOOSING, JUDGING, {}, given, MadeUpRunner(0.9, lambda _: 0.3)).diver.schedule.searches
+    assert ("walk" in searches, "doubt" in searches) == (kept, True)
+
+
+@pytest.mark.parametrize(("gaps", "may_go"), [((6, 10), False), ((7, 10), True), ((0, 0), True), ((), True)])
+def test_the_race_cannot_drop_a_network_whose_dive_is_far_ahead(gaps, may_go):
+    record = {"validation": dict(zip(("gap_percent", "control_gap_percent"), gaps, strict=False))}
+    trials = _Trials(replace(load_parts("setcover"), record=record), validate(compose({}), "train").overrides, None)
+    assert trials._allows("no-network") == may_go
 
 
 def test_a_schedule_that_the_user_gave_stays():

@@ -15,3 +15,6 @@ def test_a_big_m_family_gets_dives_that_finish_and_wait_for_cuts_at_the_users_de
     assert gaps.index.str.contains("lookahead").sum() >= 4
     assert gaps.index.str.contains("costly").sum() >= 2
     assert training.validation_gap_percent == pytest.approx(gaps[gaps.index.str.startswith("l2dive")].min())
+    assert gaps[gaps.index.str.contains("-network0(?:-|$)")].item() == gaps[gaps.index.str.startswith("control")].min()
+    assert "l2dive-bulk" in gaps
+    assert diver.architecture.rounds == 6
