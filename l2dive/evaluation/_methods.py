@@ -87,8 +87,8 @@ class Oracle(Method):
     """Predicts the best known solution: the ceiling for better models under one rule."""
 
     def run(self, root: Root) -> Report | None:
-        """It is right from the start, and its values are for the columns of the root."""
-        return Method.run(replace(self, settings=self.settings.updated(ask_again=0.0)), root)
+        """It deserves all the weight. It is right from the start, and its values are for the columns of the root."""
+        return Method.run(replace(self, settings=self.settings.updated(ask_again=0.0, network_weight=1.0)), root)
 
     def predictor(self, root: Root) -> Predictor:
         values: Floats = np.full(len(root.handle.integers), np.nan)

@@ -294,11 +294,11 @@ def test_looking_ahead_finds_the_cheaper_side_of_a_big_m_and_is_skipped_for_a_su
     assert (objective, solves) == (pytest.approx(model.getObjVal()), lot_sizing_dive(Oracle, known, **deep)[1])
 
 
-def test_the_oracle_finds_the_optimum_under_settings_that_ask_again():
+def test_the_oracle_finds_the_optimum_under_settings_that_ask_again_and_ignore_the_network():
     model = tiny("lot_sizing", items=3, periods=10, usage=0.4)
     model.optimize()
     known = SimpleNamespace(best=0, values=[values_of(model.getBestSol(), original_variables(model))])
-    objective, _ = lot_sizing_dive(Oracle, known, max_depth=2000, direction="both", ask_again=1e-9)
+    objective, _ = lot_sizing_dive(Oracle, known, max_depth=2000, direction="both", ask_again=1e-9, network_weight=0)
     assert objective == pytest.approx(model.getObjVal())
 
 
