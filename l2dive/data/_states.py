@@ -27,7 +27,7 @@ from l2dive.parallel._map import Failure, Pool, map_with_progress
 from l2dive.predictor._at_incumbent import graph_at_incumbent
 from l2dive.problems._instance import Instance
 from l2dive.scip._incumbents import Incumbents
-from l2dive.scip._lp import Floats, Lp, LpHandle
+from l2dive.scip._lp import Floats, Indices, Lp, LpHandle
 from l2dive.scip._original import Problem
 from l2dive.scip._origins import Origins, find_origins
 from l2dive.scip._probing import Bound, Node, Probing
@@ -49,6 +49,12 @@ def affordable_states(examples: Examples) -> int:
     works = [size.work for size in examples.sizes.values()]
     work = np.mean(works) * min(len(works), _INSTANCES_IN_AN_EPOCH)
     return int(np.clip(2 * (_WORK_IN_AN_EPOCH / work - 1), 0, _MOST_STATES))
+
+
+def has_beaten_solutions(examples: Examples, store: SolutionStore) -> bool:
+    """A user's solution files bring none."""
+    known = (store.load(instance.content_hash) for instance in examples.instances)
+    return any(solutions is not None and len(_beaten(solutions)) for solutions in known)
 
 
 def is_state(key: str) -> bool:
@@ -88,7 +94,7 @@ class States:
 
         def write_all(model: Model) -> None:
             handle, problem, root = LpHandle(model), Problem(model), Incumbents(model, VISITOR).relaxed()
-            for by_name in _beaten(solutions, incumbents, rng):
+            for by_name in solutions.values[rng.permutation(_beaten(solutions))[:incumbents]]:
                 incumbent = by_name[np.argsort(problem.by_name)]
                 graph, images = graph_at_incumbent(problem, incumbent, root, self.graphs.scaled)
                 write(self.graphs.with_own_features(graph), images.origins)
@@ -110,11 +116,10 @@ class States:
         return sizes
 
 
-def _beaten(solutions: Solutions, count: int, rng: np.random.Generator) -> Floats:
-    """Some of the solutions that were found on the way to the best."""
+def _beaten(solutions: Solutions) -> Indices:
+    """The rows of the solutions that were found on the way to the best."""
     costs = solutions.costs
-    worse = np.flatnonzero(costs - costs[0] > _CLEARLY_WORSE * max(abs(costs[0]), 1e-6))
-    return solutions.values.take(rng.permutation(worse)[:count], axis=0)
+    return np.flatnonzero(costs - costs[0] > _CLEARLY_WORSE * max(abs(costs[0]), 1e-6))
 
 
 def _states_towards(target: Floats, handle: LpHandle, count: int, rng: np.random.Generator) -> list[Lp]:

@@ -12,6 +12,7 @@ from l2dive.data._graph_store import graph_version
 from l2dive.data._instances import find_instances
 from l2dive.data._labelling import Labelling
 from l2dive.data._remembering import Remembering
+from l2dive.data._states import has_beaten_solutions
 from l2dive.evaluation._divers import import_named
 from l2dive.evaluation._resume_cache import ResumeCache
 from l2dive.evaluation._runner import BenchmarkRunner
@@ -59,7 +60,7 @@ def train(config: Config, output_dir: Path) -> Training | None:
         memory = remembering.memory_for_diver([*solved[0].solved, *solved[1].solved])
         fitting = fitting.for_family(
             reads_memory=memory is not None and config.model.of_its_kind.reads_memory,
-            reads_incumbent=incumbents_for(config, training) > 0,
+            reads_incumbent=incumbents_for(config, training) > 0 and has_beaten_solutions(training, cache.solutions),
             is_mostly_continuous=is_mostly_continuous(training, graphs),
         )
         fitting = fitting.judged_on(problem, config.labels, seed, validation.sizes)

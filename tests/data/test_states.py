@@ -7,8 +7,8 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 from l2dive.data._collector import Collector
 from l2dive.data._examples import Examples
 from l2dive.data._graph_store import GraphSize, GraphStore, read_graph
-from l2dive.data._solution_store import SolutionStore
-from l2dive.data._states import States, _states_towards, affordable_states
+from l2dive.data._solution_store import Solutions, SolutionStore
+from l2dive.data._states import States, _states_towards, affordable_states, has_beaten_solutions
 from l2dive.graph._architecture import Architecture
 from l2dive.learning._datamodule import SampleSource
 from l2dive.parallel._local import LocalPool
@@ -79,6 +79,15 @@ def test_a_state_at_an_incumbent_shows_a_worse_solution_and_is_labelled_with_the
         assert graph.variables["is_at_incumbent"].all()
         assert (graph.variables["root_over_incumbent"][shown] <= 0).all()
         assert source.load(key).one_index[1].tolist() == np.flatnonzero(best).tolist()
+
+
+def test_a_lone_solution_teaches_nothing_about_incumbents(solved):
+    instance, store = solved
+    examples, known = Examples([instance], {}, {}, 0), store.load(instance.content_hash)
+    assert has_beaten_solutions(examples, store)
+    lone = Solutions.none_yet(60, known.sense).joined_with(known.values[0], known.objectives[:1])
+    store.save(instance.content_hash, lone, [f"x{j:03d}" for j in range(60)])
+    assert not has_beaten_solutions(examples, store)
 
 
 @pytest.mark.parametrize(
