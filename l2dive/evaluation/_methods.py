@@ -127,6 +127,10 @@ def trivial_divers(settings: DiveSettings) -> list[Method]:
 
 
 def control_for(diver: DiverParts, settings: DiveSettings) -> DiveSettings:
-    """The no-model rule that did best on validation, at the budget of `settings`."""
-    budget = ("dives", "max_depth", "max_lp_iterations", "belief_sweeps", "batch_above")
+    """The no-model rule that did best on validation, at the budget of `settings`.
+
+    On a big-M family it keeps the depth that was chosen for it, as it needs far more steps than a network does.
+    """
+    depth = () if diver.control.finish else ("max_depth",)
+    budget = ("dives", *depth, "max_lp_iterations", "belief_sweeps", "batch_above")
     return diver.control.updated(**{key: getattr(settings, key) for key in budget})

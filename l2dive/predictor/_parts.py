@@ -73,7 +73,10 @@ class DiverParts:
         base = self.schedule_given({**settings, **schedule})
         self.refuse_imports(rule, schedule.get("searches"))
         learned = None if base is self.for_dives else self.learned  # Such a caller counts on the same dives as ever.
-        return self._with_same_network(settings=how, schedule=base.updated(**schedule), learned=learned)
+        control = self.control.updated(max_depth=settings.get("max_depth")) if self.control.finish else self.control
+        return self._with_same_network(
+            settings=how, control=control, schedule=base.updated(**schedule), learned=learned
+        )
 
     def schedule_given(self, given: Mapping[str, Any]) -> Schedule:
         """The schedule on top of which a caller sets these keys of `DiveSettings` and `Schedule`. None sets nothing."""

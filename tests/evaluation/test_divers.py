@@ -2,9 +2,10 @@ from dataclasses import fields, replace
 
 import pytest
 
-from l2dive._settings import Schedule
+from l2dive._settings import DiveSettings, Schedule
 from l2dive.config._recommended import Overrides
 from l2dive.evaluation._divers import with_overrides
+from l2dive.evaluation._methods import control_for
 from l2dive.predictor._file import load_parts
 
 
@@ -17,3 +18,10 @@ def test_another_rule_gets_the_network_that_calibration_switched_off(rule, use_n
     calibrated = replace(shipped, schedule=shipped.schedule.updated(use_network=False))
     schedule = {field.name: None for field in fields(Schedule)} | {"use_network": use_network}
     assert with_overrides(calibrated, Overrides(rule, {}, schedule)).schedule.use_network == is_used
+
+
+@pytest.mark.parametrize(("finish", "given", "depth"), [(True, None, 2000), (True, 7, 7), (False, None, 100)])
+def test_a_control_for_big_m_models_keeps_its_own_depth_unless_the_user_gives_one(finish, given, depth):
+    diver = replace(load_parts("setcover"), control=DiveSettings(rule="unguided", max_depth=2000, finish=finish))
+    diver = diver.overridden({"max_depth": given}, {})
+    assert control_for(diver, diver.settings).max_depth == depth
