@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 DATA ?= outputs/data
-PROBLEMS ?= setcover cauctions facilities indset load_balancing nn_verification
+PROBLEMS ?= setcover cauctions facilities indset load_balancing nn_verification routing lot_sizing
 
 .PHONY: setup test quick lint figures demo pretrained
 
@@ -54,6 +54,11 @@ pretrained-%: trained-%
 # These keep their searches and SCIP's settings; `make calibrated-indset` learns the latter anew.
 $(addprefix pretrained-,setcover cauctions facilities indset): pretrained-%: trained-%
 	$(BIN)/python -m benchmarks.replace_network outputs/pretrained/$* l2dive/pretrained/$*.safetensors
+
+# These are what `train` makes of a folder of 100 instances, and what the table `network` measures.
+$(addprefix pretrained-,routing lot_sizing): pretrained-%: setup
+	$(BIN)/python -m benchmarks network:$* --data-dir $(DATA)
+	cp outputs/benchmarks/network/$*/train/diver.safetensors l2dive/pretrained/$*.safetensors
 
 # These divers also serve far larger instances, so the small ones choose SCIP's settings and leave the searches alone.
 calibrated-%: setup

@@ -63,7 +63,7 @@ def _solve_cells(solves: pd.DataFrame) -> dict[str, str]:
     p, gaps = paired_p_value(integrals.l2dive - integrals.control), solves.groupby("method").final_gap.mean()
     return {
         **{f"primal integral, {title}": f"{ratio(solves, arm, 'primal_integral'):.2f}" for arm, title in _ARMS.items()},
-        "the first over the second": f"{integrals.l2dive.mean() / integrals.control.mean():.2f} (p {p:.3f})",
+        "the first over the second": f"{integrals.l2dive.mean() / integrals.control.mean():.2f} (p {'< 0.001' if p < 0.001 else f'{p:.3f}'})",
         "L2Dive's final gap (default SCIP's)": f"{gaps.l2dive:.1%} ({gaps.default:.1%})",
     }
 
@@ -77,7 +77,7 @@ def _dive_cells(dives: pd.DataFrame) -> dict[str, str]:
     }
 
 
-def over_control(results: pd.DataFrame, part: str) -> str:
-    """Of the mean primal integrals."""
+def over(results: pd.DataFrame, part: str, arm: str) -> str:
+    """L2Dive's mean primal integral over that of another arm."""
     means = results[(results.part == part) & (results.harness == "solve")].groupby("method").primal_integral.mean()
-    return f"{means.l2dive / means.control:.2f}"
+    return f"{means.l2dive / means[arm]:.2f}"

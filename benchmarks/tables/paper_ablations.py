@@ -42,4 +42,5 @@ def table(results: pd.DataFrame) -> str:
             title: gap_cell(summary.loc[method]) if method in summary.index else "–"
             for method, title in _CHANGES.items()
         }
-    return side_by_side(columns, "change")
+    cells = pd.DataFrame(columns)
+    return side_by_side(cells[(cells != "–").any(axis=1)].to_dict(), "change")

@@ -25,7 +25,7 @@ _WORK_FOR_ALL_DIVES = 5e7
 _WEIGHTED_RULES = ("guided", "unguided")
 _OTHER_WEIGHTS = ({"model_weight": 0.5}, {"belief_weight": 0.0})
 _ASKING_AGAIN = ({"ask_again": 0.3}, {"ask_again": 1.5})
-_NETWORK_WEIGHTS = (0.5, 0.25, 0.0)
+_NETWORK_WEIGHTS = (0.5, 0.25, 0.0)  # The last gives the control's dive, so ours need never be behind that.
 _POOR_GAP = 0.05  # A family above it tries the dives for big-M models. Less makes more families pay for those trials.
 _DEEP = {"max_depth": 2000, "finish": True}  # More depth lets larger models dive to the end, and a lost dive go on.
 _FOR_BIG_M: tuple[dict[str, Any], ...] = (
@@ -134,22 +134,7 @@ def choose_settings(
         if not clearly_beats(trials.results, trials.best_of(family).name, trials.best_of(plain).name):
             family[:] = plain
     gap, gap_of_scip = (trials.gaps[trials.best_of(methods).name] for methods in (ours, theirs))
-    if gap > _POOR_GAP:
-        trials.refine((ours, controls), [_QUICK, *(_DEEP | change for change in _FOR_BIG_M)], "depth")
-        if knows_states:
-            trials.refine([ours], [_QUICK | _ASKING_AGAIN[0]], "quick dive")
-    if gap > min(_POOR_GAP, gap_of_scip):
-        trials.refine((ours, controls), [{"costly_first": True}], "order")
-    if knows_states:
-        trials.refine([ours], _ASKING_AGAIN, "questions")
-    trials.refine((ours, controls), _OTHER_WEIGHTS, "weights")
-    if given.rule in (
-        "auto",
-        "guided",
-    ):  # A weight of 0 gives the control's dive, so ours need not be behind that.
-        start = trials.best_of(controls).settings
-        ours += [trials.variant(start, rule="guided", network_weight=weight) for weight in _NETWORK_WEIGHTS]
-        trials.run(ours, "network's weight")
+    _refine(trials, ours, controls, is_poor=gap > _POOR_GAP, is_behind=gap > gap_of_scip, knows_states=knows_states)
     questions = [{}, *_ASKING_AGAIN[:knows_states]] if gap > _POOR_GAP and given.rule == "auto" else []
     trials.run(in_bulk := [trials.variant(base, rule="bulk", finish=True, **change) for change in questions], "bulk")
 
@@ -179,6 +164,25 @@ def choose_settings(
     if winner.settings.finish and gaps[winner.name] > _POOR_GAP:
         chosen = replace(chosen, schedule=_with_cuts(diver.schedule, own, knows_states).updated(**given.schedule))
     return Choice(chosen, figures, summarise_dives(results))
+
+
+def _refine(
+    trials: _Trials, ours: list[Method], controls: list[Method], *, is_poor: bool, is_behind: bool, knows_states: bool
+) -> None:
+    """Adds to both families, one setting after another."""
+    if is_poor:
+        trials.refine((ours, controls), [_QUICK, *(_DEEP | change for change in _FOR_BIG_M)], "depth")
+        if knows_states:
+            trials.refine([ours], [_QUICK | _ASKING_AGAIN[0]], "quick dive")
+    if is_poor or is_behind:
+        trials.refine((ours, controls), [{"costly_first": True}], "order")
+    if knows_states:
+        trials.refine([ours], _ASKING_AGAIN, "questions")
+    trials.refine((ours, controls), _OTHER_WEIGHTS, "weights")
+    if ours[0].settings.rule == "guided":
+        start = trials.best_of(controls).settings
+        ours += [trials.variant(start, rule="guided", network_weight=weight) for weight in _NETWORK_WEIGHTS]
+        trials.run(ours, "network's weight")
 
 
 def _affordable_dives(dives: pd.DataFrame, most: int) -> int:

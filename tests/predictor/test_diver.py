@@ -36,7 +36,8 @@ def learned(**keys):
 @pytest.mark.parametrize("name", pretrained_names())
 def test_pretrained_divers_are_small_and_find_solutions(name):
     assert (PRETRAINED / f"{name}.safetensors").stat().st_size < 2_000_000
-    assert l2dive.Diver.load(name).metadata["trained_on"]["problem"] == name
+    trained_on = "files" if name in ("routing", "lot_sizing") else name
+    assert l2dive.Diver.load(name).metadata["trained_on"]["problem"] == trained_on
     model = tiny(name, 1)
     stop_at_root_lp(model)
     stats = l2dive.attach(model, name, strict=True).stats
