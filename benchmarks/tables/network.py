@@ -61,9 +61,10 @@ def table(results: pd.DataFrame) -> str:
 def _solve_cells(solves: pd.DataFrame) -> dict[str, str]:
     integrals = solves.pivot(index="instance", columns="method", values="primal_integral")
     p, gaps = paired_p_value(integrals.l2dive - integrals.control), solves.groupby("method").final_gap.mean()
+    p_value = "p < 0.001" if p < 0.001 else f"p {p:.3f}"
     return {
         **{f"primal integral, {title}": f"{ratio(solves, arm, 'primal_integral'):.2f}" for arm, title in _ARMS.items()},
-        "the first over the second": f"{integrals.l2dive.mean() / integrals.control.mean():.2f} (p {'< 0.001' if p < 0.001 else f'{p:.3f}'})",
+        "the first over the second": f"{integrals.l2dive.mean() / integrals.control.mean():.2f} ({p_value})",
         "L2Dive's final gap (default SCIP's)": f"{gaps.l2dive:.1%} ({gaps.default:.1%})",
     }
 

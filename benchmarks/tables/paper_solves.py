@@ -88,5 +88,7 @@ def primal_integral(results: pd.DataFrame, part: str, over: str) -> str:
     return f"{means.l2dive / means[over]:.2f}"
 
 
-def time_ratio(results: pd.DataFrame, part: str, arm: str) -> str:
-    return f"{ratios_to_default(results[results.part == part], part)[arm]:.2f}"
+def without_solution(results: pd.DataFrame, part: str, arm: str) -> str:
+    """Of the solves that the time limit ended."""
+    runs = results[(results.part == part) & (results.method == arm) & (results.status == "timelimit")]
+    return str(runs.objective.isna().sum())
