@@ -130,9 +130,9 @@ def memory_of(models):
     return Memory.of(cases)
 
 
-def remembering(memory, **schedule):
-    """The set cover diver with this memory, and all searches on."""
-    parts = load_parts("setcover")
+def remembering(memory, name="setcover", **schedule):
+    """A pretrained diver with this memory, and all searches on."""
+    parts = load_parts(name)
     schedule = {"searches": ALL_SEARCHES, "time_share": 0.6, "replace_scip_divers": False, **schedule}
     return l2dive.Diver(replace(parts, memory=memory, schedule=parts.schedule.updated(**schedule)))
 
