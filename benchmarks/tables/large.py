@@ -17,9 +17,9 @@ PARTS: dict[str, dict[str, Any]] = {
     "independent_set": {"name": "indset", "size": "large"},
     "facilities": {"name": "facilities", "size": "medium"},
 }
-COST = "6 core minutes for each class"
+COST = "7 core minutes for each class; it needs the extra `balans`"
 INSTANCES, TIME_LIMIT = 4, 20
-PEERS = ["default", "highs"]
+PEERS = ["default", "highs", "balans"]
 
 
 def run(part: str, work: Work) -> Iterator[Row]:

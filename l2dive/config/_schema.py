@@ -93,7 +93,7 @@ Baseline = Literal[
 
 
 ArmName = Literal[
-    "default", "no-diving", "tuned", "warm-start", "aggressive", "highs", "cp-sat",
+    "default", "no-diving", "tuned", "warm-start", "aggressive", "highs", "cp-sat", "balans",
     "settings", "l2dive", "memory", "network", "control", "oracle",
 ]  # fmt: skip
 

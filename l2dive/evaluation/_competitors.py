@@ -10,6 +10,7 @@ from l2dive._settings import Schedule
 from l2dive.config._recommended import Overrides
 from l2dive.config._schema import Harness
 from l2dive.evaluation import _methods as methods
+from l2dive.evaluation._balans import require_balans
 from l2dive.evaluation._cp_sat import require_cp_sat
 from l2dive.evaluation._divers import load_diver, with_overrides
 from l2dive.evaluation._highs import require_highs
@@ -63,6 +64,8 @@ def solve_arms(harness: Harness, diver: DiverParts, past: Memory | None, workers
         require_highs()
     if "cp-sat" in harness.arms:
         require_cp_sat()
+    if "balans" in harness.arms:
+        require_balans()
     if "warm-start" in harness.arms and not past:
         raise ConfigError("harness.arms: warm-start needs a diver with a memory, or two solved training instances")
     arms = [
@@ -72,6 +75,7 @@ def solve_arms(harness: Harness, diver: DiverParts, past: Memory | None, workers
         Arm("aggressive", is_aggressive=True),
         Arm("highs", solver="highs"),
         Arm("cp-sat", solver="cp-sat"),
+        Arm("balans", solver="balans"),
         Arm("settings", diver=replace(diver, schedule=Schedule(searches=(), replace_scip_divers=False))),
         Arm("l2dive", diver=diver),
         Arm("memory", diver=_drawing_on(diver, network=False, memory=True)),

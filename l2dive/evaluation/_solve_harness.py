@@ -10,6 +10,7 @@ from l2dive.configurator._family import FamilyShape
 from l2dive.configurator._outcome import Outcome
 from l2dive.configurator._plan import Attempt
 from l2dive.data._solution_store import PROVEN, SolutionStore
+from l2dive.evaluation._balans import solve_with_balans
 from l2dive.evaluation._cp_sat import solve_with_cp_sat
 from l2dive.evaluation._highs import solve_with_highs
 from l2dive.evaluation._metrics import Point, primal_dual_gap, relative_primal_gap
@@ -26,7 +27,7 @@ from l2dive.scheduler._stats import as_columns
 from l2dive.scip._settings import Settings, apply_settings, prepare_batch_solve, switch_off_scip_divers
 from l2dive.scip._solutions import original_variables, solution_from, values_of
 
-PEERS = {"highs": solve_with_highs, "cp-sat": solve_with_cp_sat}
+PEERS = {"highs": solve_with_highs, "cp-sat": solve_with_cp_sat, "balans": solve_with_balans}
 
 
 @dataclass(frozen=True)

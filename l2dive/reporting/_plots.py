@@ -23,6 +23,7 @@ _COLOURS = {
     "warm-start": "#882255",
     "highs": "#999933",
     "cp-sat": "#44AA99",
+    "balans": "#CC6677",
     "aggressive": "#AA4499",
 }
 _OTHERS = "#666666"

@@ -27,8 +27,8 @@ _LEGENDS = {
         "signed-rank, paired by instance) are for the measure in the heading. The dual gap lies between the final dual "
         "bound and the best solution known. 'settings' is SCIP with the learned settings and no search of L2Dive's. "
         "'memory' is L2Dive without its network, 'network' without its past solutions, and 'control' has the same "
-        "searches and settings with neither. 'warm-start' is SCIP given past solutions to "
-        "complete, 'aggressive' is SCIP with aggressive heuristics, and 'highs' and 'cp-sat' are other solvers. "
+        "searches and settings with neither. 'warm-start' is SCIP given past solutions to complete, "
+        "'aggressive' is SCIP with aggressive heuristics, and 'highs', 'cp-sat' and 'balans' are other solvers. "
         "'oracle' is given the reference solution at the start and competes for no wins. The primal integral sums the "
         "gap to the best known solution over the seconds, and the primal-dual integral the gap to the dual bound."
     ),

@@ -11,7 +11,13 @@ from l2dive.evaluation._summary import paired_p_value, paired_runs
 from l2dive.search.dive._baselines import PAPER_DIVERS
 
 _OURS, _PLAIN = "l2dive", "default"
-_RIVALS = {"warm-start": "a warm start", "aggressive": "aggressive SCIP", "highs": "HiGHS", "cp-sat": "CP-SAT"}
+_RIVALS = {
+    "warm-start": "a warm start",
+    "aggressive": "aggressive SCIP",
+    "highs": "HiGHS",
+    "cp-sat": "CP-SAT",
+    "balans": "Balans",
+}
 _ADDS = {
     "settings": "the learned settings",
     "control": "the searches",

@@ -12,7 +12,7 @@ from l2dive.data._collector import Collector
 from l2dive.data._solution_store import SolutionStore
 from l2dive.evaluation._dive_harness import DiveHarness
 from l2dive.evaluation._methods import Learned, Method, Oracle, scip_divers, trivial_divers
-from l2dive.evaluation._metrics import primal_dual_integral
+from l2dive.evaluation._metrics import primal_dual_integral, relative_primal_gap
 from l2dive.evaluation._references import read_references
 from l2dive.evaluation._set_file import read_set_file
 from l2dive.evaluation._solve_harness import Arm, BoundRecorder, Run, SolveHarness
@@ -126,6 +126,30 @@ def test_other_solvers_report_in_the_users_sense_with_the_offset(tmp_path, mirro
     other, scip = (harness.run(Run(instance, Arm("a", solver=solver), 0)) for solver in (peer, "scip"))
     assert [other["objective"], other["dual_bound"]] == pytest.approx([scip["objective"]] * 2)
     assert peer == "cp-sat" or len({primal for _, primal, _ in other["trace"]}) > 2
+
+
+@pytest.mark.parametrize("mirror", [False, True])
+def test_balans_is_credited_with_each_integer_solution_as_it_comes(tmp_path, mirror):
+    pytest.importorskip("balans")
+    milp = replace(random_packing(0), offset=500.0)
+    instance = as_instance((milp.mirrored() if mirror else milp).model(), tmp_path / "a.lp")
+    harness = SolveHarness(SolutionStore(tmp_path), 3)
+    balans, scip = (harness.run(Run(instance, Arm("a", solver=solver), 0)) for solver in ("balans", "scip"))
+    assert (balans["status"], balans["seconds"], balans["dual_bound"]) == ("timelimit", 3, None)
+    # The relaxation would be below 0, and an objective without the offset far above.
+    assert -1e-9 < relative_primal_gap(balans["objective"], scip["objective"], scip["sense"]) < 0.01
+    objectives = [primal for _, primal, _ in balans["trace"][:-1]]
+    assert len(objectives) > 1
+    assert objectives == sorted(objectives, reverse=scip["sense"] == "minimize")
+
+
+def test_balans_without_a_solution_is_counted_as_such_and_not_as_a_failure(tmp_path):
+    pytest.importorskip("balans")
+    path = tmp_path / "odd.lp"
+    path.write_text("Minimize\n obj: x\nSubject To\n odd: 2 x + 2 y = 3\nGeneral\n x y\nEnd\n")
+    instance = as_instance(read_model(path), tmp_path / "a.lp")
+    row = SolveHarness(SolutionStore(tmp_path), 1).run(Run(instance, Arm("a", solver="balans"), 0))
+    assert (row["status"], row["objective"]) == ("timelimit", None)
 
 
 def test_cp_sat_skips_a_model_with_continuous_variables(tmp_path):
