@@ -3,6 +3,7 @@
 import shutil
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -11,7 +12,15 @@ from benchmarks._shared import side_by_side
 from benchmarks._work import Row, Work
 
 TIME_LIMITS = {"load_balancing": 900, "mipverify": 60}
-PARTS = tuple(name + group for name in TIME_LIMITS for group in ("", "_paper", "_scip"))
+# The arms of each part take turns. Default SCIP runs once for each problem, as it costs as much as any other.
+PARTS = {
+    "load_balancing": ["l2dive", "control"],
+    "load_balancing_paper": ["default", "paper"],
+    "load_balancing_scip": ["no-diving", "tuned"],
+    "mipverify": ["default", "l2dive", "control"],
+    "mipverify_paper": ["paper"],
+    "mipverify_scip": ["no-diving"],
+}
 COST = "for each method, 90 core minutes on load balancing and up to 21 on verification"
 # Paulus and Krause 2023: the primal-dual integral on load balancing, and the seconds on verification.
 PUBLISHED: dict[str, dict[str, float]] = {
@@ -29,21 +38,15 @@ _ARMS = {
 
 
 def run(part: str, work: Work) -> Iterator[Row]:
-    """A problem's own part has default SCIP, our default and its control. The others have the paper's three rows."""
-    name = part.removesuffix("_paper").removesuffix("_scip")
-    keys, harness = prepared(name, work), {"name": "solve", "time_limit": TIME_LIMITS[name], "seeds": 1}
-    if part.endswith("_paper"):
-        # The first LP of load balancing is too weak to dive on, so the dive waits for the cuts, as the paper's does.
-        keys |= {"schedule": {"cut_rounds": 1000}} if name == "load_balancing" else {}
-        rows = work.evaluate(diver=paper_diver(name), harness={**harness, "arms": ["l2dive"]}, **keys)
-        yield from ({**row, "method": "paper"} for row in rows)
-    else:
-        tuned = DIVERS / f"{name}-tuned.set"
-        if name == part:
-            harness |= {"arms": ["default", "l2dive", "control"]}
-        else:
-            harness |= {"arms": ["no-diving", "tuned"], "tuned": tuned} if tuned.exists() else {"arms": ["no-diving"]}
-        yield from work.evaluate(diver=_default_diver(name, work), harness=harness, **keys)
+    name, arms = part.removesuffix("_paper").removesuffix("_scip"), PARTS[part]
+    harness: dict[str, Any] = {"name": "solve", "time_limit": TIME_LIMITS[name], "seeds": 1}
+    if "tuned" in arms:
+        harness["tuned"] = DIVERS / f"{name}-tuned.set"
+    is_papers = "paper" in arms
+    harness["arms"] = ["l2dive" if arm == "paper" else arm for arm in arms]
+    diver = paper_diver(name) if is_papers else _default_diver(name, work)
+    for row in work.evaluate(diver=diver, harness=harness, **prepared(name, work)):
+        yield row | {"method": "paper"} if is_papers and row["method"] == "l2dive" else row
 
 
 def _default_diver(name: str, work: Work) -> str | Path:
