@@ -95,3 +95,8 @@ def without_solution(results: pd.DataFrame, part: str, arm: str) -> str:
     """Of the solves that the time limit ended."""
     runs = results[(results.part == part) & (results.method == arm) & (results.status == "timelimit")]
     return str(runs.objective.isna().sum())
+
+
+def count(results: pd.DataFrame, part: str, column: str) -> str:
+    """The solves in which this column is above 0."""
+    return str((results[results.part == part][column] > 0).sum())

@@ -14,7 +14,7 @@ from l2dive.evaluation._summary import penalised_gaps
 from l2dive.predictor._file import load_parts, save_parts
 
 PARTS = tuple(SUBJECTS)
-COST = "hours for each problem, and more where benchmarks/labels/ has no labels for it"
+COST = "up to an hour of one core for each problem"
 RATES = (1e-2, 1e-3, 1e-4)
 
 
