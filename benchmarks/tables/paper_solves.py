@@ -85,10 +85,16 @@ def table(results: pd.DataFrame) -> str:
     return side_by_side(columns)
 
 
-def primal_integral(results: pd.DataFrame, part: str, over: str) -> str:
-    """The mean of our default over that of another arm."""
+def primal_integral(results: pd.DataFrame, part: str, over: str, arm: str = "l2dive") -> str:
+    """The mean of one arm over that of another."""
     means = results[results.part == part].groupby("method").primal_integral.mean()
-    return f"{means.l2dive / means[over]:.2f}"
+    return f"{means[arm] / means[over]:.2f}"
+
+
+def share_of_the_bound(results: pd.DataFrame, part: str) -> str:
+    """Of default SCIP's primal-dual integral, the least that would stay if it had the best solution from the start."""
+    runs = results[(results.part == part) & (results.method == "default")]
+    return f"{1 - runs.primal_integral.sum() / runs.primal_dual_integral.sum():.2f}"
 
 
 def without_solution(results: pd.DataFrame, part: str, arm: str) -> str:
