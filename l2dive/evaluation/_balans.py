@@ -13,6 +13,7 @@ import numpy as np
 from pyscipopt import SCIP_EVENTTYPE, Eventhdlr, Model
 
 from l2dive._errors import ConfigError
+from l2dive.data._collector import is_integer
 from l2dive.evaluation._metrics import Point
 from l2dive.scip._solutions import original_variables, values_of
 
@@ -53,7 +54,7 @@ class _IncumbentRecorder(Eventhdlr):  # type: ignore[misc]
     def __init__(self, copy: Model, original: Model, time_limit: float) -> None:
         self._variables, variables = original_variables(copy), original_variables(original)
         self._cost, self._offset = np.array([v.getObj() for v in variables]), original.getObjoffset()
-        self._is_integer = np.array([v.vtype() in ("BINARY", "INTEGER") for v in variables])
+        self._is_integer = np.array([is_integer(v) for v in variables])
         self._sign = 1 if original.getObjectiveSense() == "minimize" else -1
         self._time_limit, self._trace, self._start = time_limit, list[Point](), time.perf_counter()
         self.best: float | None = None
