@@ -121,8 +121,8 @@ class SecondScip(Eventhdlr):  # type: ignore[misc]
     def eventexec(self, event: Any) -> None:
         try:
             self._on_event(event.getType())
-            if self._c.SCIPisStopped(self._main):
-                self.sub.interruptSolve()
         except BaseException as error:  # PySCIPOpt would print it and drop it.
             self._error = error
+        # A solution from presolve can come in a stage that takes no interruption. The next event makes up for it.
+        if (self._error or self._c.SCIPisStopped(self._main)) and self.sub.getStage() != SCIP_STAGE.INITSOLVE:
             self.sub.interruptSolve()
