@@ -6,7 +6,9 @@ import pandas as pd
 from l2dive.configurator._outcome import ANSWERED
 
 TITLES = {
+    "default": "default SCIP",
     "highs": "HiGHS",
+    "balans": "Balans",
     "warm-start": "warm start",
     "settings": "learned settings alone",
     "control": "L2Dive without the network",
@@ -42,7 +44,7 @@ def unfinished(runs: pd.DataFrame, method: str) -> str:
 def time_cells(runs: pd.DataFrame) -> dict[str, str]:
     default = runs[runs.method == "default"]
     cells = {"default SCIP, in seconds": f"{default.seconds.mean():.1f}{unfinished(runs, 'default')}"}
-    for method in filter(set(runs.method).__contains__, TITLES):
+    for method in filter((set(runs.method) - {"default"}).__contains__, TITLES):
         cells[TITLES[method]] = f"{ratio(runs, method):.2f}{unfinished(runs, method)}"
     return cells
 

@@ -6,7 +6,7 @@ from pathlib import Path
 import pandas as pd
 
 from benchmarks._days import Days
-from benchmarks._ratios import other_cells, ratio, time_cells
+from benchmarks._ratios import other_cells, paired, ratio, time_cells
 from benchmarks._shared import side_by_side
 from benchmarks._work import Row, Work, public_data
 from l2dive.problems._generated import Family
@@ -15,6 +15,7 @@ from l2dive.problems._generated import Family
 PARTS = {"unit_commitment": (40, 0.01), "lot_sizing": (5, 0.0), "verification": (10, 0.0), "MIPLIB_3": (30, 0.0)}
 COST = "2 to 12 core minutes for each family"
 _GENERATED, _LAST_DAYS = range(20, 40), 3  # The first twenty test instances led to a rule of the time budget.
+_CLEAR_FACTOR, _CLEAR_SECONDS = 1.1, 0.2  # A smaller difference between two solves is noise.
 
 
 def run(part: str, work: Work) -> Iterator[Row]:
@@ -41,6 +42,7 @@ def table(results: pd.DataFrame) -> str:
             **time_cells(runs),
             **other_cells(runs, "history"),
             "L2Dive's time in its last three solves": last_days(results, part),
+            "solves that L2Dive ends later (sooner)": _later_and_sooner(runs),
         }
     return side_by_side(columns)
 
@@ -48,3 +50,9 @@ def table(results: pd.DataFrame) -> str:
 def last_days(results: pd.DataFrame, part: str) -> str:
     runs = results[results.part == part]
     return f"{ratio(runs[runs.day > runs.day.max() - _LAST_DAYS], 'history'):.2f}"
+
+
+def _later_and_sooner(runs: pd.DataFrame) -> str:
+    seconds = paired(runs, "history", "seconds")
+    clearly_more = _CLEAR_FACTOR * seconds + _CLEAR_SECONDS
+    return f"{(seconds.ours > clearly_more.default).sum()} ({(seconds.default > clearly_more.ours).sum()})"
