@@ -13,7 +13,7 @@ from l2dive.problems._generated import Family
 
 # The time limit and the gap.
 PARTS = {"unit_commitment": (40, 0.01), "lot_sizing": (5, 0.0), "verification": (10, 0.0), "MIPLIB_3": (30, 0.0)}
-COST = "2 to 12 core minutes for each family"
+COST = "2 to 15 core minutes for each family"
 _GENERATED, _LAST_DAYS = range(20, 40), 3  # The first twenty test instances led to a rule of the time budget.
 _CLEAR_FACTOR, _CLEAR_SECONDS = 1.1, 0.2  # A smaller difference between two solves is noise.
 

@@ -5,6 +5,7 @@ from typing import Any
 
 import pandas as pd
 
+from benchmarks._ratios import TITLES
 from benchmarks._shared import side_by_side
 from benchmarks._work import Row, Work
 from l2dive.evaluation._metrics import primal_dual_gap
@@ -20,14 +21,14 @@ PARTS: dict[str, dict[str, Any]] = {
 COST = "7 core minutes for each class; it needs the extra `balans`"
 INSTANCES, TIME_LIMIT = 4, 20
 PEERS = ["default", "highs", "balans"]
+_ARMS = [*PEERS, "l2dive", "control"]
 
 
 def run(part: str, work: Work) -> Iterator[Row]:
-    arms = [*PEERS, "l2dive", "control"]
     yield from work.evaluate(
         problem={**PARTS[part], "test": INSTANCES},
         collect={"test_time_limit": 0.01},  # The arms themselves find the reference.
-        harness={"name": "solve", "arms": arms, "time_limit": TIME_LIMIT, "seeds": 1, "measure": "primal_integral"},
+        harness={"name": "solve", "arms": _ARMS, "time_limit": TIME_LIMIT, "seeds": 1, "measure": "primal_integral"},
     )
 
 
@@ -42,9 +43,9 @@ def table(results: pd.DataFrame) -> str:
         mean, p = means.primal_integral, paired_p_value(integrals.l2dive - integrals.control)
         columns[part.replace("_", " ")] = {
             "instances (failed runs)": f"{len(integrals)} ({all_runs.status.isin(['error', 'skipped']).sum()})",
-            **(mean.map("{:.3f}".format) + means.gap.map(" ({:.2f}%)".format)),
-            "over the best peer": f"{mean.l2dive / mean.reindex(PEERS).min():.2f}",
-            "over `control`": f"{mean.l2dive / mean.control:.2f} (p {p:.2f})",
-            "dual gap over default's": f"{means.dual_gap.l2dive / means.dual_gap.default:.2f}",
+            **{TITLES[arm]: f"{mean[arm]:.3f} ({means.gap[arm]:.2f}%)" for arm in _ARMS},
+            "L2Dive's integral over the best other solver's": f"{mean.l2dive / mean[PEERS].min():.2f}",
+            "L2Dive's integral over that without the network": f"{mean.l2dive / mean.control:.2f} (p {p:.2f})",
+            "L2Dive's dual gap over default SCIP's": f"{means.dual_gap.l2dive / means.dual_gap.default:.2f}",
         }
     return side_by_side(columns)
