@@ -23,8 +23,13 @@ def main(options: argparse.Namespace) -> None:
     past, future = range(1, options.days + 1), range(options.days + 1, options.days + (options.test_days or 0) + 1)
     solves: dict[str, dict[int, Solve]] = {}
 
+    def with_l2dive(source: l2dive.History | Path) -> Any:
+        return l2dive.for_pulp(source, time_limit=limit, gap_limit=options.gap, msg=False)
+
     def solve(days: range, solvers: dict[str, Any]) -> None:
         for day in days:
+            # The same searches with nothing to learn from, which shows what the past days add.
+            solvers["empty history"] = with_l2dive(l2dive.History(output / "empty" / str(day)))
             for method, solver in solvers.items():
                 problem, start = plan(plants, day), time.perf_counter()
                 problem.solve(solver)
@@ -33,16 +38,12 @@ def main(options: argparse.Namespace) -> None:
 
     # 1. Plain SCIP, and the one line that makes it learn from each day.
     history = l2dive.History(output / "history")
-    solvers = {
-        "SCIP": pulp.SCIP_PY(timeLimit=limit, gapRel=options.gap, msg=False),
-        "History": l2dive.for_pulp(history, time_limit=limit, gap_limit=options.gap, msg=False),
-    }
+    solvers = {"SCIP": pulp.SCIP_PY(timeLimit=limit, gapRel=options.gap, msg=False), "History": with_l2dive(history)}
     solve(past, solvers)
 
     # 2. Training on the folder that those solves have filled, and new days, which the diver has not seen.
     if future:
-        diver = train(history, options)
-        solvers["trained diver"] = l2dive.for_pulp(diver, time_limit=limit, gap_limit=options.gap, msg=False)
+        solvers["trained diver"] = with_l2dive(train(history, options))
         solve(future, solvers)
 
     print(f"\n{history.summary()}\n")

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 from numpy.typing import NDArray
 
-_COLOURS = ("#777777", "#0072b2", "#d55e00")
+_COLOURS = ("#777777", "#0072b2", "#8ecae6", "#d55e00")
 _LEAST_PERCENT = 0.01
 
 
@@ -68,5 +68,5 @@ def draw(solves: Solves, last: range, path: Path) -> None:
     for axes in (by_day, by_second):
         axes.grid(alpha=0.3)
         axes.spines[["top", "right"]].set_visible(False)
-    figure.legend(loc="outside lower center", ncols=3, frameon=False)
+    figure.legend(loc="outside lower center", ncols=len(solves), frameon=False)
     figure.savefig(path, dpi=120)

@@ -20,7 +20,8 @@ def run_example(folder, *options):
 @pytest.mark.slow
 def test_the_example_times_each_day_and_says_what_the_history_learned(tmp_path):
     output = run_example(tmp_path, "--days=2")
-    assert re.search(r"day 2: SCIP [\d.]+ s .+; History [\d.]+ s ", output)
+    assert re.search(r"day 2: SCIP [\d.]+ s .+; History [\d.]+ s .+; empty history [\d.]+ s ", output)
+    assert len(l2dive.History(tmp_path / "out" / "empty" / "2").records) == 1
     assert l2dive.History(tmp_path / "out" / "history").summary() in output
     assert "solved to a gap of 1%" in output
     assert re.search(r"History: [\d.]+ s for a solve, in the mean of days 1 to 2", output)
