@@ -88,9 +88,11 @@ def verdict_on_solves(results: pd.DataFrame) -> list[str]:
     ours, plain, all_ours = arms[_OURS], arms[_PLAIN], results[results.method == _OURS]
     standings = {name: _Standing.against(name, runs) for name in (_PLAIN, *_RIVALS) if name in arms}
     rival = max((name for name in standings if name != _PLAIN), key=lambda name: standings[name].rank, default=None)
-    answer = "Do not use it here" if (all_ours.status == "error").any() else _answer(standings, rival)
+    failures = (all_ours.status == "error").sum()
+    refusal = f"Do not use it here: L2Dive failed in {failures} of {len(all_ours)} runs. On average in the others"
+    opening = refusal if failures else f"{_answer(standings, rival)}: on average"
     sentences = [
-        f"{answer}: on average, a solve with L2Dive ended {_end(ours)}, and one with default SCIP {_end(plain)}.",
+        f"{opening}, a solve with L2Dive ended {_end(ours)}, and one with default SCIP {_end(plain)}.",
         f"The primal-dual integral was {_integral(ours)} against {_integral(plain)}.",
         f"The best free rival was {_RIVALS[rival]}, which ended {_end(arms[rival])}, with a primal-dual integral of "
         f"{_integral(arms[rival])}."
@@ -100,7 +102,9 @@ def verdict_on_solves(results: pd.DataFrame) -> list[str]:
     sentences += _about_parts(runs, arms)
     sentences += _about_waits(*(own[own.status != "infeasible"] for own in (ours, plain)))
     if left_out := len(all_ours) - len(ours):
-        sentences.append(f"Left out because some arm failed on them: {left_out} runs each.")
+        sentences.append(
+            f"These means leave out {left_out} of each arm's {len(all_ours)} runs, as some arm failed there."
+        )
     return sentences
 
 

@@ -86,8 +86,8 @@ def test_a_failure_of_l2dive_speaks_against_it():
     results = solves(l2dive=QUICK, default=SLOW)
     results.loc[0, "status"] = "error"
     verdict = verdict_on_solves(results)
-    assert verdict[0].startswith("Do not use it here")
-    assert verdict[-1].endswith("1 runs each.")
+    assert verdict[0].startswith("Do not use it here: L2Dive failed in 1 of 8 runs.")
+    assert verdict[-1].startswith("These means leave out 1 of each arm's 8 runs")
 
 
 def test_the_verdict_gives_the_end_and_the_best_rival():
