@@ -1,5 +1,6 @@
 """The finished parts of an unfinished run, so that the same command goes on where it stopped."""
 
+import contextlib
 import hashlib
 import json
 from collections.abc import Callable
@@ -22,9 +23,8 @@ class ResumeCache:
         if self.folder is None:
             return work()
         path = self.folder / f"{hashlib.sha256(key.encode()).hexdigest()[:32]}.json"
-        try:
+        with contextlib.suppress(FileNotFoundError, ValueError):
             return json.loads(path.read_bytes())
-        except (FileNotFoundError, ValueError):
-            result = work()
-            write_atomically(path, json.dumps(result))
-            return result
+        result = work()
+        write_atomically(path, json.dumps(result))
+        return result
