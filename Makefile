@@ -55,7 +55,7 @@ pretrained-%: trained-%
 $(addprefix pretrained-,setcover cauctions facilities indset): pretrained-%: trained-%
 	$(BIN)/python -m benchmarks.replace_network outputs/pretrained/$* l2dive/pretrained/$*.safetensors
 
-# These are what `train` makes of a folder of 100 instances, and what the table `network` measures.
+# These are what `train` makes of a folder of 100 instances, as for the table `network`.
 $(addprefix pretrained-,routing lot_sizing): pretrained-%: setup
 	$(BIN)/python -m benchmarks network:$* --data-dir $(DATA)
 	cp outputs/benchmarks/network/$*/train/diver.safetensors l2dive/pretrained/$*.safetensors

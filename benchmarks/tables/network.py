@@ -16,7 +16,7 @@ from l2dive.problems._generated import Family
 from l2dive.search.dive._baselines import PAPER_DIVERS
 
 PARTS = ("routing", "lot_sizing")
-COST = "half an hour for each family"
+COST = "35 to 45 core minutes for each family"
 INSTANCES, TIME_LIMIT = range(100, 200), 5  # Those before them served in the design of the searches.
 _ARMS = {"l2dive": "**L2Dive**", "control": "without the network", "highs": "HiGHS"}
 _DIVES = {"l2dive": "**with the network**", "control": "without it", "oracle": "with the best solution as prediction"}

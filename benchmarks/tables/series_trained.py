@@ -11,7 +11,7 @@ from benchmarks._shared import side_by_side
 from benchmarks._work import Row, Work
 
 PARTS = tuple(GAPS)
-COST = "10 to 20 core minutes for each series"
+COST = "10 to 25 core minutes for each series"
 _SPLITS = {"train": slice(34), "valid": slice(34, 40), "test": slice(40, 50)}
 
 
