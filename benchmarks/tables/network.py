@@ -15,16 +15,17 @@ from l2dive.evaluation._summary import paired_p_value, summarise_dives
 from l2dive.problems._generated import Family
 from l2dive.search.dive._baselines import PAPER_DIVERS
 
-PARTS = ("routing", "lot_sizing")
+# The instances of each family. Those before them served in the design of the searches and of the choice of a dive.
+PARTS = {"routing": range(100, 200), "lot_sizing": range(200, 300)}
 COST = "35 to 45 core minutes for each family"
-INSTANCES, TIME_LIMIT = range(100, 200), 5  # Those before them served in the design of the searches.
+TIME_LIMIT = 5
 _ARMS = {"l2dive": "**L2Dive**", "control": "without the network", "highs": "HiGHS"}
 _DIVES = {"l2dive": "**with the network**", "control": "without it", "oracle": "with the best solution as prediction"}
 
 
 def run(part: str, work: Work) -> Iterator[Row]:
     (folder := work.folder / "instances").mkdir(parents=True, exist_ok=True)
-    for index in INSTANCES:
+    for index in PARTS[part]:
         Family.of(part).build("train", index).writeProblem(str(folder / f"{index:03}.lp"), verbose=False)
     keys: Row = {"problem": {"name": "files", "path": folder}, "time_limit": TIME_LIMIT}
     diver = work.folder / "train"

@@ -37,6 +37,7 @@ _FOR_BIG_M: tuple[dict[str, Any], ...] = (
 )
 # Few steps that each round many sure variables. A good prediction gains more by that than by following the LP's drift.
 _QUICK = {"max_depth": 50, "finish": True, "direction": "both", "doubtful_first": False, "lookahead": False}
+_SHARE_OF_BULKS_GAP = 0.5  # More prefers a better first solution to a sooner one.
 _CUT_ROUNDS = 5  # More gives the dives a tighter LP, which comes later and is slower to solve.
 _NAMED = ("hubs_first", "finish", "doubtful_first", "lookahead", "costly_first")
 
@@ -142,8 +143,7 @@ def choose_settings(
     results, gaps = trials.results, trials.gaps
     # `dual` gains little from further dives, so a lead that may be luck is not enough for it.
     winner = next((method for method in challengers if clearly_beats(results, method.name, winner.name)), winner)
-    # `bulk` needs a fraction of the LP solves, so a rule that is not clearly better gives way to it.
-    if in_bulk and not clearly_beats(results, winner.name, trials.best_of(in_bulk).name):
+    if in_bulk and not _is_worth_the_wait(results, winner.name, trials.best_of(in_bulk).name):
         winner = trials.best_of(in_bulk)
     dived = results[~results.status.isin(NOT_DIVED)]
     own = dived[dived.method == winner.name]
@@ -183,6 +183,12 @@ def _refine(
         start = trials.best_of(controls).settings
         ours += [trials.variant(start, rule="guided", network_weight=weight) for weight in _NETWORK_WEIGHTS]
         trials.run(ours, "network's weight")
+
+
+def _is_worth_the_wait(results: pd.DataFrame, slow: str, bulk: str) -> bool:
+    """`bulk` needs a fraction of the LP solves, and the searches soon make up for a slightly worse first solution."""
+    gaps = penalised_gaps(results)
+    return clearly_beats(results, slow, bulk) and bool(gaps[slow] < _SHARE_OF_BULKS_GAP * gaps[bulk])
 
 
 def _affordable_dives(dives: pd.DataFrame, most: int) -> int:

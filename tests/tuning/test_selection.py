@@ -3,6 +3,7 @@ import pytest
 
 import l2dive
 from l2dive.predictor._file import load_parts
+from l2dive.tuning._selection import _is_worth_the_wait
 
 
 @pytest.mark.slow
@@ -18,3 +19,18 @@ def test_a_big_m_family_gets_dives_that_finish_and_wait_for_cuts_at_the_users_de
     assert gaps[gaps.index.str.contains("-network0(?:-|$)")].item() == gaps[gaps.index.str.startswith("control")].min()
     assert "l2dive-bulk" in gaps
     assert diver.architecture.rounds == 6
+
+
+@pytest.mark.parametrize(
+    ("slow", "is_worth_it"),
+    [
+        ([0.07, 0.08, 0.07, 0.08], False),  # Surely better, but only by a quarter.
+        ([0.03, 0.04, 0.03, 0.04], True),
+        ([0.0, 0.0, 0.0, 0.18], False),  # Less than half, but perhaps by luck.
+    ],
+)
+def test_a_slower_dive_replaces_bulk_only_if_it_surely_halves_the_gap(slow, is_worth_it):
+    gaps = {"slow": slow, "bulk": [0.1] * 4}
+    rows = [(method, instance, "ok", gap) for method in gaps for instance, gap in enumerate(gaps[method])]
+    results = pd.DataFrame(rows, columns=["method", "instance", "status", "relative_gap"])
+    assert _is_worth_the_wait(results, "slow", "bulk") == is_worth_it
