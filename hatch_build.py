@@ -7,7 +7,7 @@ from typing import Any
 
 from hatchling.builders.hooks.plugin.interface import BuildHookInterface
 
-_BUILD = runpy.run_path(str(Path(__file__).parent / "l2dive" / "kernels" / "_build.py"))
+_BUILD = runpy.run_path(str(Path(__file__).parent / "l2dive" / "kernels" / "build.py"))
 
 
 class Kernels(BuildHookInterface):  # type: ignore[type-arg]

@@ -5,9 +5,9 @@ import shutil
 import sys
 from pathlib import Path
 
-from benchmarks._pages import PAGES, faults, write_pages
-from benchmarks._table import BenchmarkError, Table, all_tables
-from benchmarks._work import Work, provenance
+from benchmarks.pages import PAGES, faults, write_pages
+from benchmarks.table import BenchmarkError, Table, all_tables
+from benchmarks.work import Work, provenance
 from l2dive import L2DiveError
 
 

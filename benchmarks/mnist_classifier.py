@@ -9,7 +9,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from l2dive.problems._mnist import CLASSIFIER_FILE, WEIGHT_UNIT, digits
+from l2dive.problems.mnist import CLASSIFIER_FILE, WEIGHT_UNIT, digits
 
 STEPS, WARM_UP, RAMP, SLOWER_FROM = 3000, 240, 1200, 1800
 BATCH = 100

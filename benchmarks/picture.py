@@ -5,9 +5,9 @@ from collections.abc import Iterator
 import pandas as pd
 from matplotlib.figure import Figure
 
-from benchmarks._pages import ROOT
-from benchmarks._ratios import ratio
-from benchmarks._table import Table
+from benchmarks.pages import ROOT
+from benchmarks.ratios import ratio
+from benchmarks.table import Table
 from benchmarks.tables.series import tests_of
 
 _PATH = ROOT / "docs" / "time_to_finish.png"

@@ -7,7 +7,7 @@ import sys
 from dataclasses import replace
 from pathlib import Path
 
-from l2dive.predictor._file import load_parts, save_parts
+from l2dive.diving.diver_file import load_parts, save_parts
 
 
 def replace_network(run: Path, target: Path) -> None:

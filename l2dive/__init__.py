@@ -1,32 +1,35 @@
 """Learned diving heuristics for SCIP.
 
-The names in `__all__` are the public interface, along with `l2dive.cli.main` and the config keys. All modules
-whose names start with an underscore are private. Names load on first use, so importing this package is cheap.
+The names in `__all__` are the public interface, along with those that `l2dive.learning` and `l2dive.problems`
+export, and the config keys. Names load on first use, so importing this package is cheap.
 """
 
 import importlib
+import sys
 from collections.abc import Callable
+from types import ModuleType
 from typing import TYPE_CHECKING, Any, NoReturn
 
-from l2dive._version import __version__
+from l2dive.version import __version__
 
 if TYPE_CHECKING:
-    from l2dive._errors import L2DiveError
-    from l2dive._settings import DiveSettings
-    from l2dive.adapters._api import for_cvxpy, for_pulp, for_pyomo
-    from l2dive.graph._own_features import Feature
-    from l2dive.history._history import History
-    from l2dive.jobs._api import collect, evaluate, generate, solve, train, tune
-    from l2dive.plugin._attach import attach
-    from l2dive.plugin._heuristic import Heuristic
-    from l2dive.predictor._diver import Diver
-    from l2dive.predictor._own_network import Batch
-    from l2dive.predictor._prediction import Prediction
-    from l2dive.scip._lp import Lp
-    from l2dive.scip._probing import Bound, Node
-    from l2dive.search._scene import Scene
-    from l2dive.search._search import Needs, Report, Search
-    from l2dive.search.dive._rule import DiveContext, Rule, Step
+    from l2dive.data.graph.own_features import Feature
+    from l2dive.diving.diver import Diver
+    from l2dive.diving.own_network import Batch
+    from l2dive.diving.prediction import Prediction
+    from l2dive.diving.report import Report
+    from l2dive.diving.rule import DiveContext, Rule, Step
+    from l2dive.diving.settings import DiveSettings
+    from l2dive.errors import L2DiveError
+    from l2dive.history.history import History
+    from l2dive.jobs.api import collect, evaluate, generate, solve, train, tune
+    from l2dive.scip.lp import Lp
+    from l2dive.scip.probing import Bound, Node
+    from l2dive.search.scene import Scene
+    from l2dive.search.search import Needs, Search
+    from l2dive.solver.adapters.api import for_cvxpy, for_pulp, for_pyomo
+    from l2dive.solver.attach import attach
+    from l2dive.solver.heuristic import Heuristic
 
 __all__ = [
     "Batch",
@@ -61,22 +64,23 @@ __all__ = [
 ]
 
 _HOMES = {
-    "L2DiveError": "_errors",
-    "Diver": "predictor._diver",
-    "DiveSettings": "_settings",
-    "History": "history._history",
-    "Prediction": "predictor._prediction",
-    "Batch": "predictor._own_network",
-    "Feature": "graph._own_features",
-    "Lp": "scip._lp",
-    "Scene": "search._scene",
-    "attach": "plugin._attach",
-    "Heuristic": "plugin._heuristic",
-    **dict.fromkeys(["Bound", "Node"], "scip._probing"),
-    **dict.fromkeys(["DiveContext", "Rule", "Step"], "search.dive._rule"),
-    **dict.fromkeys(["Needs", "Report", "Search"], "search._search"),
-    **dict.fromkeys(["for_cvxpy", "for_pulp", "for_pyomo"], "adapters._api"),
-    **dict.fromkeys(["collect", "evaluate", "generate", "solve", "train", "tune"], "jobs._api"),
+    "L2DiveError": "errors",
+    "Diver": "diving.diver",
+    "DiveSettings": "diving.settings",
+    "History": "history.history",
+    "Prediction": "diving.prediction",
+    "Batch": "diving.own_network",
+    "Feature": "data.graph.own_features",
+    "Lp": "scip.lp",
+    "Scene": "search.scene",
+    "attach": "solver.attach",
+    "Heuristic": "solver.heuristic",
+    **dict.fromkeys(["Bound", "Node"], "scip.probing"),
+    **dict.fromkeys(["DiveContext", "Rule", "Step"], "diving.rule"),
+    **dict.fromkeys(["Needs", "Search"], "search.search"),
+    "Report": "diving.report",
+    **dict.fromkeys(["for_cvxpy", "for_pulp", "for_pyomo"], "solver.adapters.api"),
+    **dict.fromkeys(["collect", "evaluate", "generate", "solve", "train", "tune"], "jobs.api"),
 }
 
 if not TYPE_CHECKING:
@@ -87,14 +91,14 @@ if not TYPE_CHECKING:
         try:
             return getattr(importlib.import_module(f"l2dive.{_HOMES[name]}"), name)
         except ModuleNotFoundError as error:
-            if _HOMES[name] != "jobs._api":
+            if _HOMES[name] != "jobs.api":
                 raise
             return _unavailable(name, error)
 
 
 def _unavailable(job: str, cause: ModuleNotFoundError) -> Callable[..., NoReturn]:
     """For l2dive-light. The error waits for the call, so that `help` and `import *` work there too."""
-    from l2dive._errors import L2DiveError
+    from l2dive.errors import L2DiveError
 
     def refuse(*_arguments: Any, **_keywords: Any) -> NoReturn:
         raise L2DiveError(f"l2dive.{job}: {cause}; it needs the package l2dive, not l2dive-light") from cause
@@ -104,3 +108,13 @@ def _unavailable(job: str, cause: ModuleNotFoundError) -> Callable[..., NoReturn
 
 def __dir__() -> list[str]:
     return __all__
+
+
+class _Package(ModuleType):
+    def __setattr__(self, name: str, value: Any) -> None:
+        """Importing the module `l2dive.train` must not hide the function of that name."""
+        if not (name in _HOMES and isinstance(value, ModuleType)):
+            super().__setattr__(name, value)
+
+
+sys.modules[__name__].__class__ = _Package

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import l2dive
-from l2dive.predictor._file import load_parts
-from l2dive.predictor._parts import DiverParts
+from l2dive.diving.diver_file import load_parts
+from l2dive.diving.parts import DiverParts
 from tests.support import QUICK
 
 # By the start of their ids. These start processes, train, or solve many models.
@@ -15,8 +15,8 @@ SLOW = (
     "tests/cli/",
     "tests/jobs/",
     "tests/learning/test_own_trainer.py",
-    "tests/parallel/test_ray.py",
-    "tests/workers/test_workers.py",
+    "tests/data/parallel/test_ray.py",
+    "tests/solver/workers/test_workers.py",
     "tests/problems/test_generators.py::test_the_verification_optimum",
     "tests/search/test_answers.py",
     "tests/search/test_polish.py::test_it_takes_a_poor_dive",

@@ -14,18 +14,18 @@ import pytest
 from pyscipopt import SCIP_PARAMSETTING, Model, quicksum
 
 import l2dive
-from l2dive._settings import ALL_SEARCHES
-from l2dive.configurator._plan import LearnedSettings, Plan
-from l2dive.graph._bipartite import build_graph
-from l2dive.graph._features import Features
-from l2dive.io._reader import fingerprint
-from l2dive.memory._memory import Case, Memory
-from l2dive.predictor._file import load_parts
-from l2dive.problems._generated import Family
-from l2dive.problems._instance import Instance
-from l2dive.scip._lp import LpHandle
-from l2dive.scip._original import Problem
-from l2dive.scip._root import at_root
+from l2dive.data.graph.bipartite import build_graph
+from l2dive.data.graph.features import Features
+from l2dive.diving.diver_file import load_parts
+from l2dive.diving.settings import ALL_SEARCHES
+from l2dive.history.memory.memory import Case, Memory
+from l2dive.history.racing.plan import LearnedSettings, Plan
+from l2dive.io.reader import fingerprint
+from l2dive.problems.generated import Family
+from l2dive.problems.instance import Instance
+from l2dive.scip.lp import LpHandle
+from l2dive.scip.original import Problem
+from l2dive.scip.root import at_root
 
 ROOT = Path(__file__).parent.parent
 FIXTURES = ROOT / "tests" / "fixtures"

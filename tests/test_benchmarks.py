@@ -6,9 +6,9 @@ from types import ModuleType
 import pytest
 
 from benchmarks.__main__ import chosen_parts, measure
-from benchmarks._pages import faults, write_pages
-from benchmarks._table import BenchmarkError, Table
-from benchmarks._work import provenance, public_data
+from benchmarks.pages import faults, write_pages
+from benchmarks.table import BenchmarkError, Table
+from benchmarks.work import provenance, public_data
 
 
 @pytest.fixture

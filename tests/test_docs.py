@@ -16,12 +16,12 @@ from pathlib import Path
 
 import pytest
 
-from benchmarks._pages import PAGES, faults
-from benchmarks._table import all_tables
-from l2dive._settings import RULES, SEARCHES
-from l2dive.config._changes import CHANGES
-from l2dive.config._recommended import GROUP_NAMES, key_of
-from l2dive.config._validation import all_keys
+from benchmarks.pages import PAGES, faults
+from benchmarks.table import all_tables
+from l2dive.config.changes import CHANGES
+from l2dive.config.recommended import GROUP_NAMES, key_of
+from l2dive.config.validation import all_keys
+from l2dive.diving.settings import RULES, SEARCHES
 from tests.support import QUICK_OVERRIDES, ROOT, cli, write_covers
 
 

@@ -3,15 +3,15 @@
 import numpy as np
 import pytest
 
-from benchmarks._paper import prepared
-from benchmarks._work import Work
-from benchmarks.facility_optima._bound import UNDECIDED, Relaxation
-from benchmarks.facility_optima._search import Search
-from benchmarks.facility_optima._store import numbers_of, store_optimum
-from l2dive.data._solution_store import SolutionStore
-from l2dive.io._reader import DEFAULT_LIMITS, fingerprint
-from l2dive.problems._facilities import facilities
-from l2dive.problems._instance import Instance
+from benchmarks.facility_optima.bound import UNDECIDED, Relaxation
+from benchmarks.facility_optima.search import Search
+from benchmarks.facility_optima.store import numbers_of, store_optimum
+from benchmarks.paper import prepared
+from benchmarks.work import Work
+from l2dive.data.solution_store import SolutionStore
+from l2dive.io.reader import DEFAULT_LIMITS, fingerprint
+from l2dive.problems.facilities import facilities
+from l2dive.problems.instance import Instance
 
 
 def drawn(seed):

@@ -8,23 +8,23 @@ import numpy as np
 import pytest
 
 import l2dive
-from l2dive._errors import CacheError
-from l2dive.data import _solution_store
-from l2dive.data._collector import Collector
-from l2dive.data._graph_store import root_graph
-from l2dive.data._solution_store import SolutionStore
-from l2dive.graph._bipartite import build_graph
-from l2dive.graph._features import Features
-from l2dive.io._reader import fingerprint, read_model
-from l2dive.learning._checkpoints import load_module, read_checkpoint
-from l2dive.memory._aligned import AlignedMemory
-from l2dive.predictor._at_incumbent import graph_at_incumbent
-from l2dive.predictor._before_lp import graph_before_lp
-from l2dive.predictor._file import load_parts
-from l2dive.problems._instance import Instance
-from l2dive.scip._original import Problem
-from l2dive.scip._root import at_root
-from l2dive.scip._settings import stop_at_root_lp
+from l2dive.data import solution_store as _solution_store
+from l2dive.data.collector import Collector
+from l2dive.data.graph.at_incumbent import graph_at_incumbent
+from l2dive.data.graph.before_lp import graph_before_lp
+from l2dive.data.graph.bipartite import build_graph
+from l2dive.data.graph.features import Features
+from l2dive.data.graph_store import root_graph
+from l2dive.data.solution_store import SolutionStore
+from l2dive.diving.diver_file import load_parts
+from l2dive.errors import CacheError
+from l2dive.history.memory.aligned import AlignedMemory
+from l2dive.io.reader import fingerprint, read_model
+from l2dive.learning.checkpoints import load_module, read_checkpoint
+from l2dive.problems.instance import Instance
+from l2dive.scip.original import Problem
+from l2dive.scip.root import at_root
+from l2dive.scip.settings import stop_at_root_lp
 from tests.support import AWKWARD, FIXTURES, root_lp
 
 V1 = FIXTURES / "format1"

@@ -15,8 +15,8 @@ from importlib import metadata
 import pytest
 from packaging.requirements import Requirement
 
-from l2dive.kernels import _build
-from l2dive.kernels._library import kernels
+from l2dive.kernels import build as _build
+from l2dive.kernels.library import kernels
 from tests.support import AWKWARD, FIXTURES, QUICK_OVERRIDES, ROOT
 
 
@@ -74,7 +74,7 @@ _SOLVES_ONLY = """
 import importlib.util, sys
 import l2dive
 from l2dive import *
-from l2dive.kernels._build import FOLDER, library_name
+from l2dive.kernels.build import FOLDER, library_name
 from pyscipopt import Model
 
 assert l2dive.__file__.startswith(sys.prefix) and (FOLDER / library_name()).exists()

@@ -3,12 +3,12 @@
 import pandas as pd
 import pytest
 
-from benchmarks._paper import SUBJECTS, paper_diver
-from benchmarks._table import Table
-from benchmarks._work import Work
+from benchmarks.paper import SUBJECTS, paper_diver
+from benchmarks.table import Table
 from benchmarks.tables import paper_dives
 from benchmarks.tables.paper_solves import ratios_to_default, share_of_the_bound
 from benchmarks.tables.paper_training import better_reading
+from benchmarks.work import Work
 
 
 def test_the_kept_diver_gives_the_recorded_dives(tmp_path):

@@ -5,11 +5,11 @@ import sys
 from collections import Counter
 from pathlib import Path
 
-from benchmarks._label_pack import LABELS, pack, unpack
-from benchmarks._paper import SUBJECTS
-from benchmarks._table import BenchmarkError
+from benchmarks.label_pack import LABELS, pack, unpack
+from benchmarks.paper import SUBJECTS
+from benchmarks.table import BenchmarkError
 from l2dive import L2DiveError
-from l2dive.problems._instance import SPLITS
+from l2dive.problems.instance import SPLITS
 
 
 def main() -> None:

@@ -12,16 +12,16 @@ import pandas as pd
 from pyscipopt import SCIP_HEURTIMING, Model
 
 import l2dive
-from benchmarks._shared import instance, seconds, side_by_side
-from benchmarks._work import Row, Work
-from l2dive.evaluation._methods import Baseline, Learned, Method, Root
-from l2dive.evaluation._metrics import seconds_to_within
-from l2dive.evaluation._solve_harness import BoundRecorder
-from l2dive.graph._bipartite import Graph, build_graph
-from l2dive.graph._features import Features
-from l2dive.predictor._file import load_parts
-from l2dive.scip._lp import LpHandle
-from l2dive.scip._root import LAST, _Callback, at_root
+from benchmarks.shared import instance, seconds, side_by_side
+from benchmarks.work import Row, Work
+from l2dive.data.graph.bipartite import Graph, build_graph
+from l2dive.data.graph.features import Features
+from l2dive.diving.diver_file import load_parts
+from l2dive.evaluation.methods import Baseline, Learned, Method, Root
+from l2dive.evaluation.metrics import seconds_to_within
+from l2dive.evaluation.solve_harness import BoundRecorder
+from l2dive.scip.lp import LpHandle
+from l2dive.scip.root import LAST, _Callback, at_root
 
 # The number of instances, and SCIP's diver with the best gap in our loop.
 PARTS = {

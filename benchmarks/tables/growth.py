@@ -11,13 +11,13 @@ from pyscipopt import Model
 from scipy import sparse
 
 import l2dive
-from benchmarks._shared import markdown, seconds
-from benchmarks._work import Row, Work
-from l2dive.scip._original import Rows
-from l2dive.scip._program import Program
-from l2dive.search.lp_free._approximate_root import ApproximateRoot
-from l2dive.search.lp_free._cores import choose_core, log_odds_of_use
-from l2dive.search.lp_free._greedy import Greedy
+from benchmarks.shared import markdown, seconds
+from benchmarks.work import Row, Work
+from l2dive.scip.original import Rows
+from l2dive.scip.program import Program
+from l2dive.search.lp_free.approximate_root import ApproximateRoot
+from l2dive.search.lp_free.cores import choose_core, log_odds_of_use
+from l2dive.search.lp_free.greedy import Greedy
 
 COST = "about a minute"
 _IN_A_COLUMN = 20

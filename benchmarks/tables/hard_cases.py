@@ -5,11 +5,11 @@ from pathlib import Path
 
 import pandas as pd
 
-from benchmarks._days import Days
-from benchmarks._ratios import other_cells, paired, ratio, time_cells
-from benchmarks._shared import side_by_side
-from benchmarks._work import Row, Work, public_data
-from l2dive.problems._generated import Family
+from benchmarks.days import Days
+from benchmarks.ratios import other_cells, paired, ratio, time_cells
+from benchmarks.shared import side_by_side
+from benchmarks.work import Row, Work, public_data
+from l2dive.problems.generated import Family
 
 # The time limit and the gap.
 PARTS = {"unit_commitment": (40, 0.01), "lot_sizing": (5, 0.0), "verification": (10, 0.0), "MIPLIB_3": (30, 0.0)}

@@ -5,11 +5,11 @@ from typing import Any
 
 import pandas as pd
 
-from benchmarks._ratios import TITLES
-from benchmarks._shared import side_by_side
-from benchmarks._work import Row, Work
-from l2dive.evaluation._metrics import primal_dual_gap
-from l2dive.evaluation._summary import paired_p_value, paired_runs
+from benchmarks.ratios import TITLES
+from benchmarks.shared import side_by_side
+from benchmarks.work import Row, Work
+from l2dive.evaluation.metrics import primal_dual_gap
+from l2dive.evaluation.summary import paired_p_value, paired_runs
 
 PARTS: dict[str, dict[str, Any]] = {
     "set_cover": {"name": "setcover", "size": "large"},

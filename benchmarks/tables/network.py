@@ -7,13 +7,13 @@ from tempfile import TemporaryDirectory
 
 import pandas as pd
 
-from benchmarks._paper import gap_cell
-from benchmarks._ratios import ratio
-from benchmarks._shared import side_by_side
-from benchmarks._work import Row, Work
-from l2dive.evaluation._summary import paired_p_value, summarise_dives
-from l2dive.problems._generated import Family
-from l2dive.search.dive._baselines import PAPER_DIVERS
+from benchmarks.paper import gap_cell
+from benchmarks.ratios import ratio
+from benchmarks.shared import side_by_side
+from benchmarks.work import Row, Work
+from l2dive.diving.baselines import PAPER_DIVERS
+from l2dive.evaluation.summary import paired_p_value, summarise_dives
+from l2dive.problems.generated import Family
 
 # The instances of each family. Those before them served in the design of the searches and of the choice of a dive.
 PARTS = {"routing": range(100, 200), "lot_sizing": range(200, 300)}

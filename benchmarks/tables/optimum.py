@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from benchmarks._ratios import other_cells, ratio, time_cells
-from benchmarks._shared import side_by_side
-from benchmarks._work import Row, Work
+from benchmarks.ratios import other_cells, ratio, time_cells
+from benchmarks.shared import side_by_side
+from benchmarks.work import Row, Work
 
 PARTS = {"auctions": "cauctions", "set_cover": "setcover", "independent_set": "indset", "facilities": "facilities"}
 COST = "10 core minutes for each class, and 20 for facilities"

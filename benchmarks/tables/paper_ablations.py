@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from benchmarks._paper import CLASSES, READINGS, SUBJECTS, gap_cell, paper_diver, prepared, train_paper_method
-from benchmarks._shared import side_by_side
-from benchmarks._work import Row, Work
-from l2dive.evaluation._summary import summarise_dives
-from l2dive.predictor._file import load_parts
+from benchmarks.paper import CLASSES, READINGS, SUBJECTS, gap_cell, paper_diver, prepared, train_paper_method
+from benchmarks.shared import side_by_side
+from benchmarks.work import Row, Work
+from l2dive.diving.diver_file import load_parts
+from l2dive.evaluation.summary import summarise_dives
 
 PARTS = (*CLASSES, "setcover_plain", "cauctions_plain")
 COST = "minutes for each class, and one training run for each part that ends in _plain"

@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from benchmarks._paper import CLASSES, SUBJECTS, gap_cell, paper_diver, prepared
-from benchmarks._shared import side_by_side
-from benchmarks._work import Row, Work
-from l2dive.evaluation._summary import summarise_dives
+from benchmarks.paper import CLASSES, SUBJECTS, gap_cell, paper_diver, prepared
+from benchmarks.shared import side_by_side
+from benchmarks.work import Row, Work
+from l2dive.evaluation.summary import summarise_dives
 
 PARTS = (*CLASSES, "large_facilities")
 COST = "roughly a quarter of an hour for each part"

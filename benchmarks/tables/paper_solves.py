@@ -7,9 +7,9 @@ from typing import Any
 
 import pandas as pd
 
-from benchmarks._paper import DIVERS, SUBJECTS, paper_diver, prepared
-from benchmarks._shared import side_by_side
-from benchmarks._work import Row, Work
+from benchmarks.paper import DIVERS, SUBJECTS, paper_diver, prepared
+from benchmarks.shared import side_by_side
+from benchmarks.work import Row, Work
 
 TIME_LIMITS = {"load_balancing": 900, "mipverify": 60}
 # The arms of each part take turns. Default SCIP runs once for each problem, as it costs as much as any other.

@@ -6,12 +6,12 @@ from pathlib import Path
 
 import pandas as pd
 
-from benchmarks._paper import DIVERS, READINGS, SUBJECTS, prepared, train_paper_method
-from benchmarks._shared import markdown
-from benchmarks._work import Row, Work
-from l2dive.data._solution_store import SolutionStore
-from l2dive.evaluation._summary import penalised_gaps
-from l2dive.predictor._file import load_parts, save_parts
+from benchmarks.paper import DIVERS, READINGS, SUBJECTS, prepared, train_paper_method
+from benchmarks.shared import markdown
+from benchmarks.work import Row, Work
+from l2dive.data.solution_store import SolutionStore
+from l2dive.diving.diver_file import load_parts, save_parts
+from l2dive.evaluation.summary import penalised_gaps
 
 PARTS = tuple(SUBJECTS)
 COST = "up to an hour of one core for each problem"

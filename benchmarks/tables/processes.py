@@ -11,8 +11,8 @@ import pandas as pd
 import psutil
 
 import l2dive
-from benchmarks._shared import instance, markdown, seconds
-from benchmarks._work import Row, Work
+from benchmarks.shared import instance, markdown, seconds
+from benchmarks.work import Row, Work
 
 COST = "7 minutes, nearly all of it for the part `workers`"
 STARTS = {

@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from benchmarks._days import Days
-from benchmarks._ratios import TITLES, geometric_mean, other_cells, ratio, time_cells
-from benchmarks._series import GAPS, TIME_LIMIT, folder_of, references_of
-from benchmarks._shared import side_by_side
-from benchmarks._work import Row, Work
+from benchmarks.days import Days
+from benchmarks.ratios import TITLES, geometric_mean, other_cells, ratio, time_cells
+from benchmarks.series import GAPS, TIME_LIMIT, folder_of, references_of
+from benchmarks.shared import side_by_side
+from benchmarks.work import Row, Work
 
 PARTS = tuple(GAPS)
 COST = "10 to 20 core minutes for each series"

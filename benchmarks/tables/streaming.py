@@ -12,20 +12,20 @@ import pandas as pd
 import psutil
 import torch
 
-from benchmarks._shared import markdown
-from benchmarks._work import Row, Work
-from l2dive.config._presets import compose
-from l2dive.config._schema import Data
-from l2dive.data._collector import Collector
-from l2dive.data._graph_store import GraphSize, GraphStore
-from l2dive.data._solution_store import SolutionStore
-from l2dive.graph._architecture import Architecture
-from l2dive.io._reader import fingerprint
-from l2dive.learning._datamodule import DiverDataModule, SampleSource
-from l2dive.learning._loss import kl_divergence
-from l2dive.learning._module import DiverModule
-from l2dive.problems._generated import Family
-from l2dive.problems._instance import Instance
+from benchmarks.shared import markdown
+from benchmarks.work import Row, Work
+from l2dive.config.presets import compose
+from l2dive.config.schema import Data
+from l2dive.data.collector import Collector
+from l2dive.data.graph.architecture import Architecture
+from l2dive.data.graph_store import GraphSize, GraphStore
+from l2dive.data.solution_store import SolutionStore
+from l2dive.io.reader import fingerprint
+from l2dive.learning.datamodule import DiverDataModule, SampleSource
+from l2dive.learning.loss import kl_divergence
+from l2dive.learning.module import DiverModule
+from l2dive.problems.generated import Family
+from l2dive.problems.instance import Instance
 
 COST = "several minutes"
 GRAPHS = 10_000

@@ -9,17 +9,17 @@ import pandas as pd
 import torch
 from torch_geometric.data import Batch
 
-from benchmarks._shared import instance, markdown, seconds
-from benchmarks._work import Row, Work
-from l2dive.config._presets import compose
-from l2dive.config._schema import Model
-from l2dive.data._graph_store import root_graph
-from l2dive.data._labels import make_labels
-from l2dive.data._solution_store import Solutions
-from l2dive.learning._loss import kl_divergence
-from l2dive.learning._module import DiverModule, architecture_of
-from l2dive.learning._sample import BipartiteSample, to_sample
-from l2dive.scip._root import at_root
+from benchmarks.shared import instance, markdown, seconds
+from benchmarks.work import Row, Work
+from l2dive.config.presets import compose
+from l2dive.config.schema import Model
+from l2dive.data.graph_store import root_graph
+from l2dive.data.labels import make_labels
+from l2dive.data.solution_store import Solutions
+from l2dive.learning.loss import kl_divergence
+from l2dive.learning.module import DiverModule, architecture_of
+from l2dive.learning.sample import BipartiteSample, to_sample
+from l2dive.scip.root import at_root
 
 COST = "under a minute"
 

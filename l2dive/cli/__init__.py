@@ -1,5 +1,5 @@
 """The command line."""
 
-from l2dive.cli._main import main
+from l2dive.cli.main import main
 
 __all__ = ["main"]

@@ -1,1 +1,1 @@
-"""One file for each command. Only these see the whole config. Private: the public names are in `l2dive`."""
+"""One file for each command. Only these see the whole config."""

@@ -1,4 +1,4 @@
-/* Sweeps of belief propagation. graph/_beliefs.py says what they estimate. */
+/* Sweeps of belief propagation. data/graph/beliefs.py says what they estimate. */
 #include "program.h"
 
 enum { EXACTLY_ONE, AT_MOST_ONE, NOT_ALL };

@@ -19,7 +19,7 @@ FIRST_VERSION(log);
 FIRST_VERSION(pow);
 #endif
 
-/* min cost'x subject to lhs <= A x <= rhs and lower <= x <= upper. `PackedProgram` of _arguments.py fills it. */
+/* min cost'x subject to lhs <= A x <= rhs and lower <= x <= upper. `PackedProgram` of arguments.py fills it. */
 typedef struct {
     intptr_t columns, rows;
     const int32_t *row_start, *row_column;

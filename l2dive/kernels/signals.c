@@ -1,4 +1,4 @@
-/* Keeping Python's signal handlers out of the callbacks that SCIP makes into L2Dive. scip/_signals.py says why. */
+/* Keeping Python's signal handlers out of the callbacks that SCIP makes into L2Dive. scip/signals.py says why. */
 #include <signal.h>
 #include <stdbool.h>
 #include <stddef.h>

@@ -8,7 +8,7 @@
 
 /* SCIP_STAGE and SCIP_STATUS. */
 enum { INITPRESOLVE = 4, PRESOLVED = 7, SOLVED = 10, EXITSOLVE = 11, UNKNOWN = 0 };
-/* As in workers/_watcher.py. */
+/* As in solver/workers/watcher.py. */
 enum { IS_WATCHING, IS_DISMISSED, HAS_ENDED };
 enum { RUNNING = -1 };
 /* SCIP passes through its idle stages between presolve and the tree, so one look is not enough. Fewer and quicker looks

@@ -1,1 +1,1 @@
-"""Generators and users' folders. Private: the public names are in `l2dive`."""
+"""Generators and users' folders."""

@@ -1,1 +1,1 @@
-"""Everything that talks to SCIP. Private: the public names are in `l2dive`."""
+"""Everything that talks to SCIP."""

@@ -10,7 +10,7 @@ import pandas as pd
 import psutil
 import pytest
 
-from l2dive.predictor._file import load_parts
+from l2dive.diving.diver_file import load_parts
 from tests.support import QUICK_OVERRIDES, cli, finish, start, wait_until
 
 COMMON = ["experiment=smoke", "logger=none", "parallel.workers=1", "data_dir=cache", *QUICK_OVERRIDES]

@@ -6,7 +6,7 @@ import pytest
 import yaml
 from wandb.proto.wandb_internal_pb2 import Record
 
-from l2dive.predictor._file import load_parts
+from l2dive.diving.diver_file import load_parts
 from tests.support import QUICK_OVERRIDES, cli
 
 SMOKE = ["experiment=smoke", "parallel.workers=1", "calibration.instances=0", "hydra.sweep.dir=sweep"]

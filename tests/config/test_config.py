@@ -9,12 +9,12 @@ import pytest
 from pytorch_lightning import Trainer
 
 import l2dive
-from l2dive._errors import ConfigError
-from l2dive.cli._hydra import checked
-from l2dive.config._presets import CONF, GROUPS, compose
-from l2dive.config._recommended import GROUP_NAMES, key_of
-from l2dive.config._trainer_keys import SET_BY_L2DIVE, TRAINER_KEYS
-from l2dive.config._validation import validate
+from l2dive.cli.hydra import checked
+from l2dive.config.presets import CONF, GROUPS, compose
+from l2dive.config.recommended import GROUP_NAMES, key_of
+from l2dive.config.trainer_keys import SET_BY_L2DIVE, TRAINER_KEYS
+from l2dive.config.validation import validate
+from l2dive.errors import ConfigError
 from tests.support import ROOT
 
 OPTIONS = {group: sorted(path.stem for path in (CONF / group).glob("*.yaml")) for group in GROUPS}

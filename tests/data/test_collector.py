@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from l2dive.data._collector import Collector
-from l2dive.data._graph_store import GraphStore
-from l2dive.data._solution_store import SolutionStore
+from l2dive.data.collector import Collector
+from l2dive.data.graph_store import GraphStore
+from l2dive.data.solution_store import SolutionStore
 from tests.support import as_instance, random_milp, random_packing
 
 

@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from l2dive.data._enumeration import enumerate_optima
+from l2dive.data.enumeration import enumerate_optima
 from tests.support import random_milp, random_packing
 
 

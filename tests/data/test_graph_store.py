@@ -7,9 +7,9 @@ from tests.support import ROOT, write_covers
 
 MEAN_DEGREE = """
 from pathlib import Path
-from l2dive.data._graph_store import GraphStore
-from l2dive.problems._instance import Instance
-from l2dive.io._reader import fingerprint
+from l2dive.data.graph_store import GraphStore
+from l2dive.problems.instance import Instance
+from l2dive.io.reader import fingerprint
 
 store, path = GraphStore(Path("cache")), Path("cover0.lp")
 instance = Instance("a", path, fingerprint(path).content_hash)
@@ -26,6 +26,6 @@ def test_an_edited_feature_meets_no_graph_from_before(tmp_path):
     shutil.copytree(ROOT / "l2dive", tmp_path / "l2dive", ignore=shutil.ignore_patterns("__pycache__", "pretrained"))
     write_covers(tmp_path, 1)
     before = mean_degree()
-    features = tmp_path / "l2dive" / "graph" / "_features.py"
+    features = tmp_path / "l2dive" / "data" / "graph" / "features.py"
     features.write_text(features.read_text().replace('"degree": ', '"degree": -'))
     assert mean_degree() == -before != 0

@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from benchmarks._label_pack import pack, read_pack, unpack
-from benchmarks._table import BenchmarkError
-from l2dive.config._presets import compose
-from l2dive.config._validation import validate
-from l2dive.data._collector import Collector
-from l2dive.data._solution_store import SolutionStore
+from benchmarks.label_pack import pack, read_pack, unpack
+from benchmarks.table import BenchmarkError
+from l2dive.config.presets import compose
+from l2dive.config.validation import validate
+from l2dive.data.collector import Collector
+from l2dive.data.solution_store import SolutionStore
 from tests.support import as_instance, random_milp, random_packing
 
 

@@ -1,14 +1,14 @@
 import numpy as np
 import pytest
 
-from l2dive.data._graph_store import root_graph
-from l2dive.data._labels import make_labels
-from l2dive.data._solution_store import Solutions
-from l2dive.graph._bits import decode
-from l2dive.scip._lp import LpHandle
-from l2dive.scip._origins import Origins
-from l2dive.scip._root import at_root
-from l2dive.scip._solutions import original_variables, values_of
+from l2dive.data.graph.bits import decode
+from l2dive.data.graph_store import root_graph
+from l2dive.data.labels import make_labels
+from l2dive.data.solution_store import Solutions
+from l2dive.scip.lp import LpHandle
+from l2dive.scip.origins import Origins
+from l2dive.scip.root import at_root
+from l2dive.scip.solutions import original_variables, values_of
 from tests.support import random_packing
 
 

@@ -4,17 +4,17 @@ import numpy as np
 import pytest
 from scipy.optimize import Bounds, LinearConstraint, milp
 
-from l2dive.data._collector import Collector
-from l2dive.data._examples import Examples
-from l2dive.data._graph_store import GraphSize, GraphStore, read_graph
-from l2dive.data._solution_store import Solutions, SolutionStore
-from l2dive.data._states import States, _states_towards, affordable_states, has_beaten_solutions
-from l2dive.graph._architecture import Architecture
-from l2dive.learning._datamodule import SampleSource
-from l2dive.parallel._local import LocalPool
-from l2dive.scip._lp import LpHandle, is_fractional
-from l2dive.scip._origins import find_origins
-from l2dive.scip._root import at_root
+from l2dive.data.collector import Collector
+from l2dive.data.examples import Examples
+from l2dive.data.graph.architecture import Architecture
+from l2dive.data.graph_store import GraphSize, GraphStore, read_graph
+from l2dive.data.parallel.local import LocalPool
+from l2dive.data.solution_store import Solutions, SolutionStore
+from l2dive.data.states import States, _states_towards, affordable_states, has_beaten_solutions
+from l2dive.learning.datamodule import SampleSource
+from l2dive.scip.lp import LpHandle, is_fractional
+from l2dive.scip.origins import find_origins
+from l2dive.scip.root import at_root
 from tests.support import as_instance, random_packing
 
 

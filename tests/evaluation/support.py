@@ -1,5 +1,5 @@
-from l2dive.data._collector import Collected
-from l2dive.evaluation._results import results_table
+from l2dive.data.collector import Collected
+from l2dive.evaluation.results import results_table
 
 
 def dive_results(objectives, names=("a", "b", "c")):

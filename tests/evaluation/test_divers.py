@@ -2,11 +2,11 @@ from dataclasses import fields, replace
 
 import pytest
 
-from l2dive._settings import DiveSettings, Schedule
-from l2dive.config._recommended import Overrides
-from l2dive.evaluation._divers import with_overrides
-from l2dive.evaluation._methods import control_for
-from l2dive.predictor._file import load_parts
+from l2dive.config.recommended import Overrides
+from l2dive.diving.diver_file import load_parts
+from l2dive.diving.settings import DiveSettings, Schedule
+from l2dive.evaluation.divers import with_overrides
+from l2dive.evaluation.methods import control_for
 
 
 @pytest.mark.parametrize(

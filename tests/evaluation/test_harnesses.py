@@ -6,21 +6,21 @@ import numpy as np
 import pytest
 
 import l2dive
-from l2dive._errors import ConfigError
-from l2dive._settings import DiveSettings
-from l2dive.data._collector import Collector
-from l2dive.data._solution_store import SolutionStore
-from l2dive.evaluation._dive_harness import DiveHarness
-from l2dive.evaluation._methods import Learned, Method, Oracle, scip_divers, trivial_divers
-from l2dive.evaluation._metrics import primal_dual_integral, relative_primal_gap
-from l2dive.evaluation._references import read_references
-from l2dive.evaluation._set_file import read_set_file
-from l2dive.evaluation._solve_harness import Arm, BoundRecorder, Run, SolveHarness
-from l2dive.io._reader import read_model
-from l2dive.predictor._diver import parts_of
-from l2dive.predictor._file import load_parts
-from l2dive.scip._root import at_root
-from l2dive.scip._settings import stop_at_root_lp
+from l2dive.data.collector import Collector
+from l2dive.data.solution_store import SolutionStore
+from l2dive.diving.diver import parts_of
+from l2dive.diving.diver_file import load_parts
+from l2dive.diving.settings import DiveSettings
+from l2dive.errors import ConfigError
+from l2dive.evaluation.dive_harness import DiveHarness
+from l2dive.evaluation.methods import Learned, Method, Oracle, scip_divers, trivial_divers
+from l2dive.evaluation.metrics import primal_dual_integral, relative_primal_gap
+from l2dive.evaluation.references import read_references
+from l2dive.evaluation.set_file import read_set_file
+from l2dive.evaluation.solve_harness import Arm, BoundRecorder, Run, SolveHarness
+from l2dive.io.reader import read_model
+from l2dive.scip.root import at_root
+from l2dive.scip.settings import stop_at_root_lp
 from tests.support import as_instance, memory_of, random_packing, remembering, tiny
 
 ONE_DIVE = DiveSettings()

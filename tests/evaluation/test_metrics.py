@@ -1,6 +1,6 @@
 import pytest
 
-from l2dive.evaluation._metrics import (
+from l2dive.evaluation.metrics import (
     primal_dual_gap,
     primal_dual_integral,
     primal_integral,

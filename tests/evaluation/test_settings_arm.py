@@ -2,14 +2,14 @@
 
 import pytest
 
-from l2dive.config._presets import compose
-from l2dive.config._validation import validate
-from l2dive.configurator._changes import parameters_of
-from l2dive.data._solution_store import SolutionStore
-from l2dive.evaluation._competitors import solve_arms
-from l2dive.evaluation._divers import with_overrides
-from l2dive.evaluation._solve_harness import Arm, Run, SolveHarness, until_gap
-from l2dive.predictor._diver import parts_of
+from l2dive.config.presets import compose
+from l2dive.config.validation import validate
+from l2dive.data.solution_store import SolutionStore
+from l2dive.diving.diver import parts_of
+from l2dive.evaluation.competitors import solve_arms
+from l2dive.evaluation.divers import with_overrides
+from l2dive.evaluation.solve_harness import Arm, Run, SolveHarness, until_gap
+from l2dive.history.racing.changes import parameters_of
 from tests.history.support import knapsack
 from tests.support import as_instance, with_changes
 

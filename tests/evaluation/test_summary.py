@@ -1,8 +1,8 @@
 import pandas as pd
 import pytest
 
-from l2dive.evaluation._results import results_table
-from l2dive.evaluation._summary import clearly_beats, first_unless_beaten, summarise_dives, summarise_solves
+from l2dive.evaluation.results import results_table
+from l2dive.evaluation.summary import clearly_beats, first_unless_beaten, summarise_dives, summarise_solves
 from tests.evaluation.support import dive_results
 
 

@@ -12,8 +12,8 @@ import sys
 import pytest
 
 import l2dive
-from l2dive.history._store import digest
-from l2dive.memory._index import MemoryIndex
+from l2dive.history.memory.index import MemoryIndex
+from l2dive.history.store import digest
 from tests.history.support import filled, knapsack, replayed, solved
 from tests.support import ROOT, finish
 

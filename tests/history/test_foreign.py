@@ -11,15 +11,15 @@ import numpy as np
 import pytest
 
 import l2dive
-from l2dive import _progress
-from l2dive.history import _reading, _scan
-from l2dive.history._store import digest
-from l2dive.io._reader import Limits
-from l2dive.io._solution_files import read_solution
-from l2dive.memory import _index
-from l2dive.memory._building import newest_that_fit
-from l2dive.memory._index import MemoryIndex
-from l2dive.memory._memory import PARTS, Case, Memory
+from l2dive import progress
+from l2dive.history import reading, scan
+from l2dive.history.memory import index as _index
+from l2dive.history.memory.building import newest_that_fit
+from l2dive.history.memory.index import MemoryIndex
+from l2dive.history.memory.memory import PARTS, Case, Memory
+from l2dive.history.store import digest
+from l2dive.io.reader import Limits
+from l2dive.io.solution_files import read_solution
 from tests.history.support import filled, knapsack, replayed, solved
 from tests.history.test_folder import files_of, save_own
 
@@ -128,7 +128,7 @@ def test_a_memory_that_unpacks_to_gigabytes_is_refused(original):
 
 
 def test_an_instance_beyond_the_limit_is_passed_over(tmp_path, monkeypatch, caplog):
-    monkeypatch.setattr(_reading, "LIMITS", Limits(max_bytes=100_000))
+    monkeypatch.setattr(reading, "LIMITS", Limits(max_bytes=100_000))
     optimum = save_own(tmp_path, "a", 0)
     (tmp_path / "b.lp.gz").write_bytes(gzip.compress(b" " * 200_000))
     (tmp_path / "b.sol").write_text("x 1\n")
@@ -141,7 +141,7 @@ def test_unchanged_files_are_read_once(tmp_path, today, monkeypatch):
     shutil.copy(tmp_path / "a.lp", tmp_path / "b.lp")
     (tmp_path / "b.json").write_text('{"demand": 1}')
     read = []
-    for module, name in [(_scan, "is_solver_output"), (_reading, "read_model"), (_index, "_parse")]:
+    for module, name in [(scan, "is_solver_output"), (reading, "read_model"), (_index, "_parse")]:
         real = getattr(module, name)
         monkeypatch.setattr(module, name, lambda path, *rest, real=real: read.append(path.name) or real(path, *rest))
     for _ in range(3):
@@ -153,7 +153,7 @@ def test_unchanged_files_are_read_once(tmp_path, today, monkeypatch):
 
 
 def test_slow_reading_shows_progress(tmp_path, monkeypatch, caplog):
-    monkeypatch.setattr(_progress, "_QUIET_SECONDS", 0)
+    monkeypatch.setattr(progress, "_QUIET_SECONDS", 0)
     for day in range(2):
         save_own(tmp_path, f"day{day}", day)
     l2dive.History(tmp_path)
@@ -170,7 +170,7 @@ def test_slow_reading_shows_progress(tmp_path, monkeypatch, caplog):
 )
 def test_the_quick_way_with_a_solution_file_agrees_with_the_reader_or_declines(text, is_plain, tmp_path):
     (path := tmp_path / "a.sol").write_text(text)
-    assert _reading._plain_values(path, {"x", "y"}) == (read_solution(path, {"x", "y"}, 999) if is_plain else None)
+    assert reading._plain_values(path, {"x", "y"}) == (read_solution(path, {"x", "y"}, 999) if is_plain else None)
 
 
 def test_a_large_case_beside_many_small_ones_causes_no_spike():

@@ -7,14 +7,14 @@ import pytest
 from pyscipopt import SCIP_PARAMSETTING, Model, exp
 
 import l2dive
-from l2dive._settings import ALL_SEARCHES
-from l2dive.history._untrained import untrained_diver
-from l2dive.io._reader import read_model
-from l2dive.io._repair import make_feasible
-from l2dive.io._solution_files import read_solution
-from l2dive.memory import _index
-from l2dive.memory._memory import Case, Memory
-from l2dive.scip._original import Problem
+from l2dive.diving.settings import ALL_SEARCHES
+from l2dive.history.memory import index as _index
+from l2dive.history.memory.memory import Case, Memory
+from l2dive.io.reader import read_model
+from l2dive.io.repair import make_feasible
+from l2dive.io.solution_files import read_solution
+from l2dive.scip.original import Problem
+from l2dive.solver.untrained import untrained_diver
 from tests.history.support import filled, knapsack, replayed, solved
 from tests.support import AWKWARD, FIXTURES, QUICK, cli, random_milp, tiny
 

@@ -8,10 +8,10 @@ import shutil
 import pytest
 
 import l2dive
-from l2dive.configurator._changes import PLAIN_SCIP
-from l2dive.configurator._family import FamilyShape
-from l2dive.history._races import race_for, read_races, with_outcome
-from tests.configurator.support import outcome_of, run_days
+from l2dive.history.races import race_for, read_races, with_outcome
+from l2dive.history.racing.changes import PLAIN_SCIP
+from l2dive.history.racing.family import FamilyShape
+from tests.history.racing.support import outcome_of, run_days
 from tests.history.support import filled, knapsack, solved
 from tests.support import FIXTURES, random_packing
 

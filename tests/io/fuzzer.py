@@ -15,15 +15,15 @@ from unittest import mock
 
 import numpy as np
 
-from l2dive._errors import InstanceError
-from l2dive.io import _lp_format, _mps_format
-from l2dive.io._formats import clean_copy
-from l2dive.io._mps_arrays import plain_problem
-from l2dive.io._reader import read_model
-from l2dive.io._solution_files import read_solution
-from l2dive.io._source import Source
-from l2dive.io._text import read_decompressed
-from l2dive.scip._original import Problem
+from l2dive.errors import InstanceError
+from l2dive.io import lp_format, mps_format
+from l2dive.io.formats import clean_copy
+from l2dive.io.mps_arrays import plain_problem
+from l2dive.io.reader import read_model
+from l2dive.io.solution_files import read_solution
+from l2dive.io.source import Source
+from l2dive.io.text import read_decompressed
+from l2dive.scip.original import Problem
 
 FIXTURES = Path(__file__).parent.parent / "fixtures"
 CPU_SECONDS_PER_FILE = 10
@@ -129,8 +129,8 @@ def agrees_or_declines(path):
 def check_model(path):
     quickly = content(path)
     with (
-        mock.patch.object(_lp_format._Cleaner, "_take_plain", return_value=False),
-        mock.patch.object(_mps_format._Cleaner, "_take_plain_lines"),
+        mock.patch.object(lp_format._Cleaner, "_take_plain", return_value=False),
+        mock.patch.object(mps_format._Cleaner, "_take_plain_lines"),
     ):
         assert content(path) == quickly, "the quick way and the slow way differ"
     agrees_or_declines(path)

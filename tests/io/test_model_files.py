@@ -2,9 +2,9 @@
 
 import pytest
 
-from l2dive._errors import InstanceError
-from l2dive.io._reader import fingerprint, read_model
-from l2dive.scip._solutions import format_sol
+from l2dive.errors import InstanceError
+from l2dive.io.reader import fingerprint, read_model
+from l2dive.scip.solutions import format_sol
 from tests.support import AWKWARD, FIXTURES
 
 TOOLS = FIXTURES / "tools"

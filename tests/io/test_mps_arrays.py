@@ -2,7 +2,7 @@
 
 import pytest
 
-from l2dive.io._mps_arrays import plain_problem
+from l2dive.io.mps_arrays import plain_problem
 from tests.io.fuzzer import agrees_or_declines
 from tests.support import FIXTURES, as_instance, public_data, random_milp, tiny
 

@@ -9,9 +9,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from l2dive.io._reader import read_model
-from l2dive.io._repair import make_feasible
-from l2dive.io._solution_files import read_solution
+from l2dive.io.reader import read_model
+from l2dive.io.repair import make_feasible
+from l2dive.io.solution_files import read_solution
 from tests.io.fuzzer import agrees_or_declines
 
 MODELS = int(os.environ.get("L2DIVE_TEST_MODELS", 20))

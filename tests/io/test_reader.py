@@ -4,8 +4,8 @@ import lzma
 
 import pytest
 
-from l2dive._errors import InstanceError
-from l2dive.io._reader import Limits, fingerprint, read_model
+from l2dive.errors import InstanceError
+from l2dive.io.reader import Limits, fingerprint, read_model
 from tests.support import AWKWARD
 
 LP, MPS = (AWKWARD / "clean.lp").read_text(), (AWKWARD / "clean.mps").read_text()

@@ -2,12 +2,12 @@ import shutil
 
 import pytest
 
-from l2dive._errors import InstanceError
-from l2dive.data._collector import Collector
-from l2dive.data._solution_store import SolutionStore
-from l2dive.io._reader import fingerprint, read_model
-from l2dive.io._repair import make_feasible
-from l2dive.problems._instance import Instance
+from l2dive.data.collector import Collector
+from l2dive.data.solution_store import SolutionStore
+from l2dive.errors import InstanceError
+from l2dive.io.reader import fingerprint, read_model
+from l2dive.io.repair import make_feasible
+from l2dive.problems.instance import Instance
 from tests.support import AWKWARD, FIXTURES
 
 SOLUTIONS = FIXTURES / "solutions"

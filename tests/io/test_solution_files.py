@@ -4,13 +4,13 @@ import shutil
 import pytest
 
 import l2dive
-from l2dive._errors import InstanceError
-from l2dive.data._collector import Collector
-from l2dive.data._solution_store import SolutionStore
-from l2dive.io._reader import fingerprint
-from l2dive.io._solution_files import read_solution
-from l2dive.problems._instance import Instance
-from l2dive.problems._solution_lookup import find_solution_file
+from l2dive.data.collector import Collector
+from l2dive.data.solution_store import SolutionStore
+from l2dive.errors import InstanceError
+from l2dive.io.reader import fingerprint
+from l2dive.io.solution_files import read_solution
+from l2dive.problems.instance import Instance
+from l2dive.problems.solution_lookup import find_solution_file
 from tests.support import AWKWARD, FIXTURES
 
 SOLUTIONS = FIXTURES / "solutions"

@@ -7,13 +7,13 @@ import pandas as pd
 import pytest
 
 import l2dive
-from l2dive.config._schema import Memory
-from l2dive.data._cache import Cache
-from l2dive.data._collector import Collector
-from l2dive.data._remembering import Remembering
-from l2dive.io._reader import DEFAULT_LIMITS
-from l2dive.parallel._local import LocalPool
-from l2dive.predictor._file import load_parts
+from l2dive.config.schema import Memory
+from l2dive.data.cache import Cache
+from l2dive.data.collector import Collector
+from l2dive.data.parallel.local import LocalPool
+from l2dive.data.remembering import Remembering
+from l2dive.diving.diver_file import load_parts
+from l2dive.io.reader import DEFAULT_LIMITS
 from tests.support import as_instance, tiny
 
 pytestmark = pytest.mark.slow

@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 import l2dive
-from l2dive.data._solution_store import SolutionStore
+from l2dive.data.solution_store import SolutionStore
 
 
 def entries(data_dir):

@@ -4,12 +4,12 @@ import pytest
 import torch
 
 import l2dive
-from l2dive._errors import ConfigError
-from l2dive.config._schema import Logger
-from l2dive.learning._checkpoints import read_checkpoint
-from l2dive.learning._fitting import Fitting
-from l2dive.learning._threads import OneThread, restoring_threads
-from l2dive.reporting._tracking import tracking
+from l2dive.config.schema import Logger
+from l2dive.errors import ConfigError
+from l2dive.evaluation.reporting.tracking import tracking
+from l2dive.learning.checkpoints import read_checkpoint
+from l2dive.learning.fitting import Fitting
+from l2dive.learning.threads import OneThread, restoring_threads
 
 BARE = {"calibration": {"instances": 0}, "selection": {"instances": 0, "monitor_every": 0}}
 

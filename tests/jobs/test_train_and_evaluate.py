@@ -8,9 +8,9 @@ import torch
 from pyscipopt import Model
 
 import l2dive
-from l2dive.data._solution_store import SolutionStore
-from l2dive.learning._checkpoints import read_checkpoint
-from l2dive.predictor._file import load_parts
+from l2dive.data.solution_store import SolutionStore
+from l2dive.diving.diver_file import load_parts
+from l2dive.learning.checkpoints import read_checkpoint
 from tests.support import AWKWARD, FIXTURES, as_instance, random_milp, write_covers
 
 NO_DIVES = {"instances": 0, "monitor_every": 0}

@@ -1,12 +1,12 @@
 import numpy as np
 import pytest
 
-from l2dive.data._collector import Collector
-from l2dive.data._graph_store import GraphStore
-from l2dive.data._solution_store import SolutionStore
-from l2dive.graph._architecture import Architecture
-from l2dive.learning._batching import SizedBatches
-from l2dive.learning._datamodule import SampleDataset, SampleSource
+from l2dive.data.collector import Collector
+from l2dive.data.graph.architecture import Architecture
+from l2dive.data.graph_store import GraphStore
+from l2dive.data.solution_store import SolutionStore
+from l2dive.learning.batching import SizedBatches
+from l2dive.learning.datamodule import SampleDataset, SampleSource
 from tests.support import as_instance, random_packing
 
 

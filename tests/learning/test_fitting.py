@@ -2,7 +2,7 @@ import pandas as pd
 import pytest
 
 import l2dive
-from l2dive.learning._checkpoints import read_checkpoint
+from l2dive.learning.checkpoints import read_checkpoint
 
 PLAIN = {"selection": {"instances": 0, "monitor_every": 0}}
 

@@ -8,12 +8,12 @@ import pytest
 import torch
 from torch_geometric.data import Batch
 
-from l2dive.data._labels import make_labels
-from l2dive.data._solution_store import Solutions
-from l2dive.graph._architecture import Architecture
-from l2dive.learning._loss import kl_divergence
-from l2dive.learning._sample import to_sample
-from l2dive.scip._origins import Origins
+from l2dive.data.graph.architecture import Architecture
+from l2dive.data.labels import make_labels
+from l2dive.data.solution_store import Solutions
+from l2dive.learning.loss import kl_divergence
+from l2dive.learning.sample import to_sample
+from l2dive.scip.origins import Origins
 from tests.support import random_packing, root_graph
 
 TEMPERATURE = 0.1

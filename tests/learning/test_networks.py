@@ -6,14 +6,14 @@ import torch
 from scipy import sparse
 from torch_geometric.data import Batch
 
-from l2dive.graph._architecture import LARGEST_SCORE, Architecture
-from l2dive.graph._bipartite import FeatureTable
-from l2dive.learning import _edge_sums
-from l2dive.learning._module import DiverModule
-from l2dive.learning._residual_network import Neighbourhood
-from l2dive.learning._sample import to_sample
-from l2dive.learning._standardiser import Standardiser
-from l2dive.predictor._inference import Network
+from l2dive.data.graph.architecture import LARGEST_SCORE, Architecture
+from l2dive.data.graph.bipartite import FeatureTable
+from l2dive.diving.inference import Network
+from l2dive.learning import edge_sums as _edge_sums
+from l2dive.learning.module import DiverModule
+from l2dive.learning.residual_network import Neighbourhood
+from l2dive.learning.sample import to_sample
+from l2dive.learning.standardiser import Standardiser
 from tests.support import random_milp, root_graph, tiny
 
 

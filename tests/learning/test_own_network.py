@@ -11,13 +11,13 @@ import torch
 import torch_geometric
 
 import l2dive
-from l2dive.data._graph_store import GraphStore
-from l2dive.graph._architecture import Architecture
-from l2dive.graph._own_features import OwnFeatures
+from l2dive.data.graph.architecture import Architecture
+from l2dive.data.graph.own_features import OwnFeatures
+from l2dive.data.graph_store import GraphStore
+from l2dive.diving.diver import parts_of
 from l2dive.learning import DiverModule
-from l2dive.learning._checkpoints import read_checkpoint
-from l2dive.learning._sample import to_sample, without_labels
-from l2dive.predictor._diver import parts_of
+from l2dive.learning.checkpoints import read_checkpoint
+from l2dive.learning.sample import to_sample, without_labels
 from tests.support import FIXTURES, QUICK, root_graph, tiny, write_covers
 
 FAULTY = """

@@ -1,6 +1,6 @@
 import wandb
 
-from l2dive.learning._wandb_logger import ForgivingWandbLogger
+from l2dive.learning.wandb_logger import ForgivingWandbLogger
 
 
 def test_a_run_that_has_ended_costs_one_warning_and_no_error(tmp_path, caplog):

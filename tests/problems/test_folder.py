@@ -2,9 +2,9 @@ from pathlib import Path
 
 import pytest
 
-from l2dive._errors import ConfigError
-from l2dive.problems._folder import drop_duplicates, find_instance_files, split_instances
-from l2dive.problems._instance import Instance
+from l2dive.errors import ConfigError
+from l2dive.problems.folder import drop_duplicates, find_instance_files, split_instances
+from l2dive.problems.instance import Instance
 
 
 def instances(*names):

@@ -5,10 +5,10 @@ import networkx as nx
 import numpy as np
 import pytest
 
-from l2dive._errors import ConfigError
-from l2dive.io._reader import read_model
-from l2dive.problems._generated import BUILT_IN, Family
-from l2dive.problems._nn_verification import draw_image, nn_verification, train_classifier
+from l2dive.errors import ConfigError
+from l2dive.io.reader import read_model
+from l2dive.problems.generated import BUILT_IN, Family
+from l2dive.problems.nn_verification import draw_image, nn_verification, train_classifier
 from tests.support import public_data, tiny
 
 

@@ -5,11 +5,11 @@ import pytest
 import torch
 
 from benchmarks.mnist_classifier import SmallModel
-from l2dive._errors import ConfigError
-from l2dive.problems import _mnist
-from l2dive.problems._mnist import CLASSIFIER_FILE, WEIGHT_UNIT, classifier_layers, digits
-from l2dive.problems._mnist_verification import _is_trivial, draw_digit, mnist_verification
-from l2dive.problems._verification_model import logits_of, verification_model
+from l2dive.errors import ConfigError
+from l2dive.problems import mnist as _mnist
+from l2dive.problems.mnist import CLASSIFIER_FILE, WEIGHT_UNIT, classifier_layers, digits
+from l2dive.problems.mnist_verification import _is_trivial, draw_digit, mnist_verification
+from l2dive.problems.verification_model import logits_of, verification_model
 from tests.support import tiny
 
 

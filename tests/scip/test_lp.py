@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
 
-from l2dive.scip._capi import require_supported
-from l2dive.scip._errors import ScipError
-from l2dive.scip._lp import LpHandle
-from l2dive.scip._probing import Probing
-from l2dive.scip._root import VISITOR, at_root
+from l2dive.errors import ScipError
+from l2dive.scip.capi import require_supported
+from l2dive.scip.lp import LpHandle
+from l2dive.scip.probing import Probing
+from l2dive.scip.root import VISITOR, at_root
 from tests.support import random_milp, tiny
 
 

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 from pyscipopt import Model
 
-from l2dive.scip._cut_selector import CutSelector
-from l2dive.scip._limits import stretched
-from l2dive.scip._original import Problem
-from l2dive.scip._program import Program
-from l2dive.scip._sub_mip import SubMipSolver
+from l2dive.scip.cut_selector import CutSelector
+from l2dive.scip.limits import stretched
+from l2dive.scip.original import Problem
+from l2dive.scip.program import Program
+from l2dive.scip.sub_mip import SubMipSolver
 from tests.support import random_milp, tiny
 
 

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from pyscipopt import SCIP_STAGE, Model
 
-from l2dive.scip._original import Problem
-from l2dive.scip._program import Program
-from l2dive.scip._second_scip import SecondScip
+from l2dive.scip.original import Problem
+from l2dive.scip.program import Program
+from l2dive.scip.second_scip import SecondScip
 
 
 def solve_with_a_late_solution(action):

@@ -11,7 +11,7 @@ import pytest
 from pyscipopt import SCIP_EVENTTYPE, SCIP_PARAMSETTING, SCIP_RESULT, Conshdlr, Model, quicksum
 
 import l2dive
-from l2dive.io._reader import read_model
+from l2dive.io.reader import read_model
 from tests.support import RULES, public_data, random_milp, random_packing, tiny
 
 EVERYWHERE = {"after_cuts": True, "after_restart": True, "tree_frequency": 2, "max_lp_share": 0.5}

@@ -5,7 +5,7 @@ from collections import Counter
 
 import pytest
 
-from l2dive._settings import SEARCHES
+from l2dive.diving.settings import SEARCHES
 from tests.support import ROOT
 
 COMMAND = [sys.executable, "-m", "tests.search.any_constraints"]

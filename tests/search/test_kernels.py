@@ -10,13 +10,13 @@ import pytest
 from scipy import sparse
 from scipy.optimize import LinearConstraint, milp
 
-from l2dive.kernels import _build
-from l2dive.kernels._library import bind
-from l2dive.scip._original import Rows
-from l2dive.scip._program import Program
-from l2dive.search.lp_free._domains import Domains
-from l2dive.search.lp_free._pdhg import PdhgSolver
-from l2dive.search.lp_free._walker import Walker
+from l2dive.kernels import build as _build
+from l2dive.kernels.library import bind
+from l2dive.scip.original import Rows
+from l2dive.scip.program import Program
+from l2dive.search.lp_free.domains import Domains
+from l2dive.search.lp_free.pdhg import PdhgSolver
+from l2dive.search.lp_free.walker import Walker
 from tests.support import ROOT, random_milp, random_packing
 
 
@@ -151,7 +151,7 @@ def test_an_edited_kernel_is_compiled_again(tmp_path):
     shutil.copytree(ROOT / "l2dive", tmp_path / "l2dive", ignore=shutil.ignore_patterns("__pycache__", "pretrained"))
     with (tmp_path / "l2dive" / "kernels" / "walk.c").open("a") as source:
         source.write("not C")
-    program = "from l2dive.kernels._library import kernels; kernels()"
+    program = "from l2dive.kernels.library import kernels; kernels()"
     done = subprocess.run([sys.executable, "-c", program], cwd=tmp_path, capture_output=True, text=True)
     assert "cannot be built" in done.stderr
     assert "walk.c" in done.stderr

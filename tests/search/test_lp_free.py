@@ -7,9 +7,9 @@ import pytest
 from pyscipopt import Model
 
 import l2dive
-from l2dive._settings import SEARCHES
-from l2dive.search.lp_free._approximate_root import ApproximateRoot
-from l2dive.search.lp_free._cores import choose_core, log_odds_of_use
+from l2dive.diving.settings import SEARCHES
+from l2dive.search.lp_free.approximate_root import ApproximateRoot
+from l2dive.search.lp_free.cores import choose_core, log_odds_of_use
 from tests.support import memory_of, random_milp, remembering, tiny
 
 
@@ -27,7 +27,7 @@ def before_presolve(monkeypatch, model, searches, look=None, diver="setcover", *
     monkeypatch.setitem(SEARCHES, "stop", "own:Stop")
     monkeypatch.setitem(sys.modules, "own", sys.modules[__name__])
     monkeypatch.setattr(Stop, "look", look)
-    monkeypatch.setattr("l2dive.scheduler._scheduler._ONLY_TURN", 0.15)
+    monkeypatch.setattr("l2dive.solver.scheduling.scheduler._ONLY_TURN", 0.15)
     schedule = {"searches": [*searches, "stop"], "time_share": 0, "use_network": True, **schedule}
     heuristic = l2dive.attach(model, diver, strict=True, schedule=schedule)
     model.optimize()
@@ -128,7 +128,7 @@ def test_odd_models_keep_their_optimum(odd, monkeypatch):
         ODD_MODELS[odd](model, x, [model.addVar(ub=3, obj=-1) for _ in range(2)])
         return model
 
-    monkeypatch.setattr("l2dive.scheduler._scheduler._ONLY_TURN", 0.02)
+    monkeypatch.setattr("l2dive.solver.scheduling.scheduler._ONLY_TURN", 0.02)
     model, plain = build(), build()
     diver = remembering(None, searches=["greedy", "descend", "walk", "core", "around"], time_share=0)
     heuristic = l2dive.attach(model, diver, strict=True)

@@ -7,9 +7,9 @@ import pytest
 from pyscipopt import SCIP_PARAMSETTING
 
 import l2dive
-from l2dive.scip._original import Problem
-from l2dive.search.lns._conflicts import Conflicts
-from l2dive.search.lns._neighbourhood_size import AdaptiveNeighbourhoodSize
+from l2dive.scip.original import Problem
+from l2dive.search.lns.conflicts import Conflicts
+from l2dive.search.lns.neighbourhood_size import AdaptiveNeighbourhoodSize
 from tests.support import memory_of, random_milp, random_packing, remembering, tiny
 
 

@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 from pyscipopt import SCIP_PARAMSETTING
 
-from l2dive._settings import DiveSettings, Schedule
-from l2dive.plugin._heuristic import include
-from l2dive.predictor._prediction import Prediction
-from l2dive.predictor._predictor import Predictor
-from l2dive.scip._original import Problem
+from l2dive.diving.prediction import Prediction
+from l2dive.diving.predictor import Predictor
+from l2dive.diving.settings import DiveSettings, Schedule
+from l2dive.scip.original import Problem
+from l2dive.solver.heuristic import include
 from tests.support import random_packing
 
 

@@ -1,0 +1,111 @@
+"""The paper's six problems as we run them, and what its tables share."""
+
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from benchmarks.facility_optima.store import prove_optima
+from benchmarks.label_pack import LABELS, unpack
+from benchmarks.table import BenchmarkError
+from benchmarks.work import Work, public_data
+from l2dive.config.presets import compose
+from l2dive.config.schema import Config
+from l2dive.config.validation import validate
+
+DIVERS = Path(__file__).parent / "divers"
+READINGS = ("dual", "dual-fractional")
+# Epochs without a better validation loss before training stops. More come nearer the paper's 100, and take longer.
+_PATIENCE = 5
+
+
+@dataclass(frozen=True)
+class Subject:
+    title: str
+    problem: dict[str, Any]
+    collect: dict[str, Any] = field(default_factory=dict)
+    """The stored labels answer these keys, so a longer time limit solves the unproven instances again."""
+    training_parameters: dict[str, Any] = field(default_factory=dict)
+    trainer: dict[str, Any] = field(default_factory=lambda: {"max_epochs": 20})
+
+    def keys(self, *, training: bool = False) -> dict[str, Any]:
+        problem = dict(self.problem)
+        if "path" in problem:
+            problem["path"] = public_data(problem["path"])
+        if training and self.training_parameters:
+            problem["params"] = self.training_parameters
+        collect = {"test_time_limit": 120, "optima_time_limit": 0.2, **self.collect}
+        return {"problem": problem, "collect": collect}
+
+    def config(self, data_dir: Path, *, training: bool = False) -> Config:
+        return validate(compose({**self.keys(training=training), "data_dir": data_dir}), "collect")
+
+
+_COUNTS = {"train": 1000, "valid": 100, "test": 100}
+_QUICK_PROOFS = {"emphasis": "lean_reliable", "dives": 4}
+# The searches nearly always find the optimum in this time, and SCIP would need several times as long to prove it.
+_SEARCHED = {"time_limit": 0.5, "searches": True}
+SUBJECTS = {
+    "setcover": Subject("set cover", {"name": "setcover", **_COUNTS}, {**_SEARCHED, **_QUICK_PROOFS}),
+    "cauctions": Subject(
+        "auctions", {"name": "cauctions", "params": {"variant": "gasse"}, **_COUNTS}, {"time_limit": 4, **_QUICK_PROOFS}
+    ),
+    "facilities": Subject(
+        "facilities",
+        {"name": "facilities", "train": 1000, "valid": 40, "test": 40},
+        {"time_limit": 120},
+        trainer={"max_epochs": 6, "precision": "bf16-mixed"},  # Its graphs have over ten times as many nodes.
+    ),
+    "indset": Subject(
+        "independent set", {"name": "indset", **_COUNTS}, {**_SEARCHED, "emphasis": "lean_cuts", "dives": 8}
+    ),
+    "load_balancing": Subject(
+        "load balancing",
+        {"name": "load_balancing", "train": 40, "valid": 4, "test": 6},
+        {"time_limit": 4, "test_time_limit": 0.01},
+        # A fifth of the size, with as many hosts for each workload: SCIP labels these well in seconds.
+        {"workers": 200, "light_workloads": 10, "heavy_workloads": 2, "usual_chance": 0.5, "unusual_chance": 0.05},
+    ),
+    "mipverify": Subject(
+        "verification",
+        {"name": "files", "path": "verification", "train": None, "valid": None, "test": None},
+        {"time_limit": 2, "test_time_limit": 0.01},
+    ),
+}
+CLASSES = ("setcover", "cauctions", "facilities", "indset")
+
+
+def prepared(name: str, work: Work, *, training: bool = False, **problem: Any) -> dict[str, Any]:
+    """The keys of a job on this problem, once the cache holds the solutions that are stored for its instances."""
+    subject = replace(SUBJECTS[name], problem=SUBJECTS[name].problem | problem)
+    config = subject.config(work.data_dir, training=training)
+    splits = ("train", "valid") if training else ("test",)
+    unpack(LABELS / f"{name}.jsonl.xz", config, splits)
+    if name == "facilities":  # SCIP would take minutes for each.
+        prove_optima(config, splits)
+    return subject.keys(training=training)
+
+
+def train_paper_method(name: str, subject: Subject, work: Work, keys: dict[str, Any], **model: Any) -> Path:
+    return work.train(
+        name,
+        experiment="paper_method",
+        model={"patience": _PATIENCE, **model},
+        selection={"instances": 0, "monitor_every": 0},
+        trainer=subject.trainer,
+        data={"memory_mb": 4000},
+        **keys,
+    )
+
+
+def paper_diver(name: str) -> Path:
+    if not (path := DIVERS / f"{name}-paper.safetensors").exists():
+        raise BenchmarkError(f"{path}: is missing; `python -m benchmarks paper_training:{name}` trains it")
+    return path
+
+
+def gap_cell(summary: "pd.Series[Any]") -> str:
+    """From a row of `summarise_dives`."""
+    missed = summary.no_solution + summary.errors
+    return f"{summary.gap_percent:.2f} ± {summary.gap_standard_error:.2f}" + (f" [{missed} missed]" if missed else "")

@@ -1,0 +1,58 @@
+"""Whole solves as ratios to default SCIP's solves of the same instances."""
+
+import numpy as np
+import pandas as pd
+
+from l2dive.history.racing.outcome import ANSWERED
+
+TITLES = {
+    "default": "default SCIP",
+    "highs": "HiGHS",
+    "balans": "Balans",
+    "warm-start": "warm start",
+    "settings": "learned settings alone",
+    "control": "L2Dive without the network",
+    "l2dive": "**L2Dive**",
+    "history": "**L2Dive with a history**",
+}
+
+
+def paired(runs: pd.DataFrame, method: str, measure: str) -> pd.DataFrame:
+    """The columns `ours` and `default`, for the instances that both were given. A failed run gets the worst value."""
+    values = runs.assign(value=runs[measure].fillna(runs[measure].max()))
+    wide = values.pivot(index="instance", columns="method", values="value")
+    return pd.DataFrame({"ours": wide[method], "default": wide["default"]}).dropna()
+
+
+def ratio(runs: pd.DataFrame, method: str, measure: str = "seconds") -> float:
+    """Of the means. An unfinished solve counts with its time limit."""
+    means = paired(runs, method, measure).mean()
+    return float(means.ours / means.default) if means.default else float("nan")
+
+
+def geometric_mean(results: pd.DataFrame, method: str, measure: str = "seconds") -> float:
+    """Of the parts' ratios."""
+    return float(np.exp(np.log([ratio(runs, method, measure) for _, runs in results.groupby("part")]).mean()))
+
+
+def unfinished(runs: pd.DataFrame, method: str) -> str:
+    """For the end of a cell. It counts failed runs too."""
+    count = (~runs[runs.method == method].status.isin(ANSWERED)).sum()
+    return f" [{count}]" if count else ""
+
+
+def time_cells(runs: pd.DataFrame) -> dict[str, str]:
+    default = runs[runs.method == "default"]
+    cells = {"default SCIP, in seconds": f"{default.seconds.mean():.1f}{unfinished(runs, 'default')}"}
+    for method in filter((set(runs.method) - {"default"}).__contains__, TITLES):
+        cells[TITLES[method]] = f"{ratio(runs, method):.2f}{unfinished(runs, method)}"
+    return cells
+
+
+def other_cells(runs: pd.DataFrame, method: str) -> dict[str, str]:
+    gaps = paired(runs, method, "final_gap").mean()
+    return {
+        "L2Dive's primal integral": f"{ratio(runs, method, 'primal_integral'):.2f}",
+        "L2Dive's primal-dual integral": f"{ratio(runs, method, 'primal_dual_integral'):.2f}",
+        "L2Dive's final gap (default SCIP's)": f"{gaps.ours:.1%} ({gaps.default:.1%})",
+    }

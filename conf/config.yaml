@@ -1,0 +1,131 @@
+# Every key and its default. Groups and presets, in the order below, are laid over it.
+defaults:
+  - _self_
+  - recommended         # the groups dive and schedule, with a null for each field of l2dive/diving/settings.py
+  - problem: setcover
+  - model: default
+  - harness: dive
+  - logger: wandb
+  - parallel: local
+  - lr_grid: null
+  - experiment: default
+  - optional preset: ${experiment}_${problem}
+
+seed: 0
+data_dir: outputs/data  # the cache of instances, solutions and graphs
+
+problem:
+  name: setcover
+  size: small           # tiny, small, medium, large
+  params: {}            # generator arguments that replace those of the size
+  generator: null       # dotted name of your own generator
+  mix: 0.0              # share of training instances with varied size and density
+  path: null            # the folder, for problem=files
+  valid_share: 0.1      # how a folder without train/ valid/ test/ is split
+  test_share: 0.2
+  train: 200            # instances in each split; for a folder, the most that are used (null: all)
+  valid: 30
+  test: 50
+
+collect:
+  time_limit: null      # CPU seconds for a training or validation instance; null is 20, or time_limit if that is less
+  test_time_limit: 60.0 # CPU seconds for the reference of a test instance
+  emphasis: default     # default, lean, lean_reliable or lean_cuts; the lean ones get labels sooner
+  settings: {}          # SCIP parameters, laid over the emphasis
+  dives: 0              # no-model dives that help SCIP: after the first LP, after the cuts and in the tree
+  polish: 0             # as schedule.polish, after those dives
+  searches: null        # L2Dive helps SCIP, with the solutions so far as its memory; null: for a folder
+  pool_size: 30
+  max_optima: 100       # limits of the enumeration, for labels.solutions=optima
+  optima_time_limit: 10.0
+  use_sol_files: true   # take an instance's solution file in place of a solve
+
+labels:
+  solutions: pool       # best, pool or optima
+  temperature: 0.005    # as a share of the best objective's magnitude
+  relabel_rounds: null  # in which a first network helps to improve unproven labels; null is 1, or 0 for model=paper
+
+model:                  # the other keys are in model/; +model.network._target_ names a network of your own
+  extra_variable_features: []  # dotted names of your own features
+  extra_row_features: []
+
+data:
+  batch_size: 4         # graphs
+  max_batch_size: 400000  # nodes and edges
+  memory_mb: 1000       # graphs beyond this stream from disk
+  loader_workers: 0
+  states: null          # LPs from within dives, for each instance; null is up to 16 by their size, or 0 for model=paper
+  incumbents: null      # worse solutions of each instance, which teach what to change; null is a third of the states
+
+trainer:                # any argument of Lightning's Trainer
+  max_epochs: 20
+  accelerator: cpu
+  devices: 1
+  gradient_clip_val: 1.0
+resume: null            # a checkpoint to go on from
+
+selection:              # dives on validation instances
+  instances: 30         # for choosing the dive settings; 0 skips the choice
+  max_dives: 8
+  dive_seconds: null    # the most for one dive
+  monitor_every: 5      # epochs between dives during training; 0 is never
+  monitor_instances: 8
+
+memory:                 # past solutions in the diver file
+  keep: auto            # auto: if the variables' names mean something; false keeps your solutions out of the file
+  max_instances: 200
+  max_mb: 50.0
+
+calibration:            # whole solves of validation instances, which choose what `attach` does
+  instances: null       # null is 6, or 0 for model=paper; 0 leaves the dives alone, in place of SCIP's divers
+  time_limit: 20.0      # time_limit replaces it
+
+diver: null             # a path or a pretrained name; null is the problem's pretrained diver
+imports: []             # your modules with the network, features, rule or searches that the diver names
+rule: auto
+dives: null             # null, here and in dive and schedule: what the diver file recommends
+max_depth: null
+replace_scip_divers: null
+
+tune:
+  target: scip          # scip: SCIP's divers, for the tuned arm; diver: when and how long L2Dive dives;
+                        # calibration: the last step of train, again
+  candidates: [same, beside, again, tree, more]  # for target=diver
+  budget: 120           # solver calls in all
+  instances: 10         # validation instances for each candidate
+
+instance: null          # for `l2dive solve`
+solution: null
+history: null           # a folder of past solves, to which this one is added; it can take the diver's place
+time_limit: null        # seconds for `l2dive solve`; for a harness, it replaces harness.time_limit
+gap_limit: null         # the relative gap at which whole solves stop, as SCIP's limits/gap
+scip_settings: true     # learn SCIP's settings for the family, and use those that a diver or history has learned
+workers: 1              # cores for each solve, in `l2dive solve` and the solve harness
+
+limits:
+  max_bytes: 2000000000 # of one file, decompressed
+  max_nonzeros: 50000000
+
+hydra:
+  run:
+    dir: outputs/${hydra.job.name}/${now:%Y-%m-%d_%H-%M-%S_%f}
+  sweep:
+    dir: outputs/${hydra.job.name}/sweep_${now:%Y-%m-%d_%H-%M-%S_%f}
+  job:
+    chdir: false
+  callbacks:
+    l2dive:
+      _target_: l2dive.cli.callback.Checks
+  job_logging:
+    formatters:
+      plain:
+        format: "%(message)s"
+    handlers:
+      console:
+        formatter: plain
+        stream: ext://sys.stderr
+    root:
+      level: WARNING
+    loggers:
+      l2dive:
+        level: INFO

@@ -1,0 +1,1 @@
+"""The root LP as a bipartite graph."""

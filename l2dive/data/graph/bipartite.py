@@ -1,0 +1,76 @@
+"""The bipartite graph of an LP: variables, rows, and an edge for each nonzero."""
+
+import functools
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from l2dive.data.graph.bits import anchors
+from l2dive.data.graph.features import Features, Named
+from l2dive.scip.lp import Floats, Indices, Lp
+
+EDGE_FEATURES = ("coefficient",)
+INCUMBENT_FEATURES = ("is_at_incumbent", "root_over_incumbent")
+"""Only the graph of an incumbent holds them. In all others they are 0."""
+
+
+@dataclass(frozen=True)
+class FeatureTable:
+    names: tuple[str, ...]
+    values: NDArray[np.float32]
+    """One row for each name, one column for each node."""
+
+    @classmethod
+    def of(cls, named: Named) -> "FeatureTable":
+        return cls(tuple(named), np.array(list(named.values()), dtype=np.float32))
+
+    def __getitem__(self, name: str) -> NDArray[np.float32]:
+        feature: NDArray[np.float32] = self.values[self.names.index(name)]
+        return feature
+
+    def select(self, names: Sequence[str]) -> NDArray[np.float32]:
+        """One row for each node, with these features in this order."""
+        held = [k for k, name in enumerate(names) if name in self.names or name not in INCUMBENT_FEATURES]
+        selected = np.zeros((len(names), self.values.shape[1]), dtype=np.float32)
+        selected[held] = self.values[[self.names.index(names[k]) for k in held]]
+        return np.ascontiguousarray(selected.T)
+
+
+@dataclass(frozen=True)
+class Graph:
+    variables: FeatureTable
+    rows: FeatureTable
+    edges: sparse.csr_array
+    """Rows by variables; the entries are the edge feature `coefficient`."""
+    integers: Indices
+    anchor: Floats
+    lower: Floats
+    upper: Floats
+    """The anchor of the bit encoding and the domain, for each of the integer variables."""
+    lp: Lp | None = None
+    """What it was built from, for a user's own features. A stored graph has none."""
+
+
+def build_graph(features: Features) -> Graph:
+    lp = features.given
+    lower, upper = np.rint(lp.lower[lp.integers]), np.rint(lp.upper[lp.integers])
+    with np.errstate(invalid="ignore"):  # Infinite bounds meet in branches that np.where discards.
+        variables, rows = FeatureTable.of(features.of_variables()), FeatureTable.of(features.of_rows())
+    anchor = anchors(lp.x[lp.integers], lower, upper)
+    return Graph(variables, rows, features.matrix.astype(np.float32), lp.integers, anchor, lower, upper, lp)
+
+
+@functools.cache
+def smallest_graph() -> Graph:
+    """One variable in one row: enough to learn the feature names and to try a network's weights."""
+    one, yes = np.ones(1), np.ones(1, dtype=bool)
+    matrix, first = sparse.csr_array([[1.0]]), np.zeros(1, dtype=np.intp)
+    return build_graph(Features(Lp(matrix, one, one, one, one, one, one, one, one, yes, yes, first)))
+
+
+def feature_names() -> tuple[tuple[str, ...], tuple[str, ...]]:
+    """The names of this release's variable and row features."""
+    return smallest_graph().variables.names, smallest_graph().rows.names

@@ -1,0 +1,1 @@
+"""One map, on this machine or on Ray."""

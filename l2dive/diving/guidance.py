@@ -1,0 +1,135 @@
+"""What the searches share of one LP: the prediction, the beliefs that keep it current, and the hubs."""
+
+import contextlib
+import copy
+import functools
+import time
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from l2dive.data.graph.beliefs import Beliefs
+from l2dive.data.graph.bipartite import build_graph
+from l2dive.data.graph.features import Features
+from l2dive.data.graph.hubs import hubs_of
+from l2dive.data.graph.memory_features import memory_features, with_memory_features
+from l2dive.data.graph.remainder import remainder_of
+from l2dive.diving.prediction import Prediction
+from l2dive.diving.predictor import Predictor
+from l2dive.history.memory.aligned import AlignedMemory
+from l2dive.scip.lp import Floats, Indices, Lp, LpHandle
+from l2dive.scip.origins import Origins
+
+Asker = Callable[[], tuple[Prediction, Indices] | None]
+"""Gives a prediction for the LP that is solved now, and the columns that it is for."""
+
+
+class Stopwatch:
+    def __init__(self) -> None:
+        self.seconds: defaultdict[str, float] = defaultdict(float)
+
+    @contextlib.contextmanager
+    def on(self, step: str) -> Iterator[None]:
+        start = time.perf_counter()
+        yield
+        self.seconds[step] += time.perf_counter() - start
+
+
+class DiveBeliefs:
+    """`Beliefs`, indexed like a dive's integer variables. The log-odds are 0 for those that it does not cover."""
+
+    def __init__(self, beliefs: Beliefs, integers: Indices) -> None:
+        self._beliefs, self._positions = beliefs, np.searchsorted(integers, beliefs.columns)
+        self.covers = np.zeros(len(integers), dtype=bool)
+        self.covers[self._positions] = beliefs.in_some_row
+        self.at_root = self._spread(beliefs.by_stage[-1])
+
+    def fork(self) -> Self:
+        twin = copy.copy(self)
+        twin._beliefs = self._beliefs.fork()
+        return twin
+
+    def now(self, lower: Floats, upper: Floats, sweeps: int) -> Floats:
+        return self._spread(self._beliefs.given(lower[self._positions], upper[self._positions], sweeps))
+
+    def _spread(self, log_odds: np.ndarray) -> Floats:
+        spread = np.zeros(len(self.covers))
+        spread[self._positions] = log_odds * self._beliefs.in_some_row
+        return spread
+
+
+class Guidance:
+    """Each part is worked out when a search first asks for it."""
+
+    def __init__(self, lp: Lp, predictor: Predictor, stopwatch: Stopwatch) -> None:
+        self._lp, self._predictor, self._stopwatch = lp, predictor, stopwatch
+        self._recalled: tuple[AlignedMemory | None, Origins] | None = None
+
+    def recall(self, aligned: AlignedMemory | None, origins: Origins) -> None:
+        self._recalled = aligned, origins
+
+    @property
+    def reduced_costs(self) -> Floats:
+        return self._lp.reduced_costs[self._lp.integers]
+
+    @functools.cached_property
+    def prediction(self) -> Prediction | None:
+        """The network's; without one, how the past solutions vote."""
+        if self._predictor.network is None:
+            return self._vote()
+        with self._stopwatch.on("features"):
+            graph = build_graph(self._features)
+            if self._predictor.network_reads_memory and self._recalled:
+                graph = with_memory_features(graph, memory_features(self._recalled[0], graph, self._recalled[1]))
+        with self._stopwatch.on("predict"):
+            return self._predictor.network(graph)
+
+    def asker(self, handle: LpHandle, seconds: float) -> Asker | None:
+        """None without a network that can have learned from states. It falls silent once it has taken `seconds`."""
+        network = self._predictor.network
+        if network is None or self._predictor.network_reads_memory:
+            return None
+
+        def ask() -> tuple[Prediction, Indices] | None:
+            nonlocal seconds
+            if seconds <= 0:
+                return None
+            start = time.perf_counter()
+            with self._stopwatch.on("features"):
+                remainder, columns = remainder_of(handle.read())
+                graph = build_graph(Features(remainder, scaled=self._predictor.scales_inputs))
+            with self._stopwatch.on("predict"):
+                prediction = network(graph)
+            seconds -= time.perf_counter() - start
+            return prediction, columns
+
+        return ask
+
+    def _vote(self) -> Prediction | None:
+        aligned, origins = self._recalled or (None, None)
+        if aligned is None or origins is None:
+            return None
+        with self._stopwatch.on("predict"):
+            values = origins.column_values(aligned.solutions.take(aligned.problem.by_name, axis=1))
+            return Prediction.of_samples(build_graph(self._features), values, aligned.weights)
+
+    @functools.cached_property
+    def beliefs(self) -> DiveBeliefs | None:
+        with self._stopwatch.on("features"):
+            beliefs = self._features.beliefs
+            return DiveBeliefs(beliefs, self._lp.integers) if beliefs.in_some_row.any() else None
+
+    @functools.cached_property
+    def hubs(self) -> NDArray[np.bool_]:
+        return hubs_of(self._lp.matrix, self._lp.integers)
+
+    @property
+    def costs(self) -> Floats:
+        return self._lp.cost[self._lp.integers]
+
+    @functools.cached_property
+    def _features(self) -> Features:
+        return Features(self._lp, scaled=self._predictor.scales_inputs)

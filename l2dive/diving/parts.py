@@ -1,0 +1,174 @@
+"""All that a diver consists of. Users see it through `Diver`."""
+
+import contextlib
+import functools
+import hashlib
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field, replace
+from typing import Any
+
+from l2dive.data.graph.architecture import Architecture
+from l2dive.data.graph.at_incumbent import reads_incumbent
+from l2dive.data.graph.bipartite import Graph
+from l2dive.data.graph.memory_features import reads_memory
+from l2dive.diving.inference import Array, Network
+from l2dive.diving.own_network import OwnNetwork
+from l2dive.diving.prediction import Prediction
+from l2dive.diving.predictor import Predictor
+from l2dive.diving.settings import ALL_SEARCHES, DiveSettings, Schedule
+from l2dive.errors import ConfigError, DiverFileError
+from l2dive.history.memory.memory import Memory
+from l2dive.history.racing.plan import LearnedSettings
+from l2dive.own_code import imported_class, module_of, resolve
+
+MEMORY_PREFIX = "memory."
+_ON_THE_ESTIMATE = ("descend", "walk", "core")
+_ABOUT_SEARCHES = ("searches", "time_share", "use_network", "use_memory")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class DiverParts:
+    architecture: Architecture
+    weights: Mapping[str, Array]
+    settings: DiveSettings = field(default_factory=DiveSettings)
+    control: DiveSettings = field(default_factory=lambda: DiveSettings(rule="unguided"))
+    schedule: Schedule = field(default_factory=Schedule)
+    record: Mapping[str, Any] = field(default_factory=dict)
+    memory: Memory | None = None
+    learned: LearnedSettings | None = None
+    for_dives: Schedule | None = field(default=None, init=False)
+    """The file's schedule for a caller who sets only how to dive, and so expects dives. A changed copy has none."""
+
+    def __repr__(self) -> str:
+        return f"<Diver {self.architecture.kind}, {self.settings}>"
+
+    def __getstate__(self) -> tuple[dict[str, Any], list[str]]:
+        """Another process may import those of the user's classes that this one has imported, and no others."""
+        state = {key: value for key, value in vars(self).items() if not isinstance(value, OwnNetwork)}
+        return state, [name for name in self.architecture.own_classes if imported_class(name)]
+
+    def __setstate__(self, pickled: tuple[dict[str, Any], list[str]]) -> None:
+        state, imported = pickled
+        vars(self).update(state)
+        # Now, so that no timed solve waits for torch. A fault shows again at the first use, where it can be reported.
+        with contextlib.suppress(ConfigError, DiverFileError):
+            for name in imported:
+                resolve(name, "diver")
+            self._load_own_code()
+
+    def predict(self, graph: Graph) -> Prediction:
+        return Prediction(graph, self.network.logits(self.architecture.own_features.added_to(graph)))
+
+    @property
+    def predictor(self) -> Predictor:
+        self._load_own_code()
+        inputs = self.architecture
+        return Predictor(self.predict, self.memory, reads_memory(inputs), inputs.scales_inputs, reads_incumbent(inputs))
+
+    def overridden(self, settings: Mapping[str, Any], schedule: Mapping[str, Any]) -> "DiverParts":
+        """With a caller's keys of `DiveSettings` and of `Schedule` in place of its own. None and `auto` set nothing."""
+        rule = None if settings.get("rule") == "auto" else settings.get("rule")
+        settings = {**settings, "rule": rule}
+        how = self.settings.updated(**settings)
+        base = self.schedule_given({**settings, **schedule})
+        self.refuse_imports(rule, schedule.get("searches"))
+        learned = None if base is self.for_dives else self.learned  # Such a caller counts on the same dives as ever.
+        control = self.control.updated(max_depth=settings.get("max_depth")) if self.control.finish else self.control
+        return self._with_same_network(
+            settings=how, control=control, schedule=base.updated(**schedule), learned=learned
+        )
+
+    def schedule_given(self, given: Mapping[str, Any]) -> Schedule:
+        """The schedule on top of which a caller sets these keys of `DiveSettings` and `Schedule`. None sets nothing."""
+        about_dives = {key for key, value in given.items() if value is not None} - {"replace_scip_divers"}
+        if self.for_dives and about_dives and about_dives.isdisjoint(_ABOUT_SEARCHES):
+            return self.for_dives
+        schedule = self.schedule.with_some_search() if about_dives else self.schedule
+        if given.get("rule") not in (None, self.settings.rule) and self.predictor.network:
+            return schedule.updated(use_network=True)  # Calibration judged the network under the diver's own rule only.
+        return schedule
+
+    @property
+    def promising_searches(self) -> tuple[str, ...]:
+        """Where the LP says so little that dives are finished by force, its estimate only holds up the other searches.
+
+        Those that use it stay if such dives can fail, as any solution is then welcome.
+        """
+        left_out = _ON_THE_ESTIMATE if self.settings.finish and not self.schedule.after_cuts else ()
+        return tuple(name for name in ALL_SEARCHES if name not in left_out)
+
+    def with_schedule_for_dives(self, schedule: Schedule | None) -> "DiverParts":
+        changed = self._with_same_network()
+        object.__setattr__(changed, "for_dives", schedule)
+        return changed
+
+    def without_scip_settings(self) -> "DiverParts":
+        """It still knows how long the family's solves take."""
+        learned = self.learned and replace(self.learned, plan=replace(self.learned.plan, changes=()))
+        return self._with_same_network(learned=learned)
+
+    def unaware_of(self, content_hash: str) -> "DiverParts":
+        """Without that instance's own solution, which would make any comparison on it a sham."""
+        memory = self.memory and self.memory.without(content_hash)
+        return self if memory is self.memory else self._with_same_network(memory=memory)
+
+    def _with_same_network(self, **changes: Any) -> "DiverParts":
+        changed = replace(self, **changes)
+        if "network" in vars(self):
+            vars(changed)["network"] = self.network
+        return changed
+
+    @property
+    def arrays(self) -> dict[str, Any]:
+        remembered = self.memory.to_arrays() if self.memory else {}
+        return {**self.weights, **{MEMORY_PREFIX + name: array for name, array in remembered.items()}}
+
+    @functools.cached_property
+    def network(self) -> Network | OwnNetwork:
+        return (OwnNetwork if self.architecture.network else Network)(self.architecture, self.weights)
+
+    def _load_own_code(self) -> None:
+        for name in self.architecture.own_classes:
+            _require_imported(name, f"imports=[{module_of(name)}] to a command")
+        self.architecture.own_features.check()
+        if self.architecture.network:
+            _ = self.network
+
+    @property
+    def identity(self) -> str:
+        return checksum(self.arrays)
+
+    @property
+    def description(self) -> dict[str, Any]:
+        parts = {"architecture": self.architecture.as_dict()}
+        parts |= {key: asdict(getattr(self, key)) for key in ("settings", "control", "schedule")}
+        if self.for_dives:
+            parts["schedule_for_dives"] = asdict(self.for_dives)
+        if self.learned:
+            parts["scip_settings"] = self.learned.to_json()
+        memory = self.memory and {"instances": len(self.memory), "variables": len(self.memory.names)}
+        return {**parts, "memory": memory or None, **self.record}
+
+    def refuse_imports(self, rule: str | None = None, searches: Any = None) -> None:
+        """A file must not make us import code. The arguments are what the caller has put in place of its names."""
+        rules = [self.control.rule, *([] if rule else [self.settings.rule])]
+        for key, names in (("rule", rules), ("schedule.searches", self.schedule.searches if searches is None else ())):
+            for name in names:
+                if module_of(name):
+                    _require_imported(name, f"that name as {key}")
+        self._load_own_code()
+
+
+def _require_imported(name: str, what_to_give: str) -> None:
+    if imported_class(name) is None:
+        raise DiverFileError(
+            f"diver: it uses '{name}', and a diver file imports no code by itself; "
+            f"give {what_to_give}, or import {module_of(name)} first, which must define that class"
+        )
+
+
+def checksum(arrays: Mapping[str, Any]) -> str:
+    digest = hashlib.sha256()
+    for name in sorted(arrays):
+        digest.update(name.encode() + arrays[name].tobytes())
+    return digest.hexdigest()

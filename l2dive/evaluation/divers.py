@@ -1,0 +1,39 @@
+"""A diver as the config names it: the file's settings, with the user's laid over them."""
+
+from l2dive.config.recommended import Overrides
+from l2dive.diving.diver_file import load_parts, pretrained_names
+from l2dive.diving.parts import DiverParts
+from l2dive.errors import ConfigError
+from l2dive.own_code import module_of, resolve
+from l2dive.search.lookup import find_rule, find_search
+
+
+def pretrained_for(problem: str) -> str:
+    if problem not in pretrained_names():
+        raise ConfigError(f"diver: there is no pretrained diver for {problem}; name a diver file")
+    return problem
+
+
+def load_diver(name_or_path: str, overrides: Overrides) -> DiverParts:
+    return with_overrides(load_parts(name_or_path), overrides)
+
+
+def with_overrides(diver: DiverParts, overrides: Overrides) -> DiverParts:
+    """All code that the result names is imported by now, so workers may import it too."""
+    import_named(overrides)
+    diver = diver.overridden({"rule": overrides.rule, **overrides.settings}, overrides.schedule)
+    find_rule(diver.settings.rule)
+    return diver if overrides.scip_settings else diver.without_scip_settings()
+
+
+def import_named(overrides: Overrides) -> None:
+    """Finds the user's own code, so that a wrong name fails before any work."""
+    for key, names in overrides.imports.items():
+        for name in names:
+            if module_of(name) == "__main__":
+                raise ConfigError(f"{key}: worker processes cannot import '{name}'; move it into a module of its own")
+            resolve(name, key)
+    if overrides.rule != "auto":
+        find_rule(overrides.rule)
+    for name in overrides.schedule["searches"] or ():
+        find_search(name)

@@ -1,0 +1,1 @@
+"""Tables, plots, the HTML page, W&B and the summary of a sweep."""

@@ -1,0 +1,36 @@
+"""What a choice of settings leaves in the run folder, in W&B and on the screen."""
+
+from pathlib import Path
+
+import pandas as pd
+
+from l2dive.errors import L2DiveError
+from l2dive.evaluation.reporting.tables import print_table
+from l2dive.evaluation.reporting.tracking import Tracker
+from l2dive.evaluation.results import write_csv
+from l2dive.evaluation.tuning.calibration import Calibration
+from l2dive.evaluation.tuning.comparison import Comparison
+from l2dive.evaluation.tuning.selection import Choice
+
+
+def report_choice(choice: Choice, folder: Path, tracker: Tracker) -> None:
+    write_csv(choice.summary, folder / "validation.csv")
+    tracker.tables(validation=choice.summary)
+    print(choice.verdict())
+
+
+def report_calibration(calibration: Calibration, folder: Path, tracker: Tracker) -> None:
+    write_csv(calibration.results, folder / "calibration.csv")
+    ratios = calibration.record["ratios"]
+    tracker.tables(calibration=pd.DataFrame([{"method": name, **own} for name, own in ratios.items()]))
+
+
+def report_comparison(comparison: Comparison, folder: Path, tracker: Tracker) -> None:
+    """One that is not decided is an error, raised once the tables that show why are written."""
+    summary, measure = comparison.summary, comparison.measure
+    write_csv(comparison.results, folder / "results.csv")
+    write_csv(summary, folder / "summary.csv")
+    if not comparison.is_decided:
+        raise L2DiveError(f"{folder / 'results.csv'}: no instance was solved by every candidate")
+    tracker.tables(summary=summary)
+    print_table(summary[["method", "solved", "errors", measure, f"{measure}_standard_error"]], "Candidates")

@@ -1,0 +1,161 @@
+"""The report's figures."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+
+from l2dive.evaluation.metrics import Point, primal_dual_gap
+from l2dive.evaluation.summary import with_better_loop
+from l2dive.history.racing.outcome import ANSWERED
+
+# Okabe and Ito's colours, which stay apart for the colour-blind.
+_COLOURS = {
+    "l2dive": "#0072B2",
+    "control": "#E69F00",
+    "settings": "#117733",
+    "oracle": "#009E73",
+    "tuned": "#CC79A7",
+    "no-diving": "#D55E00",
+    "memory": "#56B4E9",
+    "network": "#332288",
+    "warm-start": "#882255",
+    "highs": "#999933",
+    "cp-sat": "#44AA99",
+    "balans": "#CC6677",
+    "aggressive": "#AA4499",
+}
+_OTHERS = "#666666"
+_WIDTH = 5.6
+"""Inches. Narrow, so that the text can be read on a phone."""
+_PLAIN = FuncFormatter(lambda value, _: f"{value:g}")
+
+
+def dive_figures(results: pd.DataFrame, summary: pd.DataFrame) -> dict[str, Figure]:
+    shown = summary.dropna(subset="gap_percent")
+    if shown.empty:
+        return {}
+    return {"Spread of gaps": _spread(with_better_loop(results), shown), "Gap against time": _gap_against_time(shown)}
+
+
+def solve_figures(results: pd.DataFrame) -> dict[str, Figure]:
+    if "trace" not in results:
+        return {}
+    finished = results[results.trace.notna() & (results.status != "error")]
+    if finished.empty:
+        return {}
+    to_best = [
+        [(time, primal, best) for time, primal, _ in trace]
+        for trace, best in zip(finished.trace, finished.reference.fillna(0), strict=True)
+    ]
+    figures = {"Solves finished": _finished_over_time(finished)} if finished.status.isin(ANSWERED).any() else {}
+    figures |= {
+        "Gap over time": _gap_over_time(finished, "primal-dual gap"),
+        "Primal gap over time": _gap_over_time(finished.assign(trace=to_best), "gap to the best known"),
+    }
+    ours = finished[finished.method == "l2dive"]
+    names = [
+        name[len("l2dive_") : -len("_turns")]
+        for name in ours.filter(regex="^l2dive_.+_turns$").dropna(axis=1, how="all")
+    ]
+    return figures | ({"Which search found the solutions": _finders(ours, names)} if names else {})
+
+
+def _finders(runs: pd.DataFrame, searches: list[str]) -> Figure:
+    columns = {"solutions": "better solutions found", "seconds": "seconds spent"}
+    means = pd.DataFrame(
+        {column: {name: runs[f"l2dive_{name}_{column}"].fillna(0).mean() for name in searches} for column in columns}
+    ).sort_values("solutions")
+    figure = Figure(figsize=(_WIDTH, 0.28 * len(means) + 0.7), layout="constrained")
+    for axes, (column, label) in zip(figure.subplots(1, 2, sharey=True), columns.items(), strict=True):
+        bars = axes.barh(means.index, means[column], color=_COLOURS["l2dive"] if column == "solutions" else "#999999")
+        axes.bar_label(bars, fmt="%.2g", padding=3)
+        axes.set(title=label, xticks=[], xlim=(0, 1.25 * means[column].max() or 1))
+        axes.spines[["top", "right", "bottom"]].set_visible(False)
+    return figure
+
+
+def _spread(results: pd.DataFrame, summary: pd.DataFrame) -> Figure:
+    figure, axes = _figure(0.3 * len(summary) + 1)
+    for position, method in enumerate(summary.method):
+        gaps = 100 * results[results.method == method].relative_gap.dropna()
+        jitter = np.random.default_rng(0).uniform(-0.22, 0.22, len(gaps))
+        axes.scatter(gaps, position + jitter, s=9, color=_colour(method), alpha=0.45, linewidths=0)
+        axes.plot([gaps.mean()] * 2, [position - 0.36, position + 0.36], color="black", linewidth=1.6)
+    axes.set_yticks(range(len(summary)), list(summary.method))
+    axes.set_ylim(len(summary) - 0.4, -0.6)
+    axes.set_xscale("symlog", linthresh=1)
+    axes.set_xlim(left=-0.05)
+    axes.xaxis.set_major_formatter(_PLAIN)
+    axes.set_xlabel("relative gap in % (logarithmic above 1)\na dot for each instance, a bar for the mean")
+    return figure
+
+
+def _gap_against_time(summary: pd.DataFrame) -> Figure:
+    figure, axes = _figure(0.22 * len(summary) + 1.5)
+    ordered = summary.sort_values("gap_percent")
+    axes.scatter(ordered.seconds, ordered.gap_percent, color=[_colour(method) for method in ordered.method], zorder=3)
+    # Points crowd, so the names stand in a column of their own.
+    for height, row in zip(np.linspace(0.02, 0.98, len(ordered)), ordered.to_dict("records"), strict=True):
+        line = {"arrowstyle": "-", "color": _colour(row["method"]), "alpha": 0.3, "linewidth": 0.7, "relpos": (0, 0.5)}
+        point, place = (row["seconds"], row["gap_percent"]), (1.04, height)
+        axes.annotate(
+            row["method"], point, place, textcoords="axes fraction", va="center", color=line["color"], arrowprops=line
+        )
+    axes.set_yscale("symlog", linthresh=1)
+    axes.set_ylim(-0.05, max(1.4 * ordered.gap_percent.max(), 0.1))
+    axes.yaxis.set_major_formatter(_PLAIN)
+    _log_seconds(axes)
+    axes.set(xlabel="mean seconds, features and prediction included", ylabel="mean relative gap in %")
+    return figure
+
+
+def _finished_over_time(results: pd.DataFrame) -> Figure:
+    figure, axes = _figure(3.7)
+    for method, runs in results.groupby("method", sort=False):
+        ends = np.sort(runs.seconds[runs.status.isin(ANSWERED)])
+        shares = 100 * np.array([*range(len(ends) + 1), len(ends)]) / len(runs)
+        axes.step([0, *ends, results.seconds.max()], shares, where="post", label=method, color=_colour(str(method)))
+    axes.set(xlabel="seconds", ylabel="solves finished in %", xlim=(0, None), ylim=(-2, 102))
+    figure.legend(frameon=False, loc="outside upper center", ncols=4)
+    return figure
+
+
+def _gap_over_time(results: pd.DataFrame, gap: str) -> Figure:
+    figure, axes = _figure(3.7)
+    times = np.geomspace(results.seconds.max() / 2000, results.seconds.max(), 300)
+    for method, runs in results.groupby("method", sort=False):
+        mean = np.mean([_gaps_at(trace, times) for trace in runs.trace], axis=0)
+        axes.plot(times, 100 * mean, label=method, color=_colour(str(method)))
+    axes.set_yscale("symlog", linthresh=1)
+    axes.set_ylim(0, 120)
+    axes.yaxis.set_major_formatter(_PLAIN)
+    _log_seconds(axes)
+    axes.set(xlabel="seconds", ylabel=f"mean {gap} in %")
+    figure.legend(frameon=False, loc="outside upper center", ncols=4)
+    return figure
+
+
+def _gaps_at(trace: list[Point], times: np.ndarray) -> np.ndarray:
+    gaps = np.array([1.0, *(primal_dual_gap(primal, dual) for _, primal, dual in trace)])
+    return gaps[np.searchsorted([point[0] for point in trace], times, side="right")]
+
+
+def _log_seconds(axes: Axes) -> None:
+    axes.set_xscale("log")
+    axes.xaxis.set_major_locator(LogLocator(subs=(1, 3)))
+    axes.xaxis.set_major_formatter(_PLAIN)
+    axes.xaxis.set_minor_formatter(NullFormatter())
+
+
+def _figure(height: float) -> tuple[Figure, Axes]:
+    figure = Figure(figsize=(_WIDTH, height), layout="constrained")
+    axes = figure.subplots()
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.grid(alpha=0.2)
+    return figure, axes
+
+
+def _colour(method: str) -> str:
+    return next((colour for start, colour in _COLOURS.items() if method.startswith(start)), _OTHERS)

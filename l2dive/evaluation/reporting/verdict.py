@@ -1,0 +1,213 @@
+"""The report's opening: should the reader use this diver?"""
+
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+
+from l2dive.diving.baselines import PAPER_DIVERS
+from l2dive.evaluation.summary import paired_p_value, paired_runs
+from l2dive.history.racing.outcome import ANSWERED, Outcome
+
+_OURS, _PLAIN = "l2dive", "default"
+_RIVALS = {
+    "warm-start": "a warm start",
+    "aggressive": "aggressive SCIP",
+    "highs": "HiGHS",
+    "cp-sat": "CP-SAT",
+    "balans": "Balans",
+}
+_ADDS = {
+    "settings": "the learned settings",
+    "control": "the searches",
+    "memory": "past solutions",
+    _OURS: "the network",
+}
+"""What each arm has beyond those before it."""
+# Ratios that count as a gain, and as a later end. Nearer to 1, they notice smaller effects and more noise.
+_CLEAR_GAIN, _CLEARLY_LATER = 0.8, 1.1
+_SIGNIFICANT = 0.05
+_NEGLIGIBLE_SECONDS = 0.01  # Of an integral. Less lets the ratio of two trifles decide.
+
+
+@dataclass(frozen=True)
+class _Standing:
+    """L2Dive against one other arm. Each ratio is a geometric mean over the instances, and below 1 favours L2Dive."""
+
+    end: float
+    """Of the times to the answer, or of the final gaps where neither solve finished."""
+    primal_dual_integral: float
+    primal_integral: float
+    p_value: float
+    """For the better of the first two."""
+
+    @classmethod
+    def against(cls, rival: str, runs: pd.DataFrame) -> "_Standing":
+        logs = _log_ratios(runs, _OURS, rival)
+        ratios = np.exp(logs.mean()).to_dict()
+        return cls(**ratios, p_value=paired_p_value(logs[min("end", "primal_dual_integral", key=ratios.__getitem__)]))
+
+    @property
+    def gains(self) -> bool:
+        return min(self.end, self.primal_dual_integral) <= _CLEAR_GAIN
+
+    @property
+    def loses(self) -> bool:
+        return self.end > _CLEARLY_LATER or self.primal_dual_integral > 1 / _CLEAR_GAIN
+
+    @property
+    def rank(self) -> tuple[bool, bool, float]:
+        """The highest is that of the strongest rival."""
+        return self.loses, not self.gains, self.end * self.primal_dual_integral
+
+
+def _log_ratios(runs: pd.DataFrame, arm: str, rival: str) -> pd.DataFrame:
+    """A row for each instance."""
+    ours, theirs = (runs[runs.method == name].set_index(["instance", "seed"]) for name in (arm, rival))
+    ours, theirs = ours.align(theirs, join="inner", axis=0)
+    ends = [own.log_ratio_to(other) for own, other in zip(_outcomes(ours), _outcomes(theirs), strict=True)]
+    integrals = {
+        name: np.log((ours[name] + _NEGLIGIBLE_SECONDS) / (theirs[name] + _NEGLIGIBLE_SECONDS))
+        for name in ("primal_dual_integral", "primal_integral")
+    }
+    return pd.DataFrame({"end": ends, **integrals}).groupby("instance").mean()
+
+
+def _outcomes(runs: pd.DataFrame) -> list[Outcome]:
+    columns = zip(runs.seconds, runs.status, runs.final_gap, strict=True)
+    return [Outcome((), seconds, status, gap, seconds) for seconds, status, gap in columns]
+
+
+def verdict_on_solves(results: pd.DataFrame) -> list[str]:
+    """Sentences, of which the first is the answer."""
+    runs = paired_runs(results)
+    if not {_OURS, _PLAIN} <= set(runs.method):
+        return ["These runs cannot tell whether to use L2Dive: that needs finished runs of `default` and `l2dive`."]
+    arms = {str(name): own for name, own in runs.groupby("method")}
+    ours, plain, all_ours = arms[_OURS], arms[_PLAIN], results[results.method == _OURS]
+    standings = {name: _Standing.against(name, runs) for name in (_PLAIN, *_RIVALS) if name in arms}
+    rival = max((name for name in standings if name != _PLAIN), key=lambda name: standings[name].rank, default=None)
+    failures = (all_ours.status == "error").sum()
+    refusal = f"Do not use it here: L2Dive failed in {failures} of {len(all_ours)} runs. On average in the others"
+    opening = refusal if failures else f"{_answer(standings, rival)}: on average"
+    sentences = [
+        f"{opening}, a solve with L2Dive ended {_end(ours)}, and one with default SCIP {_end(plain)}.",
+        f"The primal-dual integral was {_integral(ours)} against {_integral(plain)}.",
+        f"The best free rival was {_RIVALS[rival]}, which ended {_end(arms[rival])}, with a primal-dual integral of "
+        f"{_integral(arms[rival])}."
+        if rival
+        else f"No free rival took part; harness.arms offers {', '.join(_RIVALS)}.",
+    ]
+    sentences += _about_parts(runs, arms)
+    sentences += _about_waits(*(own[own.status != "infeasible"] for own in (ours, plain)))
+    if left_out := len(all_ours) - len(ours):
+        sentences.append(
+            f"These means leave out {left_out} of each arm's {len(all_ours)} runs, as some arm failed there."
+        )
+    return sentences
+
+
+def _answer(standings: dict[str, _Standing], rival: str | None) -> str:
+    """It says "Use it" only if L2Dive gains on default SCIP and on every rival, and loses to none."""
+    plain = standings[_PLAIN]
+    if not plain.gains:
+        if all(standing.primal_integral <= _CLEAR_GAIN for standing in standings.values()):
+            return "It pays here only if you want good solutions early"
+        return "Do not use it here" if plain.loses else "It makes no clear difference here"
+    if plain.loses:
+        return "It gains in one measure and loses in another"
+    if rival and (standings[rival].loses or not standings[rival].gains):
+        how = "as well" if not standings[rival].loses else "better in part" if standings[rival].gains else "better"
+        return f"It beats default SCIP, but {_RIVALS[rival]} does {how}"
+    is_sure = all(standing.p_value < _SIGNIFICANT for standing in standings.values())
+    return "Use it" if is_sure else "Probably use it, though these runs could be chance"
+
+
+def _end(runs: pd.DataFrame) -> str:
+    is_finished, after = runs.status.isin(ANSWERED), f"after {_seconds(runs.seconds.mean())}"
+    if is_finished.all():
+        return after
+    gap = f"a gap of {_percent(100 * runs.final_gap[~is_finished].mean())}"
+    if is_finished.any():
+        return f"{after} ({(~is_finished).sum()} of {len(runs)} unfinished, with {gap})"
+    return f"unfinished with {gap}"
+
+
+def _integral(runs: pd.DataFrame) -> str:
+    return _seconds(runs.primal_dual_integral.mean())
+
+
+def _about_parts(runs: pd.DataFrame, arms: dict[str, pd.DataFrame]) -> list[str]:
+    """Which part of L2Dive earned the gain. A part without an arm of its own counts with the next one."""
+    parts: dict[str, str] = {}
+    added: list[str] = []
+    has_past = "memory" in arms or "l2dive_replay_turns" in runs  # Only past solutions can be replayed.
+    for arm, part in _ADDS.items():
+        if arm != "memory" or has_past:
+            added.append(part)
+        if arm in arms:
+            parts[arm], added = _listed(added), []
+    if len(parts) < 2:
+        return []
+    finishes = any(arms[arm].status.isin(ANSWERED).any() for arm in (_PLAIN, *parts))
+    key, measure = ("seconds", "time") if finishes else ("final_gap", "final gap")
+    shares = {arm: _percent(100 * arms[arm][key].mean() / max(arms[_PLAIN][key].mean(), 1e-9)) for arm in parts}
+    steps = ", then ".join(f"{shares[arm]} with {part}" for arm, part in parts.items())
+    ends = {arm: _log_ratios(runs, arm, before)["end"] for before, arm in pairwise([_PLAIN, *parts])}
+    clear = [parts[arm] for arm, logs in ends.items() if logs.mean() < 0 and paired_p_value(logs) < _SIGNIFICANT]
+    return [
+        f"Adding one part after another, the {measure} was this share of default SCIP's: {steps}.",
+        f"A gain beyond chance came {'only ' * (len(clear) < len(parts))}from {_listed(clear)}."
+        if clear
+        else "No one of these steps is a gain beyond chance.",
+    ]
+
+
+def _listed(words: list[str]) -> str:
+    return " and ".join(filter(None, [", ".join(words[:-1]), words[-1]]))
+
+
+def _about_waits(ours: pd.DataFrame, plain: pd.DataFrame) -> list[str]:
+    if ours.empty or plain.empty:
+        return []
+    waits = [_seconds(runs.seconds_to_1_percent.fillna(runs.seconds).mean()) for runs in (ours, plain)]
+    never = [runs.seconds_to_1_percent.isna().sum() for runs in (ours, plain)]
+    sentences = [f"A solution within 1% of the best known came after {waits[0]} with L2Dive, and {waits[1]} without."]
+    if any(never):
+        sentences.append(
+            f"Of {len(ours)} runs each, {never[0]} with L2Dive and {never[1]} without never came that close, "
+            "and count with their whole time."
+        )
+    return sentences
+
+
+def verdict_on_dives(summary: pd.DataFrame) -> list[str]:
+    gaps = summary.dropna(subset="gap_percent")
+    ours, theirs = gaps[gaps.method.str.startswith(_OURS) & (gaps.dives == 1)], gaps[gaps.method.isin(PAPER_DIVERS)]
+    advice = "Whether to use L2Dive shows only in whole solves, which harness=solve compares."
+    if ours.empty or theirs.empty:
+        return [advice]
+    own, best = ours.iloc[0], theirs.iloc[0]
+    return [
+        f"One dive of {own.method} ends {_percent(own.gap_percent)} from the best known in {_seconds(own.seconds)}, "
+        f"against {_percent(best.gap_percent)} in {_seconds(best.seconds)} for {best.method}, the best of SCIP's own.",
+        *(
+            f"The control, which dives without the network, ends {_percent(gap)} from it."
+            for gap in gaps.gap_percent[gaps.method == "control"]
+        ),
+        advice,
+    ]
+
+
+def _seconds(value: float) -> str:
+    return f"{_rounded(value)} s"
+
+
+def _percent(value: float) -> str:
+    return f"{_rounded(value)}%"
+
+
+def _rounded(value: float) -> str:
+    """To two digits, or to a whole number, and never with an exponent."""
+    return f"{value:.0f}" if value >= 10 else np.format_float_positional(value, 2, fractional=False, trim="-")

@@ -1,0 +1,140 @@
+"""Changing a history's folder as a whole or not at all, one writer at a time.
+
+A change is prepared in `staging`. Renaming that to `pending` decides it, and the lock's next holder carries it out.
+The folder may come from elsewhere, so no link in `.l2dive` is followed, and only files named like records are touched.
+"""
+
+import contextlib
+import hashlib
+import json
+import os
+import re
+import shutil
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from l2dive.io.storage import write_atomically
+
+MEMORY, MANIFEST, RACES = "memory.npz", "records.json", "settings.json"
+_STATE_FILES = (MEMORY, MANIFEST, RACES)
+"""What `commit` may write into `.l2dive`, in the order in which it is put in place."""
+_DISCARDS, _NEW = "discards.json", "new"
+_RECORD_FILE = re.compile(r"[0-9_-]+_[0-9a-f]{12}\.(?:mps\.gz|sol)")
+# Room for over 100,000 records. More would let a forged list take gigabytes to parse.
+_MAX_JSON_BYTES = 50_000_000
+
+
+def digest(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()
+
+
+def is_record_file(name: str) -> bool:
+    """Whether a history could have written it. Such a name cannot lead out of the folder."""
+    return bool(_RECORD_FILE.fullmatch(name))
+
+
+def read_json(path: Path) -> Any:
+    """The content of a state file. Raises FileNotFoundError if it is missing, and ValueError if it is damaged."""
+    try:
+        if path.lstat().st_size > _MAX_JSON_BYTES or not _is_file(path):
+            raise ValueError(f"not a plain file of at most {_MAX_JSON_BYTES:,} bytes")
+        return json.loads(path.read_bytes())
+    except (NotADirectoryError, RecursionError) as error:
+        raise ValueError(str(error)) from None
+
+
+class Store:
+    def __init__(self, folder: Path) -> None:
+        self._folder, self._state = folder, folder / ".l2dive"
+        self._staging, self._pending = self._state / "staging", self._state / "pending"
+        self.manifest, self.memory, self.races = (self._state / name for name in (MANIFEST, MEMORY, RACES))
+
+    @property
+    def is_settled(self) -> bool:
+        return not os.path.lexists(self._pending)
+
+    @contextlib.contextmanager
+    def locked(self) -> Iterator[None]:
+        """The system frees the lock when its holder dies."""
+        from filelock import FileLock  # It loads asyncio, which a solve that only reads should not wait for.
+
+        if not _is_folder(self._state):
+            with contextlib.suppress(FileNotFoundError, IsADirectoryError):  # Another process was quicker.
+                self._state.unlink()
+        self._state.mkdir(parents=True, exist_ok=True)
+        lock = self._state / "lock"
+        with contextlib.suppress(FileNotFoundError):
+            status = lock.lstat()
+            if not _is_file(lock) or (status.st_nlink > 1 and status.st_size):  # Locking would empty the link's target.
+                _remove(lock)
+        with FileLock(lock):
+            self._carry_out()
+            yield
+
+    def commit(
+        self, state: Mapping[str, bytes], new: Mapping[str, bytes], discards: Sequence[Mapping[str, str]]
+    ) -> None:
+        """Replaces these state files and adds the `new` ones. Each of `discards` has one record's names and digests."""
+        files = {**state, _DISCARDS: json.dumps(discards).encode()}
+        try:
+            for name, content in (files | {f"{_NEW}/{name}": content for name, content in new.items()}).items():
+                write_atomically(self._staging / name, content)
+            self._staging.rename(self._pending)
+        finally:
+            self._carry_out()
+
+    def _carry_out(self) -> None:
+        """Every step may be repeated."""
+        _remove(self._staging)
+        if _is_folder(self._pending):
+            new = list((self._pending / _NEW).iterdir()) if _is_folder(self._pending / _NEW) else []
+            # The solution comes first and goes last, so that training never meets the instance without it.
+            for file in sorted(new, key=lambda file: file.suffix != ".sol"):
+                if is_record_file(file.name) and _is_file(file) and not os.path.lexists(self._folder / file.name):
+                    file.replace(self._folder / file.name)
+            for name in _STATE_FILES:
+                if _is_file(self._pending / name):
+                    if _is_folder(self._state / name):
+                        _remove(self._state / name)
+                    (self._pending / name).replace(self._state / name)
+            for files in self._discards():
+                self._discard(files)
+        _remove(self._pending)
+
+    def _discards(self) -> list[dict[str, str]]:
+        """If their list is damaged, the files stay, and count as the user's own."""
+        try:
+            listed = read_json(self._pending / _DISCARDS)
+        except (FileNotFoundError, ValueError):
+            return []
+        return [files for files in listed if isinstance(files, dict)] if isinstance(listed, list) else []
+
+    def _discard(self, files: Mapping[str, str]) -> None:
+        """A record in which the user has changed a file is theirs now."""
+        present = [self._folder / name for name in files if is_record_file(name)]
+        present = [path for path in present if os.path.lexists(path)]
+        if all(_is_file(path) and _digest_of(path) == files[path.name] for path in present):
+            for path in present:
+                path.unlink(missing_ok=True)
+
+
+def _digest_of(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def _is_file(path: Path) -> bool:
+    return not path.is_symlink() and path.is_file()
+
+
+def _is_folder(path: Path) -> bool:
+    return not path.is_symlink() and path.is_dir()
+
+
+def _remove(path: Path) -> None:
+    """Of a link, only the link goes."""
+    if _is_folder(path):
+        shutil.rmtree(path)
+    elif os.path.lexists(path):
+        path.unlink(missing_ok=True)

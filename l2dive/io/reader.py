@@ -1,0 +1,121 @@
+"""The one reader of instance files, which every command uses."""
+
+import hashlib
+import logging
+import re
+import tempfile
+from dataclasses import dataclass
+from pathlib import Path
+
+from pyscipopt import Model
+
+from l2dive.errors import InstanceError
+from l2dive.io.formats import clean_copy
+from l2dive.io.lp_format import with_listed_declared
+from l2dive.io.lp_names import restore_names, unescape
+from l2dive.io.mps_fields import undeclared
+from l2dive.io.source import CleanCopy, Source, quoted
+from l2dive.io.text import decode, read_decompressed
+from l2dive.scip import capi as _capi
+
+log = logging.getLogger("l2dive")
+
+_FULL_VERBOSITY = 5
+_DROPPED_ENTRY = re.compile(r'^Warning line (\d+): \w+ "(.*)" for (row|QMatrix|QCMatrix) "(.*)" ignored$', re.MULTILINE)
+_LINE_IN_MESSAGE = re.compile(r"(?: in | \()line:? (\d+)\)?(?: \('(.*)'\))?")
+
+
+@dataclass(frozen=True)
+class Limits:
+    max_bytes: int = 2_000_000_000
+    max_nonzeros: int = 50_000_000
+
+
+DEFAULT_LIMITS = Limits()
+
+
+@dataclass(frozen=True)
+class Fingerprint:
+    content_hash: str
+    lacks_end: bool
+
+
+def fingerprint(path: Path, limits: Limits = DEFAULT_LIMITS) -> Fingerprint:
+    """Identify a file without building its model."""
+    data = read_decompressed(path, limits.max_bytes)
+    return Fingerprint(_hash(data), clean_copy(Source(decode(data, path), path)).lacks_end)
+
+
+def read_model(path: Path, limits: Limits = DEFAULT_LIMITS, content_hash: str | None = None) -> Model:
+    """A quiet SCIP model of the file. With `content_hash`, a file that has changed since is refused."""
+    data = read_decompressed(path, limits.max_bytes)
+    if content_hash is not None and content_hash != _hash(data):
+        raise InstanceError(f"{path}: the file changed during this run")
+    copy = clean_copy(Source(decode(data, path), path))
+    try:
+        model = parse(copy)
+    except InstanceError as error:
+        if not (copy.may_list_unused and "unknown variable" in str(error)):
+            raise
+        model = parse(with_listed_declared(copy))
+    if model.getNVars() == 0:
+        raise InstanceError(f"{path}: no model in this file; it has no variables")
+    if model.getNBinVars() + model.getNIntVars() == 0 and copy.lacks_end:
+        raise InstanceError(f"{path}: no 'End' and no integer variable, so the file looks cut short")
+    if copy.lacks_end and content_hash is None:  # Whoever has the hash has warned, once for the whole folder.
+        log.warning("%s: no 'End', so the file may be cut short; some generators write none.", path)
+    if len(data) > limits.max_nonzeros:  # Shorter texts cannot hold that many.
+        nonzeros = sum(model.getConsNVars(row) for row in model.getConss())
+        if nonzeros > limits.max_nonzeros:
+            raise InstanceError(f"{path}: {nonzeros:,} nonzeros; raise limits.max_nonzeros ({limits.max_nonzeros:,})")
+    return model
+
+
+def _hash(data: bytes) -> str:
+    # This keys users' stored solutions, so it must never change.
+    return hashlib.sha256(data).hexdigest()
+
+
+def parse(copy: CleanCopy) -> Model:
+    model, path = Model(), copy.source.path
+    model.hideOutput()
+    with tempfile.TemporaryDirectory(prefix="l2dive-") as folder, _capi.captured_errors() as messages:
+        file = Path(folder) / f"model.{copy.file_format}"
+        with file.open("w", encoding="utf-8") as stream:
+            stream.writelines(text for _, text in copy.pieces)
+        scip_log, verbosity = Path(folder) / "log", model.getParam("display/verblevel")
+        model.setLogfile(str(scip_log))
+        model.setParam("display/verblevel", _FULL_VERBOSITY)
+        try:
+            model.readProblem(str(file))
+        except Exception as error:  # PySCIPOpt raises plain Exception for some return codes.
+            raise InstanceError(f"{path}: {_cause(messages or [str(error)], copy)}") from None
+        model.setLogfile(None)
+        model.setParam("display/verblevel", verbosity)
+        _refuse_dropped_entries(scip_log.read_text(encoding="utf-8", errors="replace"), copy)
+    if copy.has_escaped_names:
+        restore_names(model)
+    model.setProbName(path.name.encode(errors="replace").decode())
+    return model
+
+
+def _cause(messages: list[str], copy: CleanCopy) -> str:
+    """SCIP's complaint, with the line of the user's file in place of the copy's."""
+    expected = f"{'CPLEX LP' if copy.file_format == 'lp' else 'MPS'} format is expected"
+    place = next(filter(None, map(_LINE_IN_MESSAGE.search, messages)), None)
+    if place is None:
+        return f"{unescape(messages[0])}; {expected}"
+    line, word = copy.source_line(int(place[1])), unescape(place[2] or "")
+    if word:  # SCIP has looked one word ahead, perhaps into a later line.
+        lines = copy.source.text.split("\n", line)[:line]
+        line = next((k for k in range(len(lines), 0, -1) if word in unescape(lines[k - 1]).split()), line)
+    cause = _LINE_IN_MESSAGE.sub(lambda _: f" at {quoted(word)}" if word else "", messages[0])
+    return f"line {line}: {unescape(cause)}; {expected}"
+
+
+def _refuse_dropped_entries(scip_log: str, copy: CleanCopy) -> None:
+    """SCIP drops an MPS entry whose row or column it does not know. That is right for a free row only."""
+    for line, column, kind, row in _DROPPED_ENTRY.findall(scip_log):
+        if kind != "row" or row not in copy.free_rows:
+            cause = undeclared(row) if kind == "row" else f"the column {quoted(column)} is not declared under COLUMNS"
+            raise InstanceError(f"{copy.source.path}: line {copy.source_line(int(line))}: {cause}")

@@ -1,0 +1,101 @@
+"""Loading the compiled kernels, and the one way to call them."""
+
+import contextlib
+import ctypes
+import functools
+import os
+import re
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from numpy.typing import NDArray
+
+from l2dive.kernels.arguments import PackedMatrix, PackedProgram, checked
+from l2dive.kernels.build import FOLDER, build, library_name
+
+# The result, and then the arguments. `float64[2*rows]` is an array of that size, which the kernel writes if a `!`
+# follows. `<columns` marks indices, and `+` lengths that add up to `sum`. The program or the matrix gives the sizes,
+# and each name in `_SIZES` is that of the first array with it.
+_EDGES = "int64[count] int64[count] float32[count] count float32[width] width float32[sources] sources "
+_EDGES += "float32[targets] targets"
+_SIGNATURES = {
+    "beliefs_sweep": "void matrix int32[rows] float32[columns] float32[entries]! float32[entries]! "
+    "float32[columns]! int",
+    "call_for_ints": "void pointer pointer uintp[count] count int32[count]!",
+    "call_for_pointers": "void pointer pointer uintp[count] count uintp[count]!",
+    "call_for_reals": "void pointer pointer uintp[count] count float64[count]!",
+    "edges_gradient": f"int {_EDGES} float32[targets] float32[sources]! float32[targets]! float32[width]!",
+    "edges_sum": f"int {_EDGES} float32[targets]!",
+    "join_arrays": "void uintp[count] int64[count]+ count uint8[sum]!",
+    "propagation_tighten": "int program float64[columns]! float64[columns]! int64[count]<columns float64[2*count] "
+    "count int",
+    "relaxation_scale": "void program float64[rows]! float64[2*columns]!",
+    "relaxation_iterate": "void program float32[9*columns]! float32[9*rows]! float64[6]! float64[1]! float64[1] int",
+    "walk_create": "pointer program float64[columns]! float64[columns] int",
+    "walk_free": "void pointer",
+    "walk_run": "int pointer int real real",
+    "words_number": "int uint8[count] count uint8[count]! int32[slots]! int32[slots]! slots int32[room]! room",
+}
+_ARRAY = re.compile(r"(\w+)\[(\d*)\*?([a-z]*)\](?:<(\w+))?([!+]?)")
+_SIZES = ("count", "slots", "room", "width", "sources", "targets")
+_TYPES: dict[str, Any] = {"void": None, "real": ctypes.c_double, **dict.fromkeys(("int", *_SIZES), ctypes.c_int64)}
+
+
+def bind(name: str, *arguments: Any) -> Callable[..., Any]:
+    """The kernel with these first arguments, which it checks and keeps alive. Only numbers may be left for the call."""
+    sizes: dict[str, int] = {}
+    passed: list[Any] = []
+    given = list(arguments)
+    for kind in _SIGNATURES[name].split()[1:]:
+        if kind in _SIZES:
+            passed.append(sizes[kind])
+        elif kind in ("int", "real", "pointer"):
+            passed += [given.pop(0)] if given else []
+        elif array := _ARRAY.fullmatch(kind):
+            passed.append(_address(given.pop(0), sizes, *array.groups()))
+        else:
+            packed = given.pop(0)
+            is_matrix = isinstance(packed, PackedMatrix) and packed.matrix.dtype == "float32"
+            if not (is_matrix if kind == "matrix" else isinstance(packed, PackedProgram)):
+                raise ValueError(f"{name} needs a packed {kind}")
+            sizes |= packed.sizes
+            passed += packed.fields
+    call = functools.partial(kernels()[name], *passed, *given)
+    vars(call)["kept"] = arguments
+    return call
+
+
+def _address(array: Any, sizes: dict[str, int], dtype: str, times: str, unit: str, below: str | None, use: str) -> int:
+    size = int(times or 1) * (sizes.setdefault(unit, len(array)) if unit else 1)
+    address = checked(array, dtype, size, sizes[below] if below else 2**62 if use == "+" else None)
+    if use == "!" and not array.flags.writeable:
+        raise ValueError("a kernel needs an array that it may write")
+    if use == "+":
+        sizes["sum"] = int(array.sum())
+    return address
+
+
+@functools.cache
+def kernels() -> dict[str, Any]:
+    """The C functions, for `bind`. A wheel holds the library; an edited checkout compiles it here, once."""
+    path = FOLDER / library_name()
+    can_stay = path.exists() or os.access(FOLDER, os.W_OK)
+    with contextlib.nullcontext(str(FOLDER)) if can_stay else tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, path.name)
+        try:
+            if not path.exists():
+                build(path)
+            library = ctypes.PyDLL(str(path))  # Calls are short, and giving the GIL up would cost more.
+        except OSError as error:
+            raise ImportError(f"{path}: cannot be built or loaded, so install L2Dive again: {error}") from None
+    functions = {name: library[name] for name in _SIGNATURES}
+    for name, function in functions.items():
+        kinds = _SIGNATURES[name].replace("matrix", "int int pointer pointer pointer").split()
+        function.restype, *function.argtypes = (_TYPES.get(kind, ctypes.c_void_p) for kind in kinds)
+    return functions
+
+
+def at(*arrays: NDArray[Any]) -> list[int]:
+    return [array.ctypes.data for array in arrays]

@@ -1,1 +1,0 @@
-"""`attach`, and the SCIP heuristic. Private: the public names are in `l2dive`."""

@@ -1,0 +1,94 @@
+"""The user's own folder of instances, and its splits."""
+
+import hashlib
+import os
+from collections.abc import Container, Iterable
+from pathlib import Path
+
+from l2dive.errors import ConfigError
+from l2dive.problems.instance import Instance, Skipped
+
+UNSPLIT = "unsplit"
+COMPRESSED = (".gz", ".bz2", ".xz")
+SPLIT_FOLDERS = {
+    "train": "train",
+    "training": "train",
+    "val": "valid",
+    "valid": "valid",
+    "validation": "valid",
+    "test": "test",
+    "testing": "test",
+}
+
+
+def find_instance_files(folder: Path) -> dict[str, Path]:
+    if not folder.is_dir():
+        raise ConfigError(f"problem.path: {folder} is not a folder")
+    if not (found := instance_files(folder)):
+        raise ConfigError(f"problem.path: {folder} holds no .lp or .mps file, plain or compressed")
+    return found
+
+
+def instance_files(folder: Path, known: Container[str] = ()) -> dict[str, Path]:
+    """Instance files at any depth, by their path inside the folder. `known` files directly in it are left out."""
+    found, visited = {}, set()
+    for parent, subfolders, names in os.walk(folder, followlinks=True):
+        visited.add(os.path.realpath(parent))
+        subfolders[:] = sorted(
+            name
+            for name in subfolders
+            if not _is_hidden(name) and os.path.realpath(Path(parent, name)) not in visited  # Links may form a loop.
+        )
+        new = [name for name in names if name not in known] if parent == str(folder) else names
+        for path in (Path(parent, name) for name in new if _is_instance_name(name)):
+            found[os.fsencode(path.relative_to(folder).as_posix()).decode(errors="replace")] = path.absolute()
+    return dict(sorted(found.items()))
+
+
+def declared_split(name: str) -> str:
+    first, _, rest = name.partition("/")
+    return SPLIT_FOLDERS.get(first.lower(), UNSPLIT) if rest else UNSPLIT
+
+
+def drop_duplicates(instances: Iterable[Instance]) -> tuple[list[Instance], list[Skipped]]:
+    """Of equal files, the one in the test split stays, so that nothing is trained on what it is tested on."""
+    rank = {"test": 0, "valid": 1, "train": 2, UNSPLIT: 3}
+    kept: dict[str, Instance] = {}
+    skipped = []
+    for instance in sorted(instances, key=lambda instance: (rank[declared_split(instance.name)], instance.name)):
+        original = kept.setdefault(instance.content_hash, instance)
+        if original is not instance:
+            skipped.append(Skipped(instance.name, f"{instance.path}: a duplicate of {original.name}"))
+    return list(kept.values()), skipped
+
+
+def split_instances(
+    instances: list[Instance], seed: int, valid_share: float, test_share: float
+) -> tuple[dict[str, list[Instance]], list[Skipped]]:
+    """By subfolder where there are train/, valid/ or test/; else by seed and file name."""
+    shuffled = sorted(instances, key=lambda instance: hashlib.sha256(f"{seed}/{instance.name}".encode()).digest())
+    splits = {s: [i for i in shuffled if declared_split(i.name) == s] for s in ("train", "valid", "test", UNSPLIT)}
+    outside = splits.pop(UNSPLIT)
+    if not any(splits.values()):
+        test = _count(len(outside), test_share)
+        valid = test + _count(len(outside), valid_share)
+        return {"test": outside[:test], "valid": outside[test:valid], "train": outside[valid:]}, []
+    if not splits["valid"]:
+        valid = _count(len(splits["train"]), valid_share)
+        splits["valid"], splits["train"] = splits["train"][:valid], splits["train"][valid:]
+    return splits, [Skipped(i.name, f"{i.path}: lies outside train/, valid/ and test/") for i in outside]
+
+
+def _count(total: int, share: float) -> int:
+    return max(1, round(total * share)) if share else 0
+
+
+def _is_hidden(name: str) -> bool:
+    return name.startswith((".", "~$")) or name == "__MACOSX"
+
+
+def _is_instance_name(name: str) -> bool:
+    path, compressed = Path(name.lower()), False
+    while path.suffix in COMPRESSED:
+        path, compressed = path.with_suffix(""), True
+    return not _is_hidden(name) and (path.suffix in (".lp", ".mps") or (compressed and not path.suffix))

@@ -1,0 +1,55 @@
+"""Robustness verification of the small convolutional network of Gowal et al. 2018 on MNIST.
+
+A stand-in for the set of Nair et al. 2020, which verifies that architecture. benchmarks/mnist_classifier.py trained
+the weights.
+"""
+
+import numpy as np
+from pyscipopt import SCIP_PARAMSETTING, Model
+from scipy import ndimage
+
+from l2dive.problems.generator import Generator, require
+from l2dive.problems.mnist import classifier_layers, digits
+from l2dive.problems.verification_model import Floats, logits_of, verification_model
+from l2dive.scip.root import at_root
+
+# In pixels. Enough to make two draws of one digit differ; more would blur it.
+_LARGEST_SHIFT = 0.1
+# More serve a smaller radius, and refuse a hopeless one later.
+_DRAWS = 50
+
+
+def mnist_verification(rng: np.random.Generator, split: str, radius: float = 0.1) -> Model:
+    require(radius > 0, "radius must be positive")
+    for _ in range(_DRAWS):
+        model = verification_model("mnist_verification", classifier_layers(), *draw_digit(rng, split), radius)
+        if not _is_trivial(model):
+            return model
+    raise ValueError(f"radius is so small that {_DRAWS} digits in a row gave a trivial instance")
+
+
+def draw_digit(rng: np.random.Generator, split: str) -> tuple[Floats, int]:
+    """One that the network gets right. A shift by a fraction of a pixel keeps two draws from being one instance."""
+    images, labels = digits(split)
+    while True:
+        index, shift = rng.integers(len(images)), rng.uniform(-_LARGEST_SHIFT, _LARGEST_SHIFT, 2)
+        image = ndimage.shift(images[index], shift, order=1).ravel().round(4)
+        if logits_of(classifier_layers(), image).argmax() == labels[index]:
+            return image, int(labels[index])
+
+
+def _is_trivial(model: Model) -> bool:
+    """Whether the LP relaxation settles it, so that no diver would be called."""
+    copy = Model(sourceModel=model, origcopy=True)
+    copy.hideOutput()
+    copy.setPresolve(SCIP_PARAMSETTING.OFF)
+    is_open = at_root(copy, lambda _: True)
+    copy.free()
+    return not is_open
+
+
+GENERATOR = Generator(
+    mnist_verification,
+    sizes={"tiny": {"radius": 0.02}, "small": {"radius": 0.1}, "medium": {"radius": 0.15}, "large": {"radius": 0.2}},
+    takes_split=True,
+)

@@ -1,0 +1,41 @@
+"""Checking solutions against a model that is not being solved."""
+
+from collections.abc import Iterable
+
+from pyscipopt import Model
+
+from l2dive.scip.capi import Bool, Pointer, address_of, byref, functions
+from l2dive.scip.lp import Floats
+from l2dive.scip.solutions import solution_from
+
+
+def first_feasible(model: Model, solutions: Iterable[Floats]) -> Floats | None:
+    """None also if the model has a constraint that SCIP cannot copy, as is one of a handler in Python.
+
+    They are judged in a copy, because some handlers can check a solution only once a solve has begun.
+    """
+    copy = Model()
+    copy.hideOutput()
+    copy.freeProb()
+    c, scips, images = functions(), (address_of(model), address_of(copy)), (Pointer(), Pointer())
+    for table in images:
+        c.SCIPhashmapCreate(byref(table), c.SCIPblkmem(scips[1]), model.getNVars(transformed=False))
+    try:
+        c.SCIPcopyOrigProb(*scips, *images, b"l2dive")
+        c.SCIPcopyOrigVars(*scips, *images, None, None, 0)
+        c.SCIPcopyOrigConss(*scips, *images, False, byref(is_whole := Bool()))
+        originals = model.getVars(transformed=False)
+        addresses = [c.SCIPhashmapGetImage(images[0], variable.ptr()) for variable in originals]
+    finally:
+        for table in images:
+            c.SCIPhashmapFree(byref(table))
+    if not is_whole:
+        return None
+    at = {variable.ptr(): variable for variable in copy.getVars(transformed=False)}
+    variables = [at[address] for address in addresses]
+    copy.setParam("limits/time", 0)
+    copy.presolve()
+    for values in solutions:
+        if copy.checkSol(solution_from(copy, variables, values), printreason=False, original=True):
+            return values
+    return None

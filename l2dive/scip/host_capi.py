@@ -1,0 +1,84 @@
+"""The C functions for living in the host's program: the kernels for signals and workers, and more of SCIP's."""
+
+import _signal  # type: ignore[import-not-found]
+import ctypes
+import functools
+import os
+import tempfile
+import threading
+from ctypes import c_bool, c_int, c_ulong, c_void_p, py_object
+from pathlib import Path
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+import pyscipopt
+from numpy.typing import NDArray
+
+from l2dive.kernels.build import FOLDER, build, library_name
+from l2dive.kernels.library import kernels
+from l2dive.scip.capi import _declare
+
+_SIGNATURES = {
+    "SCIPcreateSol": "! ppp",
+    "SCIPgetNParams": "i p",
+    "SCIPgetParam": "p ps",
+    "SCIPgetParams": "p p",
+    "SCIPgetSolvingTime": "d p",
+    "SCIPgetTotalTime": "d p",
+    "SCIPinterruptSolve": "! p",
+    "SCIPparamGetName": "s p",
+    "SCIPparamIsDefault": "u p",
+    "SCIPwriteOrigProblem": "! pssu",
+}
+# In the order of `struct Python` in signals.c.
+_PYTHON_FUNCTIONS = (
+    "Py_AddPendingCall Py_DecRef Py_IncRef Py_IsInitialized PyCFunction_NewEx PyCallable_Check PyErr_CheckSignals "
+    "PyErr_Clear PyErr_Fetch PyErr_Restore PyErr_SetInterruptEx PyEval_GetFrame PyFrame_GetBack PyFrame_GetLasti "
+    "PyLong_FromLong PyObject_CallFunctionObjArgs PyObject_CallObject PyThread_get_thread_ident PyTuple_GetItem"
+)
+HeuristicCopy = ctypes.CFUNCTYPE(c_int, c_void_p, c_void_p)
+as_method = ctypes.PYFUNCTYPE(py_object, py_object)(("PyInstanceMethod_New", ctypes.pythonapi))
+keep_for_ever = ctypes.PYFUNCTYPE(None, py_object)(("Py_IncRef", ctypes.pythonapi))
+_temporary_folder = functools.cache(tempfile.TemporaryDirectory)
+
+
+@functools.cache
+def more_functions() -> Any:
+    library = ctypes.PyDLL(pyscipopt.scip.__file__)
+    return SimpleNamespace(**{name: _declare(library[name], text) for name, text in _SIGNATURES.items()})
+
+
+@functools.cache
+def signal_kernels() -> Any:
+    library = ctypes.PyDLL(_library_path())
+    library.signals_set_up.argtypes, library.signals_set_up.restype = [c_void_p, py_object, c_ulong], None
+    library.signals_shield.argtypes, library.signals_shield.restype = [py_object], py_object
+    library.signals_handler_has_raised.restype = c_bool
+    addresses = [ctypes.cast(ctypes.pythonapi[name], c_void_p) for name in _PYTHON_FUNCTIONS.split()]
+    table = (c_void_p * len(addresses))(*addresses)
+
+    def set_up(main_thread: int | None = None) -> None:
+        # `signal.getsignal` is Python code around this function, and would run handlers.
+        library.signals_set_up(table, _signal.getsignal, main_thread or threading.get_ident())
+
+    set_up(threading.main_thread().ident)
+    os.register_at_fork(after_in_child=set_up)
+    return library
+
+
+def run_watcher(scip: int, processes: NDArray[np.int32], statuses: NDArray[np.int32], flags: NDArray[np.int32]) -> None:
+    """Runs `watcher_run` of watcher.c, without the GIL."""
+    run, library = ctypes.CDLL(_library_path()).watcher_run, ctypes.CDLL(pyscipopt.scip.__file__)
+    run.argtypes, run.restype = [*[c_void_p] * 5, c_int, c_void_p], None
+    getters = library.SCIPgetStage, library.SCIPgetStatus
+    run(scip, *getters, processes.ctypes.data, statuses.ctypes.data, len(processes), flags.ctypes.data)
+
+
+@functools.cache
+def _library_path() -> str:
+    """A checkout that may not be written to has the kernels compiled into a temporary folder."""
+    kernels()
+    if not (path := FOLDER / library_name()).exists():
+        build(path := Path(_temporary_folder().name, path.name))
+    return str(path)

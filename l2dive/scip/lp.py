@@ -1,0 +1,120 @@
+"""The current LP as arrays. Like all of SCIP's insides it is a minimisation, whatever the user's sense."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from pyscipopt import SCIP_LPSOLSTAT, Model
+from scipy import sparse
+
+from l2dive.scip.capi import Int, Pointer, address_of, byref, for_each, functions, pointers_at
+
+Floats = NDArray[np.float64]
+Indices = NDArray[np.intp]
+
+INTEGRALITY_TOLERANCE = 1e-6
+_INFINITY = 1e20
+_BASIC = 1
+
+
+@dataclass(frozen=True)
+class UnsolvedLp:
+    """min cost'x subject to lhs <= matrix x <= rhs and lower <= x <= upper."""
+
+    matrix: sparse.csr_array
+    lhs: Floats
+    rhs: Floats
+    cost: Floats
+    lower: Floats
+    upper: Floats
+
+
+@dataclass(frozen=True)
+class Lp(UnsolvedLp):
+    """min cost'x subject to lhs <= matrix x <= rhs and lower <= x <= upper, with an optimal basic solution."""
+
+    x: Floats
+    reduced_costs: Floats
+    duals: Floats
+    column_is_basic: NDArray[np.bool_]
+    row_is_basic: NDArray[np.bool_]
+    integers: Indices
+    """The columns that must be whole, ascending. Those that become whole by themselves are left out."""
+
+
+class LpHandle:
+    """Addresses of the focus node's LP. They hold until the callback returns."""
+
+    def __init__(self, model: Model) -> None:
+        self.c = c = functions()
+        self.scip = address_of(model)
+        self.lpi = _lp_interface(self.scip)
+        self.columns = self.count(c.SCIPlpiGetNCols)
+        # SCIP keeps its variables sorted by type, so the continuous ones need no visit.
+        variables = pointers_at(c.SCIPgetVars(self.scip), c.SCIPgetNBinVars(self.scip) + c.SCIPgetNIntVars(self.scip))
+        # A variable that only a constraint such as a cardinality mentions has no column.
+        in_lp = variables[for_each(c.SCIPvarIsInLP, variables) != 0]
+        positions = for_each(c.SCIPcolGetLPPos, for_each(c.SCIPvarGetCol, in_lp)).astype(np.intp)
+        order = np.argsort(positions)
+        self.integers: Indices = positions[order]
+        self.variables: list[int] = in_lp[order].tolist()
+
+    def count(self, getter: object) -> int:
+        number = Int()
+        getter(self.lpi, byref(number))  # type: ignore[operator]
+        return number.value
+
+    def read_unsolved(self) -> UnsolvedLp:
+        c, n = self.c, self.columns
+        m, nonzeros = self.count(c.SCIPlpiGetNRows), self.count(c.SCIPlpiGetNNonz)
+        (cost, lower, upper), (lhs, rhs) = np.zeros((3, n)), np.zeros((2, m))
+        starts, indices = np.full(m + 1, nonzeros, dtype=np.int32), np.zeros(nonzeros, dtype=np.int32)
+        coefficients = np.zeros(nonzeros)
+        if m:
+            c.SCIPlpiGetRows(self.lpi, 0, m - 1, *_at(lhs, rhs), byref(Int()), *_at(starts, indices, coefficients))
+        c.SCIPlpiGetObj(self.lpi, 0, n - 1, *_at(cost))
+        c.SCIPlpiGetBounds(self.lpi, 0, n - 1, *_at(lower, upper))
+        for side in (lhs, rhs, lower, upper):
+            side[np.abs(side) >= _INFINITY] *= np.inf
+        return UnsolvedLp(sparse.csr_array((coefficients, indices, starts), shape=(m, n)), lhs, rhs, cost, lower, upper)
+
+    def read(self) -> Lp:
+        c, unsolved = self.c, self.read_unsolved()
+        m, n = unsolved.matrix.shape
+        (x, reduced_costs), duals = np.zeros((2, n)), np.zeros(m)
+        column_status, row_status = np.zeros(n, dtype=np.int32), np.zeros(m, dtype=np.int32)
+        c.SCIPlpiGetSol(self.lpi, None, *_at(x, duals), None, *_at(reduced_costs))
+        c.SCIPlpiGetBase(self.lpi, *_at(column_status, row_status))
+        return Lp(
+            **vars(unsolved),
+            x=x,
+            reduced_costs=reduced_costs,
+            duals=duals,
+            column_is_basic=column_status == _BASIC,
+            row_is_basic=row_status == _BASIC,
+            integers=self.integers,
+        )
+
+
+def lp_is_readable(model: Model) -> bool:
+    """Whether the LP solver itself holds the optimum. After another heuristic's dive, only SCIP's copy may."""
+    c, scip = functions(), address_of(model)
+    if not c.SCIPhasCurrentNodeLP(scip) or c.SCIPgetLPSolstat(scip) != SCIP_LPSOLSTAT.OPTIMAL:
+        return False
+    lpi = _lp_interface(scip)
+    return bool(c.SCIPlpiWasSolved(lpi) and c.SCIPlpiIsOptimal(lpi))
+
+
+def is_fractional(x: Floats) -> NDArray[np.bool_]:
+    fractional: NDArray[np.bool_] = np.abs(x - np.rint(x)) > INTEGRALITY_TOLERANCE
+    return fractional
+
+
+def _lp_interface(scip: int) -> int | None:
+    lpi = Pointer()
+    functions().SCIPgetLPI(scip, byref(lpi))
+    return lpi.value
+
+
+def _at(*arrays: NDArray[np.generic]) -> list[int]:
+    return [array.ctypes.data for array in arrays]

@@ -1,0 +1,148 @@
+"""The user's model as arrays, as it was before presolve. Each part is read when it is first asked for."""
+
+import functools
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from pyscipopt import Model
+from scipy import sparse
+
+from l2dive.kernels.arguments import repeats_an_entry
+from l2dive.scip.capi import address_of, for_each, functions, joined_arrays, pointers_at
+from l2dive.scip.lp import Floats, Indices
+
+_INFINITY = 1e20
+_EPSILON = 1e-9  # SCIP takes a smaller coefficient for zero.
+_LAST_INTEGER_TYPE = 1
+
+
+@dataclass(frozen=True)
+class Rows:
+    """The linear constraints: lhs <= matrix x <= rhs. A row holds each variable once at most, and no zeros."""
+
+    matrix: sparse.csr_array
+    lhs: Floats
+    rhs: Floats
+
+
+class Problem:
+    """A minimisation of `cost`, whatever the user's sense. It holds until the model is changed or freed."""
+
+    def __init__(self, model: Model) -> None:
+        self._c, self._scip = c, scip = functions(), address_of(model)
+        self.addresses = pointers_at(c.SCIPgetOrigVars(scip), c.SCIPgetNOrigVars(scip))
+        self._sign = 1.0 if model.getObjectiveSense() == "minimize" else -1.0
+
+    @classmethod
+    def of_arrays(
+        cls,
+        names: list[str],
+        cost: Floats,
+        lower: Floats,
+        upper: Floats,
+        is_integer: NDArray[np.bool_],
+        row_names: list[str],
+        rows: Rows,
+    ) -> "Problem":
+        """Without a model, and so without `addresses` and `is_linear`."""
+        problem = cls.__new__(cls)
+        problem.names, problem.cost, problem.lower, problem.upper = names, cost, lower, upper
+        problem.is_integer, problem.row_names = is_integer, row_names
+        problem.sides, problem._read_rows = (rows.lhs, rows.rhs), (rows, True)
+        return problem
+
+    @functools.cached_property
+    def names(self) -> list[str]:
+        return _texts(self._c.SCIPvarGetName, self.addresses)
+
+    @functools.cached_property
+    def by_name(self) -> Indices:
+        """The variables in the order of their names, which is that of stored solutions."""
+        return np.array(sorted(range(len(self.names)), key=self.names.__getitem__), dtype=np.intp)
+
+    @functools.cached_property
+    def cost(self) -> Floats:
+        return self._sign * self._of_variables(self._c.SCIPvarGetObj)
+
+    @functools.cached_property
+    def lower(self) -> Floats:
+        return self._of_variables(self._c.SCIPvarGetLbOriginal)
+
+    @functools.cached_property
+    def upper(self) -> Floats:
+        return self._of_variables(self._c.SCIPvarGetUbOriginal)
+
+    @functools.cached_property
+    def is_integer(self) -> NDArray[np.bool_]:
+        return for_each(self._c.SCIPvarGetType, self.addresses) <= _LAST_INTEGER_TYPE
+
+    @functools.cached_property
+    def row_names(self) -> list[str]:
+        return _texts(self._c.SCIPconsGetName, self._linear)
+
+    @functools.cached_property
+    def sides(self) -> tuple[Floats, Floats]:
+        return self._of_rows(self._c.SCIPgetLhsLinear), self._of_rows(self._c.SCIPgetRhsLinear)
+
+    @property
+    def rows(self) -> Rows:
+        return self._read_rows[0]
+
+    @functools.cached_property
+    def pattern(self) -> sparse.csr_array:
+        """1 for each nonzero of the rows."""
+        return self.rows.matrix.astype(bool).astype(np.float64)
+
+    @property
+    def is_linear(self) -> bool:
+        """Whether `rows` holds all constraints."""
+        return len(self._linear) == self._c.SCIPgetNOrigConss(self._scip) and self._read_rows[1]
+
+    @functools.cached_property
+    def _linear(self) -> NDArray[np.uintp]:
+        return constraints_of(self._scip, b"linear")
+
+    @functools.cached_property
+    def _read_rows(self) -> tuple[Rows, bool]:
+        """Also whether all rows could be read. One with a negated variable is left free."""
+        c, scip, rows = self._c, self._scip, self._linear
+        sizes = for_each(c.SCIPgetNVarsLinear, rows, scip)
+        members = joined_arrays(for_each(c.SCIPgetVarsLinear, rows, scip), sizes, np.uintp)
+        values = joined_arrays(for_each(c.SCIPgetValsLinear, rows, scip), sizes, np.float64)
+        columns = for_each(c.SCIPvarGetProbindex, members).clip(0, max(len(self.addresses) - 1, 0))
+        starts = np.concatenate([[0], sizes.cumsum()]).astype(np.int32)
+        matrix = sparse.csr_array((values, columns, starts), shape=(len(rows), len(self.addresses)))
+        unread = np.searchsorted(starts, np.flatnonzero(self.addresses[columns] != members), side="right") - 1
+        lhs, rhs = (side.copy() for side in self.sides)
+        lhs[unread], rhs[unread] = -np.inf, np.inf
+        if repeats_an_entry(matrix):  # SCIP adds such terms up only in presolve.
+            matrix.sum_duplicates()
+            matrix.data[np.abs(matrix.data) < _EPSILON] = 0
+        matrix.eliminate_zeros()
+        return Rows(matrix, lhs, rhs), not len(unread)
+
+    def _of_variables(self, getter: object) -> Floats:
+        return _with_infinity(for_each(getter, self.addresses))
+
+    def _of_rows(self, getter: object) -> Floats:
+        return _with_infinity(for_each(getter, self._linear, self._scip))
+
+
+def constraints_of(scip: int, handler: bytes) -> NDArray[np.uintp]:
+    """The original constraints of one kind."""
+    c = functions()
+    constraints = pointers_at(c.SCIPgetOrigConss(scip), c.SCIPgetNOrigConss(scip))
+    is_its: NDArray[np.bool_] = for_each(c.SCIPconsGetHdlr, constraints) == (c.SCIPfindConshdlr(scip, handler) or 0)
+    return constraints[is_its]
+
+
+def _texts(getter: Callable[[int], bytes], objects: NDArray[np.uintp]) -> list[str]:
+    addresses = objects.tolist()
+    return b"\0".join(map(getter, addresses)).decode(errors="replace").split("\0") if addresses else []
+
+
+def _with_infinity(values: Floats) -> Floats:
+    values[np.abs(values) >= _INFINITY] *= np.inf
+    return values

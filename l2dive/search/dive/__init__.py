@@ -1,1 +1,0 @@
-"""The LP dive and the rules that steer it."""

@@ -1,0 +1,117 @@
+"""What the dive loop needs of SCIP's probing, on the estimate of a core's LP."""
+
+import math
+import time
+from collections.abc import Iterable
+from typing import Self
+
+import numpy as np
+
+from l2dive.scip.probing import Bound, Node
+from l2dive.search.lp_free.approximate_root import ApproximateRoot
+from l2dive.search.lp_free.domains import Domains
+from l2dive.search.lp_free.pdhg import PdhgSolver
+from l2dive.search.lp_free.reduced_problem import ReducedProblem
+from l2dive.search.lp_free.walker import Walker
+from l2dive.search.scene import Scene
+from l2dive.search.search import complete
+
+_GOOD_RESIDUAL, _FIRST_ITERATIONS, _ITERATIONS = 2e-3, 1000, 150  # A closer estimate steers better, in slower steps.
+_WHOLE = 0.05  # Values this near an integer count as whole. More shortens dives, and leaves more to mend.
+_DOUBT_ABOUT_THE_OBJECTIVE = 0.002  # More prunes fewer good dives by mistake, and fewer bad ones.
+_PASSES_TO_MEND = 30  # More saves more dives that end just short of feasible, and wastes more on the others.
+
+
+class EstimatedProbing:
+    """Columns count the integer variables of `ApproximateRoot.reduced`, as its prediction does."""
+
+    lp_iterations = 0
+    """Of the simplex method, which is not used."""
+
+    def __init__(self, scene: Scene, core: ReducedProblem, seconds: float) -> None:
+        whole = scene.shared(ApproximateRoot).reduced
+        self._scene, self._core, self._seconds = scene, core, seconds
+        self._integers = np.flatnonzero(core.program.is_integer)
+        variables = whole.variables[whole.program.is_integer]
+        self._columns = np.searchsorted(variables, core.variables[self._integers])
+        self._own = np.full(len(variables), -1)
+        self._own[self._columns] = self._integers
+        self._outside = core.whole(np.zeros(len(core.variables)))[variables]
+        pdhg = PdhgSolver(core.program)
+        pdhg.improve(_FIRST_ITERATIONS, _GOOD_RESIDUAL)
+        self._stack = [(Domains(core.program), pdhg)]
+        self._x, self._is_whole, self._to_beat = pdhg.x, False, math.inf
+        self.lp_solves, self.seconds_lp = 0, 0.0
+
+    def __enter__(self) -> Self:
+        self._to_beat = self._core.cost_to_beat(self._scene.incumbent(), self._scene.problem.cost)
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.backtrack(0)
+
+    @property
+    def depth(self) -> int:
+        return len(self._stack) - 1
+
+    @property
+    def objective(self) -> float:
+        return self._core.program.cost_of(self._x)
+
+    @property
+    def cutoff(self) -> float:
+        return self._to_beat + _DOUBT_ABOUT_THE_OBJECTIVE * abs(self._to_beat + self._core.offset)
+
+    @property
+    def must_stop(self) -> bool:
+        return self._scene.incumbents.must_stop
+
+    def read(self, solves_left: int = 0) -> Node:
+        domains, own = self._stack[-1][0], self._x[self._integers]
+        rounded = np.rint(own)
+        is_fractional = np.abs(own - rounded) > _WHOLE
+        x, lower, upper = arrays = np.tile(self._outside, (3, 1))
+        arrays[:, self._columns] = (
+            np.where(is_fractional, own, rounded),
+            domains.lower[self._integers],
+            domains.upper[self._integers],
+        )
+        self._is_whole = not is_fractional.any()
+        return Node(x, np.zeros(len(x)), lower, upper, self._columns[is_fractional], self.objective, solves_left)
+
+    def descend(self, bounds: Iterable[Bound]) -> bool:
+        domains, pdhg = self._stack[-1]
+        self._stack.append((domains := domains.fork(), pdhg.fork()))
+        if len(self._stack) > 3:
+            self._stack[-3] = self._stack[0]  # The loop goes back one step or to the root, so the rest can be freed.
+        inside = [bound for bound in bounds if self._own[bound.column] >= 0]
+        columns, is_up, values = (np.array(field) for field in zip(*inside, strict=True))
+        return domains.bound(self._own[columns], np.where(is_up, values, -np.inf), np.where(is_up, np.inf, values))
+
+    def backtrack(self, depth: int) -> None:
+        del self._stack[depth + 1 :]
+        self._x = self._stack[-1][1].x
+
+    def solve(self, max_iterations: int | None) -> bool:
+        (domains, pdhg), start = self._stack[-1], time.perf_counter()
+        pdhg.restrict(domains.lower, domains.upper)
+        pdhg.improve(_ITERATIONS, _GOOD_RESIDUAL)
+        self._x, self.lp_solves = pdhg.x, self.lp_solves + 1
+        self.seconds_lp += time.perf_counter() - start
+        return pdhg.is_sound and self.objective < self.cutoff
+
+    def submit_rounded(self) -> bool:
+        """The estimate may hide a small violation, which a short walk then mends."""
+        if not self._is_whole:
+            return False
+        scene, core, x, count = self._scene, self._core, self._x, self._scene.incumbents.count
+        domains, rounded = self._stack[-1][0].fork(), np.rint(x[self._integers])
+        order = np.argsort(np.abs(x[self._integers] - rounded))
+        holds, values = domains.fix(self._integers[order], rounded[order]), np.clip(x, domains.lower, domains.upper)
+        if not holds:
+            walker = Walker(core.program, values, int(scene.rng.integers(2**62)))
+            holds, values = walker.run(_PASSES_TO_MEND * core.program.rows.matrix.nnz), walker.best
+        if holds:
+            complete(scene, core.whole(values), self._seconds)
+            self._to_beat = core.cost_to_beat(scene.incumbent(), scene.problem.cost)
+        return scene.incumbents.count > count

@@ -1,0 +1,34 @@
+"""A first solution within milliseconds: a short local search from the smallest values, before anything is predicted."""
+
+import math
+import time
+
+import numpy as np
+
+from l2dive.diving.report import Report
+from l2dive.search.lp_free.approximate_root import ApproximateRoot
+from l2dive.search.lp_free.walker import Walker
+from l2dive.search.scene import Scene
+from l2dive.search.search import Search
+
+_PASSES, _LEAST_WORK, _ATTEMPTS = 6, 200_000, 8  # More work gives a better first solution, and gives it later.
+
+
+class Greedy(Search):
+    _is_done = False
+
+    def is_ready(self, scene: Scene) -> bool:
+        is_needed = scene.aligned is None or not scene.incumbents.exists
+        return not self._is_done and is_needed and scene.shared(ApproximateRoot).is_usable
+
+    def run(self, scene: Scene, seconds: float) -> Report:
+        self._is_done, reduced, end = True, scene.shared(ApproximateRoot).reduced, time.perf_counter() + seconds
+        start = reduced.nearest_to(np.zeros(len(scene.problem.lower)))
+        walker, to_beat = Walker(reduced.program, start, int(scene.rng.integers(2**62))), math.inf
+        for _ in range(_ATTEMPTS):
+            if walker.run(max(_PASSES * reduced.program.rows.matrix.nnz, _LEAST_WORK), to_beat):
+                scene.submit(reduced.whole(walker.best))
+                to_beat = reduced.program.cost_of(walker.best)
+            elif math.isfinite(to_beat) or time.perf_counter() > end or scene.incumbents.must_stop:
+                break
+        return Report()

@@ -1,0 +1,63 @@
+"""Local search on cores, with moves that lean towards the prediction."""
+
+import math
+import time
+
+import numpy as np
+
+from l2dive.diving.report import Report
+from l2dive.search.lp_free.approximate_root import ApproximateRoot
+from l2dive.search.lp_free.cores import bent_costs, choose_core, log_odds_of_use
+from l2dive.search.lp_free.estimated import OnEstimate
+from l2dive.search.lp_free.reduced_problem import ReducedProblem
+from l2dive.search.lp_free.walker import Walker
+from l2dive.search.scene import Scene
+from l2dive.search.search import complete
+
+# Each attempt's width of the core, and how strongly its moves lean: narrow and guided is quick, wide is thorough.
+_ATTEMPTS = ((1.3, 0.1), (2.0, 0.15), (3.0, 0.1), (1.5, 0.03), (1.0, 0.1), (6.0, 0.0))
+_NOISE = 0.3  # More varies the cores, and leaves likely variables out.
+_WORK_IN_A_STRETCH = 1_500_000  # More costs fewer calls, and hands solutions in later.
+_FIRST_PATIENCE, _GROWTH = 300, 1.15  # Passes over the matrix without a gain. More walks further, in fewer attempts.
+
+
+class Walk(OnEstimate):
+    _attempt: tuple[ReducedProblem, Walker] | None = None
+    _number, _patience, _fruitless = -1, 0.0, 0.0
+
+    def search(self, scene: Scene, seconds: float) -> Report:
+        end, completions = time.perf_counter() + seconds, 0
+        while time.perf_counter() < end and not scene.incumbents.must_stop:
+            self._attempt = self._attempt or self._next_attempt(scene)
+            if self._attempt is None:
+                continue
+            core, walker = self._attempt
+            self._fruitless += _WORK_IN_A_STRETCH
+            to_beat = core.cost_to_beat(scene.incumbent(), scene.problem.cost)
+            if walker.run(_WORK_IN_A_STRETCH, to_beat) and scene.submit(core.whole(walker.best)):
+                self._fruitless = 0
+                if not scene.problem.is_integer.all():
+                    complete(scene, core.whole(walker.best), seconds)
+                    completions += 1
+            if walker.is_stuck or self._fruitless > self._patience:
+                self._attempt = None
+                if self._patience < _WORK_IN_A_STRETCH:
+                    break  # A tiny model, which SCIP settles sooner.
+        return Report(subproblems=completions)
+
+    def _next_attempt(self, scene: Scene) -> tuple[ReducedProblem, Walker] | None:
+        """Every other one starts from the incumbent, and the others from the LP's estimate."""
+        number = self._number = self._number + 1
+        width, strength = _ATTEMPTS[number % len(_ATTEMPTS)]
+        root, log_odds = scene.shared(ApproximateRoot), log_odds_of_use(scene)
+        start = scene.incumbent() if number % 2 else None
+        core = choose_core(scene, log_odds, width, _NOISE * min(number, 1), start)
+        if core is None:
+            core = root.reduced if width == _ATTEMPTS[-1][0] else None
+        if core is None:
+            return None
+        values = core.nearest_to(root.reduced.whole(root.lp.x) if start is None else start)
+        patience = _FIRST_PATIENCE * _GROWTH ** min(number, 30) * core.program.rows.matrix.nnz
+        self._patience, self._fruitless = patience * math.log(len(values) + 1), 0
+        seed = int(scene.rng.integers(2**62))
+        return core, Walker(core.program, np.asarray(values), seed, bent_costs(core, log_odds, strength))

@@ -1,0 +1,188 @@
+"""What a search sees of the solve, and how it hands solutions in."""
+
+import functools
+import weakref
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import numpy as np
+from pyscipopt import Model
+
+from l2dive.data.graph.before_lp import graph_before_lp
+from l2dive.diving.guidance import Guidance, Stopwatch
+from l2dive.diving.prediction import Prediction
+from l2dive.diving.predictor import Predictor
+from l2dive.history.memory.aligned import AlignedMemory
+from l2dive.scip.incumbents import Incumbents
+from l2dive.scip.limits import LimitedIncumbents, cost_limit, seconds_left
+from l2dive.scip.lp import Floats, Indices, LpHandle
+from l2dive.scip.original import Problem
+from l2dive.scip.origins import Images, find_images
+from l2dive.scip.probing import Node, Probing
+from l2dive.scip.program import Program
+from l2dive.scip.sub_mip import SubMipSolver
+from l2dive.search.lns.conflicts import Conflicts
+from l2dive.search.value_estimates import Relaxation, ValueEstimates
+
+_LEAST_RELATIVE_GAIN = 1e-6  # More prunes subproblems sooner, and misses small gains.
+
+Shared = TypeVar("Shared")
+
+
+class Scene:
+    """One solve. Arrays over variables are in the order of `problem.names`."""
+
+    def __init__(
+        self, model: Model, heuristic: str, predictor: Predictor, seed: int, keeps_outlook: bool = True
+    ) -> None:
+        """Without `keeps_outlook`, `outlook` must be asked for within the LP, which spares dives a few milliseconds."""
+        self._model, self.predictor, self._keeps_outlook = weakref.ref(model), predictor, keeps_outlook
+        self.heuristic, self.rng, self.stopwatch = heuristic, np.random.default_rng(seed), Stopwatch()
+        self.sub_mip = SubMipSolver(model)
+        self.is_settled = False
+        """Whether a subproblem with nothing fixed was searched to the end, so that no other can gain."""
+        self.lp: LpHandle | None = None
+        self.guidance: Guidance | None = None
+        self._columns: list[int] = []
+        self._node: Node | None = None
+        self._root: tuple[Guidance, Floats, Callable[[], Images]] | None = None
+        self._outlook: ValueEstimates | None = None
+        self._shared: dict[object, Any] = {}
+
+    def shared(self, kind: Callable[["Scene"], Shared]) -> Shared:
+        """The one `kind(scene)` of this solve, for what several searches have in common."""
+        if kind not in self._shared:
+            self._shared[kind] = kind(weakref.proxy(self))
+        found: Shared = self._shared[kind]
+        return found
+
+    @property
+    def model(self) -> Model:
+        return self._model()
+
+    @functools.cached_property
+    def problem(self) -> Problem:
+        """The user's model as arrays, before presolve."""
+        return Problem(self.model)
+
+    @functools.cached_property
+    def incumbents(self) -> Incumbents:
+        return LimitedIncumbents(self.model, self.heuristic)
+
+    def incumbent(self) -> Floats | None:
+        """The best solution so far, whoever found it."""
+        return self.incumbents.best()
+
+    def submit(self, values: Floats) -> bool:
+        """Hands a solution to SCIP's full check. True if it became the incumbent."""
+        return self.incumbents.offer(values)
+
+    @property
+    def seconds_left(self) -> float:
+        """Until SCIP's time limit; infinite if there is none."""
+        return seconds_left(self.model)
+
+    @functools.cached_property
+    def aligned(self) -> AlignedMemory | None:
+        """The past solutions, if there is a memory that knows this model."""
+        return AlignedMemory.of(self.predictor.memory, self.problem) if self.predictor.memory else None
+
+    @property
+    def outlook(self) -> ValueEstimates:
+        """What is expected of the integer variables. It gets better once the root LP is solved."""
+        if self._outlook is None:
+            root = self._root
+            relaxation = root and Relaxation.of(root[1], root[0].reduced_costs, root[2]())
+            self._outlook = ValueEstimates(self.problem, self.aligned, relaxation, self._forecast())
+        return self._outlook
+
+    def set_root(self, guidance: Guidance, x: Floats, images: Callable[[], Images]) -> None:
+        """The root LP or its estimate, for `outlook`. `x` is in the user's variables."""
+        self._root, self._outlook = (guidance, x, images), None
+
+    def _forecast(self) -> tuple[Prediction, Images] | None:
+        network = self.predictor.network
+        if network and self._root and (prediction := self._root[0].prediction):
+            return prediction, self._root[2]()
+        problem = self.problem
+        has_choice = (problem.is_integer & (problem.lower < problem.upper)).any()
+        if not (network and self.predictor.network_reads_memory and self.aligned and has_choice):
+            return None
+        with self.stopwatch.on("features"):
+            graph, images = graph_before_lp(self.aligned, self.predictor.scales_inputs)
+        with self.stopwatch.on("predict"):
+            return network(graph), images
+
+    def explore(
+        self,
+        variables: Indices,
+        values: Floats,
+        seconds: float,
+        *,
+        mend: bool = False,
+        hint: Floats | None = None,
+        stall_nodes: int = -1,
+    ) -> bool:
+        """Fixes these variables, searches the rest and submits what is better. True if the search was exhaustive.
+
+        A value outside its bounds is left free. With `mend`, so are those that contradict each other.
+        `hint` and `stall_nodes` are as in `SubMipSolver.search`.
+        """
+        problem = self.problem
+        target = np.full(len(problem.lower), np.nan)
+        target[variables] = values
+        fixed = (target >= problem.lower) & (target <= problem.upper)
+        if mend:
+            fixed = self._conflicts.without(fixed, target)
+        lower, upper = np.where(fixed, target, problem.lower), np.where(fixed, target, problem.upper)
+        program = Program(problem.cost, lower, upper, problem.is_integer, problem.rows)
+        cutoff = cost_limit(self.model)
+        if (best := self.incumbent()) is not None:
+            cutoff = min(cutoff, (cost := program.cost_of(best)) - _LEAST_RELATIVE_GAIN * max(abs(cost), 1e-3))
+        options: dict[str, Any] = {"with_other_constraints": not problem.is_linear, "stall_nodes": stall_nodes}
+        exhaustive = self.sub_mip.search(program, cutoff, seconds, self.submit, hint=hint, **options)
+        self.is_settled |= exhaustive and not fixed.any()
+        return exhaustive
+
+    @functools.cached_property
+    def _conflicts(self) -> Conflicts:
+        return Conflicts(self.problem)
+
+    @property
+    def node(self) -> Node:
+        """The LP before this call's dives, for searches that need one."""
+        if self._node is None:
+            assert self.lp is not None, "this search needs Needs.LP"
+            self._node = Probing(self.lp, self.heuristic).read()
+        return self._node
+
+    @property
+    def prediction(self) -> Prediction | None:
+        """Over the columns of `node`; None in a control."""
+        assert self.guidance is not None, "this search needs Needs.LP"
+        return self.guidance.prediction
+
+    @property
+    def has_seen_an_lp(self) -> bool:
+        return bool(self._columns)
+
+    def enter_lp(self, handle: LpHandle) -> None:
+        """The network was trained on first root LPs, so later LPs keep that guidance while the columns last."""
+        self.lp, self._node = handle, None
+        if self.guidance is not None and self._columns == handle.variables:
+            return
+        with self.stopwatch.on("features"):
+            self.guidance, self._columns = Guidance(handle.read(), self.predictor, self.stopwatch), handle.variables
+        images = functools.cache(functools.partial(find_images, self.problem, handle))
+        if self._keeps_outlook or self.predictor.memory or self.predictor.network_reads_memory:
+            self.guidance.recall(self.aligned, images().origins)
+        self.set_root(self.guidance, self.incumbents.relaxed(), images)
+
+    def leave_lp(self) -> None:
+        self.lp = self._node = None
+
+    def restart(self) -> None:
+        self.guidance = None
+
+    def close(self) -> None:
+        self.sub_mip.close()

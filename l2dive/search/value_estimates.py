@@ -1,0 +1,149 @@
+"""What is expected of the user's own integer variables, from whatever is known so far."""
+
+import functools
+from dataclasses import dataclass
+
+import numpy as np
+
+from l2dive.diving.prediction import Prediction
+from l2dive.history.memory.aligned import AlignedMemory
+from l2dive.scip.lp import Floats, Indices
+from l2dive.scip.original import Problem
+from l2dive.scip.origins import Images
+
+# The LP's say in a doubt, against the memory's. More follows today's changes, but also a weak relaxation's errors.
+_LP_SHARE = 0.3
+# The network's say against both. The rest guards against a network that is sure and wrong.
+_NETWORK_SHARE = 0.85
+# More of the nearest solutions offer more values for a general integer, and each costs a pass over all variables.
+_CANDIDATES_FROM_MEMORY = 3
+# From this share of binaries on, general integers stay free: subproblems are larger, but less often infeasible.
+_MOSTLY_BINARY = 0.85
+
+
+@dataclass(frozen=True)
+class Relaxation:
+    """The root LP's solution in the user's variables."""
+
+    x: Floats
+    reduced_costs: Floats
+    """Their size, over that of the typical one."""
+
+    @classmethod
+    def of(cls, x: Floats, of_columns: Floats, images: Images) -> "Relaxation":
+        """`of_columns` has the reduced costs. A variable that presolve removed counts as costly to change."""
+        sizes = np.abs(of_columns)
+        typical = np.median(sizes[sizes > 1e-9]) if (sizes > 1e-9).any() else 1.0
+        return cls(x, np.where(images.column >= 0, sizes[images.column] / typical, 2.0))
+
+
+class ValueEstimates:
+    """Arrays cover `integers`, the variables that a subproblem may fix."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        aligned: AlignedMemory | None,
+        relaxation: Relaxation | None,
+        forecast: tuple[Prediction, Images] | None = None,
+    ) -> None:
+        """`forecast` is the network's prediction, and how its columns stand for the variables."""
+        self.integers: Indices = deciding_integers(problem)
+        self._lower, self._upper = np.ceil(problem.lower[self.integers]), np.floor(problem.upper[self.integers])
+        self._aligned, self._relaxation, self._forecast = aligned, relaxation, forecast
+
+    @property
+    def _root(self) -> Floats | None:
+        """The solution of the root LP, or its estimate."""
+        return self._relaxation.x if self._relaxation else None
+
+    @property
+    def is_informed(self) -> bool:
+        return bool(self._aligned or self._relaxation)
+
+    def doubt(self, values: Floats) -> Floats:
+        """The chance that each variable has another value in a good solution."""
+        remembered, by_lp = self._remembered_doubt(values), self._doubt_of_lp(values)
+        doubt = np.full(len(values), 0.5) if remembered is None else remembered
+        if by_lp is not None:
+            doubt += (1 if remembered is None else _LP_SHARE) * (by_lp - doubt)
+        if self._forecast:
+            at, columns, scale, shift = self._predicted
+            predicted = 1 - self._forecast[0].chance_of(columns, (values[at] - shift) / scale)
+            doubt[at] += _NETWORK_SHARE * (predicted - doubt[at])
+        return doubt
+
+    def learned_chance_of_use(self) -> Floats | None:
+        """That each variable is above its lower bound, by the network or else the memory. NaN where they are silent."""
+        if self._forecast is None:
+            return self._remembered_doubt(self._lower)
+        (at, columns, scale, shift), chance = self._predicted, np.full(len(self.integers), np.nan)
+        bounded = np.isfinite(self._lower[at])
+        lowest = (self._lower[at] - shift) / scale
+        chance[at[bounded]] = 1 - self._forecast[0].chance_of(columns[bounded], lowest[bounded])
+        return chance
+
+    @functools.cached_property
+    def likeliest(self) -> tuple[Floats, Floats]:
+        """The likeliest value of each variable, and the doubt about it."""
+        candidates = [np.zeros(len(self.integers))]
+        if self._aligned:
+            candidates += list(self._past[self._aligned.nearest[:_CANDIDATES_FROM_MEMORY]])
+        if self._relaxation:
+            candidates += [np.rint(self._relaxation.x[self.integers])]
+        if self._forecast:
+            at, columns, scale, shift = self._predicted
+            candidates += [candidates[-1].copy()]
+            candidates[-1][at] = np.rint(scale * self._forecast[0].assignment()[0][columns] + shift)
+        candidates += [np.ones(len(self.integers))]
+        values = np.clip(np.nan_to_num(candidates), self._lower, self._upper)
+        doubts = np.array([self.doubt(row) for row in values])
+        return values[doubts.argmin(axis=0), np.arange(values.shape[1])], doubts.min(axis=0)
+
+    def _doubt_of_lp(self, values: Floats) -> Floats | None:
+        """High where the LP disagrees with a value, and a little where changing it would cost little."""
+        if self._relaxation is None:
+            return None
+        cheapness = 0.1 * np.exp(-3 * self._relaxation.reduced_costs[self.integers])
+        doubt: Floats = np.maximum(np.minimum(np.abs(self._relaxation.x[self.integers] - values), 1), cheapness)
+        return doubt
+
+    def _remembered_doubt(self, values: Floats) -> Floats | None:
+        """A past value that is missing, or outside today's bounds, counts as half against."""
+        if self._aligned is None:
+            return None
+        doubt: Floats = 1 - _weighted(self._aligned.weights, self._past == values) - self._unusable / 2
+        return np.maximum(doubt, 0)
+
+    @functools.cached_property
+    def _past(self) -> Floats:
+        assert self._aligned is not None
+        past = self._aligned.solutions.take(self.integers, axis=1)
+        past[(past < self._lower) | (past > self._upper)] = np.nan
+        return past
+
+    @functools.cached_property
+    def _unusable(self) -> Floats:
+        assert self._aligned is not None
+        return _weighted(self._aligned.weights, np.isnan(self._past))
+
+    @functools.cached_property
+    def _predicted(self) -> tuple[Indices, Indices, Floats, Floats]:
+        """Those of `integers` that a column of the prediction stands for, and how."""
+        assert self._forecast is not None
+        images = self._forecast[1]
+        at = np.flatnonzero(images.column[self.integers] >= 0)
+        own = self.integers[at]
+        return at, images.column[own], images.scale[own], images.shift[own]
+
+
+def deciding_integers(problem: Problem) -> Indices:
+    """A few general integers among many binaries are mostly totals. Fixing one would forbid any change to its parts."""
+    unfixed = problem.is_integer & (problem.lower < problem.upper)
+    binary = unfixed & (problem.upper - problem.lower < 2)
+    return np.flatnonzero(binary if binary.sum() >= _MOSTLY_BINARY * unfixed.sum() else unfixed)
+
+
+def _weighted(weights: Floats, table: np.ndarray) -> Floats:
+    sums: Floats = np.einsum("k,kj->j", weights, table)  # A matrix product would wake BLAS's threads.
+    return sums

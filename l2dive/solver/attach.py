@@ -1,0 +1,90 @@
+"""The one line that adds L2Dive to a model."""
+
+import functools
+import os
+from collections.abc import Mapping
+from numbers import Integral
+from typing import Any
+
+from pyscipopt import SCIP_STAGE, Model
+
+from l2dive.diving.diver import Diver, parts_of
+from l2dive.diving.predictor import Predictor
+from l2dive.errors import ConfigError, L2DiveError
+from l2dive.history.history import History
+from l2dive.solver.heuristic import Heuristic, Source, include
+from l2dive.solver.planner import Planner
+from l2dive.solver.untrained import UNTRAINED, untrained_diver
+
+
+def attach(
+    model: Model,
+    diver: "str | os.PathLike[str] | Diver | History",
+    *,
+    rule: str | None = None,
+    dives: int | None = None,
+    max_depth: int | None = None,
+    seed: int = 0,
+    replace_scip_divers: bool | None = None,
+    strict: bool = False,
+    schedule: dict[str, Any] | None = None,
+    workers: int = 1,
+    scip_settings: bool = True,
+) -> Heuristic:
+    """Adds L2Dive to a model, before `optimize`. Attaching again replaces the earlier diver and settings.
+
+    Args:
+        diver: the name of a pretrained diver, the path of a diver file, a loaded `Diver`, or a `History`.
+        rule: `auto`, `guided`, `unguided`, `dual`, `confidence`, `random`, or the dotted name of a `Rule`.
+        dives: how many dives share one prediction.
+        max_depth: LP re-solves in one dive.
+        seed: for the random choices of the dives.
+        replace_scip_divers: switch SCIP's own diving heuristics off.
+        strict: interrupt the solve when the heuristic fails, rather than go on without it.
+        schedule: which searches run and when, by the `schedule` keys of the manual.
+        workers: the cores to use, SCIP's included. Searches run on the others while SCIP goes on.
+        scip_settings: also set the SCIP parameters that past solves speak for, and let a history try others.
+            A parameter that you set or fix yourself is never changed.
+
+    What is left out comes from the diver file.
+    """
+    if not isinstance(model, Model):
+        raise TypeError(f"model: a pyscipopt.Model is expected, not {type(model).__name__}")
+    if not isinstance(seed, Integral) or seed < 0:
+        raise ConfigError(f"seed: must be a whole number of at least 0, not {seed!r}")
+    if not isinstance(workers, Integral) or isinstance(workers, bool) or workers < 1:
+        raise ConfigError(f"workers: must be a whole number of at least 1, not {workers!r}")
+    if not isinstance(scip_settings, bool):
+        raise ConfigError(f"scip_settings: must be true or false, not {scip_settings!r}")
+    if model.getStage() > SCIP_STAGE.PROBLEM:
+        raise L2DiveError("model: solving has begun; attach before optimize(), or call freeTransform() first")
+    how = {"rule": rule, "dives": dives, "max_depth": max_depth}
+    replaces = {} if replace_scip_divers is None else {"replace_scip_divers": bool(replace_scip_divers)}
+    when = {**(schedule or {}), **replaces}
+    return attach_with(model, diver, how, when, seed, strict=strict, workers=int(workers), scip_settings=scip_settings)
+
+
+def attach_with(
+    model: Model,
+    diver: "str | os.PathLike[str] | Diver | History",
+    how: Mapping[str, Any],
+    when: Mapping[str, Any],
+    seed: int,
+    *,
+    strict: bool = False,
+    workers: int = 1,
+    scip_settings: bool = True,
+) -> Heuristic:
+    """`how` and `when` may have any keys of `DiveSettings` and of `Schedule`."""
+    parts = (UNTRAINED if isinstance(diver, History) else parts_of(diver)).overridden(how, when)
+    source: Source = parts.predictor
+    planner = Planner(parts.learned.plan_for, scip_settings) if parts.learned else None
+    if isinstance(diver, History):  # It is read when a solve begins, as the model and the records are then.
+        is_own_schedule = workers > 1 or any(value not in (None, "auto") for value in (*how.values(), *when.values()))
+        source = functools.partial(_predictor_of, diver)
+        planner = Planner(diver._plan_for, scip_settings, sets_schedule=not is_own_schedule, is_learning=True)
+    return include(model, source, parts.settings, parts.schedule, seed, strict=strict, workers=workers, planner=planner)
+
+
+def _predictor_of(history: History, model: Model) -> Predictor:
+    return untrained_diver(history, model).predictor

@@ -1,0 +1,168 @@
+"""Starting a worker as a fresh interpreter. That is safe beside any thread, but takes about a second."""
+
+import copyreg
+import math
+import os
+import pickle
+import subprocess
+import sys
+import tempfile
+import time
+from dataclasses import dataclass
+from pathlib import Path
+from types import SimpleNamespace
+from typing import Any
+
+from pyscipopt import SCIP_HEURTIMING, SCIP_PARAMSETTING, Heur, Model
+
+from l2dive.diving.predictor import Predictor
+from l2dive.scip.capi import address_of
+from l2dive.scip.host_capi import more_functions
+from l2dive.scip.limits import cost_limit
+from l2dive.scip.original import Problem
+from l2dive.scip.root import FIRST
+from l2dive.search.scene import Scene
+from l2dive.solver.workers.shared import nameless_file
+from l2dive.solver.workers.worker import Assignment, life_of, work
+
+_PROGRAM = "from l2dive.solver.workers.spawn import main; main()"
+_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+_INHERITED = ("numerics/feastol", "randomization/randomseedshift")
+_READ_FROM_SCIP = (
+    "addresses",
+    "names",
+    "cost",
+    "lower",
+    "upper",
+    "is_integer",
+    "row_names",
+    "sides",
+    "rows",
+    "is_linear",
+)
+
+
+class DetachedProblem(Problem):
+    """It holds all that `Problem` reads from SCIP, and so it needs no model."""
+
+    rows: Any = None
+    is_linear: Any = None
+
+    def __init__(self, parts: dict[str, Any]) -> None:
+        vars(self).update(parts)
+
+
+@dataclass(frozen=True)
+class PackedScene:
+    """What a process without the model needs to know of a solve."""
+
+    problem: Problem
+    predictor: Predictor
+    heuristic: str
+    parameters: dict[str, Any]
+    cost_limit: float
+    deadline: float
+    """By `time.monotonic`, which all processes share."""
+    model_text: bytes | None
+    """In SCIP's CIP format, if there are constraints that are not rows."""
+    root: tuple[Any, ...] | None
+    """The root LP's guidance, solution, images and columns, once it is solved."""
+
+    @classmethod
+    def of(cls, scene: Scene) -> "PackedScene":
+        model, root = scene.model, None
+        if scene.has_seen_an_lp and scene._root:
+            guidance, x, images = scene._root
+            known = SimpleNamespace(reduced_costs=guidance.reduced_costs, prediction=guidance.prediction)
+            root = known, x, images(), scene._columns
+        parameters = {name: model.getParam(name) for name in _INHERITED}
+        text = None if scene.problem.is_linear else _text_of(model)
+        limits = cost_limit(model), time.monotonic() + scene.seconds_left
+        return cls(scene.problem, scene.predictor, scene.heuristic, parameters, *limits, text, root)
+
+    def stand_in(self) -> Model:
+        """A model with the solve's limits. It has the variables and constraints only if subproblems must copy them."""
+        model = Model()
+        model.hideOutput()
+        if self.model_text is None:
+            model.addVar(vtype="B")
+        else:
+            _read_into(model, self.model_text)
+        model.setMinimize()
+        model.addObjoffset(-model.getObjoffset())
+        if math.isfinite(self.cost_limit):
+            model.setObjlimit(self.cost_limit)
+        model.setHeuristics(SCIP_PARAMSETTING.OFF)
+        seconds = min(max(self.deadline - time.monotonic(), 0.0), model.infinity())
+        model.setParams({**self.parameters, "limits/time": seconds})
+        return model
+
+    def scene_on(self, model: Model) -> Scene:
+        scene = Scene(model, self.heuristic, self.predictor, seed=0)
+        scene.problem = self.problem
+        if self.root:
+            guidance, x, images, scene._columns = self.root
+            scene.set_root(guidance, x, lambda: images)
+        return scene
+
+
+def spawn_worker(scene: PackedScene, assignment: Assignment) -> int:
+    """Returns the process id."""
+    if getattr(sys, "frozen", False) or not sys.executable:
+        raise OSError("this program has threads, and no Python interpreter to start")
+    with nameless_file() as message:
+        for part in (assignment, scene):  # One after the other, so that the worker can tell why the second fails.
+            pickler = pickle.Pickler(message, pickle.HIGHEST_PROTOCOL)
+            pickler.dispatch_table = {**copyreg.dispatch_table, Problem: _detach}
+            pickler.dump(part)
+        message.seek(0)
+        process = subprocess.Popen(  # It uses vfork, which runs none of the libraries' fork handlers.
+            [sys.executable, "-P", "-c", _PROGRAM],
+            stdin=message,
+            stdout=subprocess.DEVNULL,
+            pass_fds=[block.descriptor for block in assignment.blocks],
+            env={**os.environ, **_ONE_THREAD, "PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))},
+            start_new_session=True,  # Ctrl-C is for the host.
+        )
+    process.returncode = 0  # The watcher reaps it, so `subprocess` must not.
+    return process.pid
+
+
+def main() -> None:
+    assignment = pickle.load(sys.stdin.buffer)
+    with life_of(assignment):
+        packed = pickle.load(sys.stdin.buffer)
+        model = packed.stand_in()
+        # SCIP tells the time and checks its limits only while it solves.
+        inside, timing = _Inside(packed, assignment), SCIP_HEURTIMING.BEFOREPRESOL
+        model.includeHeur(inside, packed.heuristic, "works", "L", priority=FIRST, timingmask=timing)
+        model.optimize()
+
+
+class _Inside(Heur):  # type: ignore[misc]
+    def __init__(self, packed: PackedScene, assignment: Assignment) -> None:
+        self._packed, self._assignment = packed, assignment
+
+    def heurexec(self, heurtiming: int, nodeinfeasible: bool) -> None:
+        with life_of(self._assignment):
+            work(self._packed.scene_on(self.model), self._assignment)
+
+
+def _detach(problem: Problem) -> tuple[type, tuple[dict[str, Any]]]:
+    return DetachedProblem, ({name: getattr(problem, name) for name in _READ_FROM_SCIP},)
+
+
+def _text_of(model: Model) -> bytes:
+    """The user's names may repeat or be unreadable, so the variables are numbered."""
+    with tempfile.NamedTemporaryFile() as file:
+        more_functions().SCIPwriteOrigProblem(address_of(model), os.fsencode(file.name), b"cip", True)
+        return Path(file.name).read_bytes()
+
+
+def _read_into(model: Model, text: bytes) -> None:
+    with tempfile.NamedTemporaryFile(suffix=".cip") as file:
+        Path(file.name).write_bytes(text)
+        model.readProblem(file.name)
+    names = Problem(model).names
+    if names != [f"x{number}" for number in range(len(names))]:
+        raise ValueError("the model's variables came back from a file in another order")

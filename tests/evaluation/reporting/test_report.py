@@ -1,0 +1,173 @@
+import csv
+import json
+import re
+
+import pandas as pd
+import pytest
+
+from l2dive.evaluation.reporting.report import Section, draw_pictures, write_report
+from l2dive.evaluation.reporting.sweep import summarise_sweep
+from l2dive.evaluation.reporting.tables import readable
+from l2dive.evaluation.reporting.verdict import verdict_on_solves
+from l2dive.evaluation.results import results_table, write_csv
+from l2dive.evaluation.summary import summarise_dives, summarise_solves
+from tests.evaluation.support import dive_results
+
+
+def test_names_stay_text(tmp_path):
+    names = ["=cmd()", "<script>alert(1)</script>", "-1+1"]
+    results = dive_results({"l2dive": [-5, 101, 102]}, names)
+    write_csv(results, tmp_path / "results.csv")
+    rows = list(csv.DictReader((tmp_path / "results.csv").read_text().splitlines()))
+    assert [row["instance"] for row in rows] == ["'=cmd()", names[1], "'-1+1"]
+    assert rows[0]["objective"] == "-5"
+
+    summary = summarise_dives(results)
+    write_report(
+        tmp_path / "r.html", [Section(names[1], "dive", summary, names, draw_pictures("dive", results, summary))]
+    )
+    page = (tmp_path / "r.html").read_text()
+    assert "<script" not in page
+    assert "&lt;script&gt;" in page
+    assert page.count("src=") == page.count('src="data:image/png') == 2
+
+
+def solves(count=8, ending="optimal", **arms):
+    """An arm is (wait, seconds, final bound): it has no solution until its wait, and then the best one.
+
+    The time limit is 20 s.
+    """
+    rows = []
+    for number in range(count):
+        for method, (wait, end, bound) in arms.items():
+            best = 100.0 if wait else None
+            trace = [((wait or 0) + number / 1000, best, bound), (end, best, bound)]
+            row = {"instance": f"day{number}", "method": method.replace("_", "-"), "seed": 0, "sense": "minimize"}
+            row |= dict(zip(("seconds", "objective", "dual_bound"), trace[-1], strict=True))
+            row |= {"trace": trace, "status": ending if end < 20 else "timelimit"}
+            found = {"l2dive_walk_turns": 2, "l2dive_walk_solutions": 3, "l2dive_walk_seconds": 0.1}
+            rows.append(row | (found if method == "l2dive" else {}))
+    return results_table(rows, {})
+
+
+QUICK, SLOW, OPEN = (1, 2, 99), (5, 8, 99), (15, 20, 99)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "answer"),
+    [
+        ({"l2dive": QUICK, "default": SLOW}, "Use it"),
+        ({"l2dive": QUICK, "default": SLOW, "highs": SLOW, "cp_sat": OPEN}, "Use it"),
+        ({"l2dive": (5, 6, 99), "default": (5, 20, 99), "ending": "gaplimit"}, "Use it"),
+        ({"l2dive": (None, 2, None), "default": (None, 8, None), "ending": "infeasible"}, "Use it"),
+        ({"l2dive": (15, 20, 99), "default": (15, 20, 97)}, "Use it"),
+        ({"l2dive": QUICK, "default": SLOW, "count": 3}, "Probably use it, though these runs could be chance"),
+        (
+            {"l2dive": (3, 20, 99), "default": OPEN, "warm_start": (0.9, 20, 99), "highs": OPEN},
+            "It beats default SCIP, but a warm start does better",
+        ),
+        ({"l2dive": QUICK, "default": SLOW, "highs": QUICK}, "It beats default SCIP, but HiGHS does as well"),
+        (
+            {"l2dive": QUICK, "default": SLOW, "highs": (1.5, 1.5, 99)},
+            "It beats default SCIP, but HiGHS does better in part",
+        ),
+        ({"l2dive": (1, 12, 99), "default": SLOW}, "It gains in one measure and loses in another"),
+        ({"l2dive": (0.1, 20, 40), "default": (2, 20, 99)}, "It pays here only if you want good solutions early"),
+        ({"l2dive": (0.1, 20, 40), "default": (2, 20, 99), "warm_start": (0.1, 20, 99)}, "Do not use it here"),
+        ({"l2dive": SLOW, "default": (5.5, 8, 99)}, "It makes no clear difference here"),
+        ({"l2dive": (5, 12, 99), "default": SLOW}, "Do not use it here"),
+    ],
+)
+def test_the_first_sentence_says_whether_to_use_it(arguments, answer):
+    assert verdict_on_solves(solves(**arguments))[0].partition(":")[0] == answer
+
+
+def test_a_failure_of_l2dive_speaks_against_it():
+    results = solves(l2dive=QUICK, default=SLOW)
+    results.loc[0, "status"] = "error"
+    verdict = verdict_on_solves(results)
+    assert verdict[0].startswith("Do not use it here: L2Dive failed in 1 of 8 runs.")
+    assert verdict[-1].startswith("These means leave out 1 of each arm's 8 runs")
+
+
+def test_the_verdict_gives_the_end_and_the_best_rival():
+    verdict = verdict_on_solves(solves(l2dive=QUICK, default=SLOW, highs=SLOW, cp_sat=OPEN))
+    assert verdict[:3] == [
+        "Use it: on average, a solve with L2Dive ended after 2 s, and one with default SCIP after 8 s.",
+        "The primal-dual integral was 1 s against 5 s.",
+        "The best free rival was HiGHS, which ended after 8 s, with a primal-dual integral of 5 s.",
+    ]
+
+
+@pytest.mark.parametrize(
+    ("arms", "steps", "credit"),
+    [
+        (
+            {"settings": QUICK, "control": QUICK},
+            "25% with the learned settings, then 25% with the searches, then 25% with the network.",
+            "A gain beyond chance came only from the learned settings.",
+        ),
+        (
+            {"settings": SLOW, "control": (3, 4, 99), "memory": (3, 4, 99)},
+            "100% with the learned settings, then 50% with the searches, then 50% with past solutions, then 25% with "
+            "the network.",
+            "A gain beyond chance came only from the searches and the network.",
+        ),
+        (
+            {"settings": (3, 4, 99), "count": 3},
+            "50% with the learned settings, then 25% with the searches and the network.",
+            "No one of these steps is a gain beyond chance.",
+        ),
+    ],
+)
+def test_the_verdict_says_which_part_earned_the_gain(arms, steps, credit):
+    verdict = verdict_on_solves(solves(l2dive=QUICK, default=SLOW, **arms))
+    assert [verdict[3].partition(": ")[2], verdict[4]] == [steps, credit]
+
+
+@pytest.mark.parametrize(("gap", "text"), [(100, "100%"), (12.4, "12%"), (0.126, "0.13%"), (2e-5, "0.00002%")])
+def test_the_verdict_has_no_exponents(gap, text):
+    results = solves(l2dive=OPEN, default=OPEN).assign(final_gap=gap / 100)
+    assert verdict_on_solves(results)[0].endswith(f"default SCIP unfinished with a gap of {text}.")
+
+
+def test_an_error_is_rounded_as_its_mean_is():
+    means, errors = [4.00002, 1234.5, 0.01234, 9.9996, 3e-7, 0.0], [7.6e-5, 56.7, 0.00567, 0.31, None, 0.0]
+    cells = readable(pd.DataFrame({"seconds": means, "seconds_standard_error": errors})).seconds
+    assert list(cells) == ["4.00 ± 0.00", "1,234 ± 57", "0.0123 ± 0.0057", "10.0 ± 0.3", "< 0.0001", "0 ± 0"]
+
+
+def test_the_page_opens_with_the_answer_and_then_has_the_pictures(tmp_path):
+    results = solves(l2dive=QUICK, default=(None, 20, 99))
+    summary, verdict = summarise_solves(results, "primal_integral"), verdict_on_solves(results)
+    assert verdict[-1].startswith("Of 8 runs each, 0 with L2Dive and 8 without never came that close")
+    write_report(
+        tmp_path / "r.html", [Section("days", "solve", summary, [], draw_pictures("solve", results, summary), verdict)]
+    )
+    page = (tmp_path / "r.html").read_text()
+    parts = ("Use it:", "Solves finished", "Primal gap over time", "Which search found", "<table")
+    places = [page.index(text) for text in parts]
+    assert places == sorted(places)
+
+
+def test_a_sweep_over_both_harnesses_ends_with_a_short_table_for_each(tmp_path, capsys):
+    dives = dive_results({"l2dive": [100] * 3, "control": [101] * 3, "farkas": [102] * 3, "fractional": [150] * 3})
+    jobs = {"dive": dives, "solve": solves(l2dive=QUICK, default=SLOW, settings=SLOW, highs=SLOW)}
+    for harness, results in jobs.items():
+        summary = summarise_dives(results) if harness == "dive" else summarise_solves(results, "seconds")
+        (tmp_path / harness).mkdir()
+        write_csv(results, tmp_path / harness / "results.csv")
+        record = {"job": "evaluate", "title": "", "harness": harness, "notes": [], "pictures": {}}
+        (tmp_path / harness / "job.json").write_text(json.dumps(record | {"summary": summary.to_dict("records")}))
+    summarise_sweep(tmp_path, {tmp_path / harness: harness for harness in jobs})
+    tables = capsys.readouterr().out.partition("Report:")[0].split("Whole solves at a glance")
+    methods = [re.findall(r"^([a-z]\S+) +\d", table, re.MULTILINE) for table in tables]
+    assert methods == [["l2dive", "control", "farkas"], ["l2dive", "default", "settings", "highs"]]
+
+
+def test_an_arm_that_ran_nowhere_leaves_the_others_their_figures():
+    results = solves(l2dive=QUICK, default=SLOW)
+    skipped = results[results.method == "default"][["instance", "seed"]].assign(method="cp-sat", status="skipped")
+    summary = summarise_solves(pd.concat([results, skipped], ignore_index=True), "primal_integral").set_index("method")
+    assert summary.loc["l2dive"].ratio_to_default == pytest.approx(0.2, abs=0.01)
+    assert summary.loc["cp-sat"].skipped == 8

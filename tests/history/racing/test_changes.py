@@ -1,0 +1,132 @@
+"""Whatever is learned, the answer means what it did."""
+
+import functools
+import re
+
+import pytest
+from pyscipopt import SCIP_PARAMSETTING, Model
+
+import l2dive
+from l2dive.diving.settings import Schedule
+from l2dive.history.racing.changes import CHANGES, in_words, joined, parameters_of
+from l2dive.history.racing.outcome import SEARCHES, Outcome
+from l2dive.history.racing.suggestions import suggestions
+from l2dive.solver.basis_heuristic import BasisHeuristic
+from tests.history.support import knapsack, solved
+from tests.support import random_milp, random_packing, with_changes
+
+OF_SCIP = [name for name, change in CHANGES.items() if change.parameters]
+ALONE = [(name,) for name in OF_SCIP if ":" not in name]
+PLUGINS = tuple(name for name in OF_SCIP if ":" in name)
+EVERYTHING = functools.reduce(lambda changes, name: joined(changes, [name]), OF_SCIP, ())
+MILPS = [random_milp(1, variables=10, rows=6), random_packing(0, variables=30, rows=15)]
+NO_TURN = {"searches": []}
+
+
+@functools.cache
+def optimum(number):
+    model = MILPS[number].model()
+    model.optimize()
+    return model.getObjVal()
+
+
+def test_each_change_sets_real_parameters_to_other_values_than_their_defaults():
+    for name, change in CHANGES.items():
+        assert change.parameters or Schedule().updated(**change.schedule) != Schedule(), name
+        model = Model()
+        BasisHeuristic(model)
+        defaults = model.getParams()
+        model.setParams(dict(change.parameters))
+        changed = {key: value for key, value in model.getParams().items() if value != defaults[key]}
+        assert changed.keys() <= change.parameters.keys(), name
+        assert all(model.getParam(key) == value for key, value in change.parameters.items()), name
+
+
+def test_no_change_touches_a_limit_a_tolerance_or_a_constraint_handler():
+    forbidden = re.compile(r"^(limits|numerics|constraints|exact|reoptimization|reading|timing)/|tol$|epsilon|check")
+    assert [key for change in CHANGES.values() for key in change.parameters if forbidden.search(key)] == []
+    assert not {"heuristics/completesol/freq", "heuristics/trysol/freq"} & parameters_of(EVERYTHING).keys()
+
+
+@pytest.mark.parametrize("changes", [*ALONE, PLUGINS, EVERYTHING], ids=lambda changes: f"{changes[0]}+{len(changes)}")
+@pytest.mark.parametrize("falls_back", [False, True])
+def test_the_optimum_stays(changes, falls_back):
+    for number, milp in enumerate(MILPS):
+        model, diver = milp.model(), with_changes(*changes, **({"deadline": 0.0} if falls_back else {}))
+        heuristic = l2dive.attach(model, diver, schedule=NO_TURN, replace_scip_divers=False, strict=True)
+        assert heuristic.scip_settings.keys() <= parameters_of(changes).keys()
+        model.optimize()
+        heuristic.raise_if_failed()
+        assert (model.getStatus(), model.getObjVal()) == ("optimal", pytest.approx(optimum(number)))
+        # SCIP refuses to change its handling of symmetry during a solve.
+        left = {key for key in heuristic.scip_settings if key != "misc/usesymmetry"}
+        assert not left if falls_back else all(model.getParam(k) == v for k, v in parameters_of(changes).items())
+
+
+@pytest.mark.parametrize(("changes", "fallback"), [(EVERYTHING, ()), ((), EVERYTHING)], ids=["off", "on"])
+def test_the_optimum_stays_when_the_settings_change_in_the_tree(changes, fallback, monkeypatch):
+    class Clocked(Model):
+        def getSolvingTime(self):
+            return 2.0 if self.getNTotalNodes() > 2 else 0.0
+
+    monkeypatch.setattr("tests.history.support.Model", Clocked)
+    model = knapsack(0)
+    model.setParams({"separating/maxroundsroot": 1, "branching/pscost/priority": 10**6})
+    diver = with_changes(*changes, deadline=1.0, fallback=fallback)
+    heuristic = l2dive.attach(model, diver, schedule={"searches": [], "time_share": 0.5}, strict=True)
+    model.optimize()
+    heuristic.raise_if_failed()
+    assert ("conflict/enable" in heuristic.scip_settings) == bool(fallback)
+    assert (model.getStatus(), model.getObjVal()) == ("optimal", pytest.approx(solved(knapsack(0)).getObjVal()))
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_basis_from_highs_spares_scip_the_pivots_of_its_first_lp(seed):
+    def root_of(*changes):
+        model = random_packing(seed, variables=300, rows=150).model()
+        model.setParams({"limits/nodes": 1, "separating/maxroundsroot": 0, "branching/pscost/priority": 10**6})
+        model.setHeuristics(SCIP_PARAMSETTING.OFF)
+        l2dive.attach(model, with_changes(*changes), schedule=NO_TURN, strict=True)
+        model.optimize()
+        return model.getNLPIterations(), model.getDualboundRoot()
+
+    (pivots, bound), (usual_pivots, usual_bound) = root_of("highs-basis"), root_of()
+    assert pivots < usual_pivots / 10
+    assert bound == pytest.approx(usual_bound)
+
+
+def test_changes_of_one_topic_replace_each_other_and_an_unknown_name_sets_nothing():
+    assert joined(("no-cuts", "no-probing"), ["few-cuts"]) == ("few-cuts", "no-probing")
+    assert parameters_of(("limits/gap", "no-heuristic:completesol", "from-a-later-release")) == {}
+    assert in_words(["from-a-later-release"]) == in_words([])
+
+
+def test_a_real_solve_says_where_its_time_went_and_suggests_only_known_changes():
+    model = knapsack(0)
+    l2dive.attach(model, with_changes(), schedule={"searches": ["dive"]}, strict=True)
+    model.setParam("separating/maxroundsroot", 3)
+    assert Outcome.of(model, ()) is None
+    model.optimize()
+    outcome = Outcome.of(model, ())
+    seconds, yields = outcome.statistics.seconds, outcome.statistics.yields
+    assert (outcome.status, outcome.gap, outcome.seconds) == ("optimal", 0, model.getSolvingTime())
+    assert (yields["nodes"], yields["restarts"]) == (model.getNTotalNodes(), model.getNRuns() - 1)
+    assert {SEARCHES, "separating/gomory", "presolving", "first LP"} <= seconds.keys()
+    assert 0 < outcome.root_seconds < outcome.seconds
+    assert 0 < seconds["cuts"] < outcome.seconds
+    assert 0 < yields["cuts"] <= 1
+    assert 0 < sum(count for key, count in yields.items() if key.startswith("heuristics/")) <= model.getNBestSolsFound()
+    assert {name for suggestion in suggestions([outcome]) for name in suggestion.changes} <= CHANGES.keys()
+
+
+@pytest.mark.parametrize(
+    ("limits", "status"),
+    [({"limits/gap": 10}, "gaplimit"), ({"limits/time": 0}, "timelimit"), ({"limits/solutions": 1}, None)],
+)
+def test_only_an_answer_or_the_time_limit_makes_an_outcome(limits, status, capfd):
+    model = knapsack(0)
+    model.setParams(limits)
+    model.optimize()
+    outcome = Outcome.of(model, ())
+    assert (outcome and outcome.status) == status
+    assert "ERROR" not in capfd.readouterr().err
