@@ -246,7 +246,7 @@ class Heuristic(Heur):  # type: ignore[misc]
         """setHeuristics(OFF) after `attach` switches this heuristic off along with SCIP's own."""
         if not self._is_stranger:
             runs_everywhere = self._schedule.time_share or self._workers > 1
-            set_frequency(self._model(), NAME, 1 if runs_everywhere else self._schedule.tree_frequency)
+            set_frequency(self._model(), NAME, 1 if runs_everywhere else 0)
 
     def _before_copy(self) -> None:
         """A Python plug-in cannot be copied, so a copy that the user makes must keep SCIP's divers."""
