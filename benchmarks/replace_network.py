@@ -13,8 +13,7 @@ from l2dive.diving.diver_file import load_parts, save_parts
 def replace_network(run: Path, target: Path) -> None:
     new, old = load_parts(run), load_parts(target)
     record = {**new.record, "calibration": old.record["calibration"]}
-    kept = replace(new, schedule=old.schedule, learned=old.learned, record=record)
-    save_parts(kept.with_schedule_for_dives(old.for_dives), target)
+    save_parts(replace(new, schedule=old.schedule, learned=old.learned, record=record), target)
 
 
 if __name__ == "__main__":

@@ -7,9 +7,9 @@ from l2dive.config.schema import Config
 from l2dive.data.cache import Cache
 from l2dive.data.instances import find_instances
 from l2dive.data.parallel.open import open_pool
-from l2dive.diving.diver_file import load_parts, save_parts
+from l2dive.diving.diver_file import save_parts
 from l2dive.errors import L2DiveError
-from l2dive.evaluation.divers import pretrained_for, with_overrides
+from l2dive.evaluation.divers import load_diver, pretrained_for
 from l2dive.evaluation.reporting.of_tuning import report_calibration
 from l2dive.evaluation.reporting.tracking import tracking
 from l2dive.evaluation.resume_cache import ResumeCache
@@ -19,8 +19,7 @@ from l2dive.evaluation.tuning.calibration import calibrate
 
 def recalibrate(config: Config, output_dir: Path) -> Path:
     problem, path = config.problem, output_dir / "diver.safetensors"
-    stored = load_parts(config.diver or pretrained_for(problem.name))
-    diver = with_overrides(stored, config.overrides)
+    diver = load_diver(config.diver or pretrained_for(problem.name), config.overrides)
     cache = Cache.open(config.data_dir, config.limits)
 
     with (
@@ -43,7 +42,7 @@ def recalibrate(config: Config, output_dir: Path) -> Path:
             raise L2DiveError("tune.instances: no validation instance could be solved both with and without L2Dive")
         report_calibration(calibration, output_dir, tracker)
         calibrated = replace(calibration.diver, record={**diver.record, "calibration": calibration.record})
-        save_parts(calibrated.with_schedule_for_dives(stored.for_dives), path)
+        save_parts(calibrated, path)
         tracker.artifact(path, f"diver-{problem.name}", "model")
 
     print(f"Diver: {path}\n{calibration.verdict()}")

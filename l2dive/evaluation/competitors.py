@@ -38,7 +38,7 @@ def dive_methods(harness: Harness, diver: DiverParts, overrides: Overrides) -> l
         competitors += [methods.Learned(name + suffix, settings, diver), methods.Method("control" + suffix, control)]
         if control.belief_weight and wanted("control-lp"):
             competitors.append(methods.Method("control-lp" + suffix, replace(control, belief_weight=0.0)))
-    if overrides.schedule["searches"] or overrides.schedule["polish"]:  # Only on request: others may take minutes.
+    if overrides.schedule["searches"]:  # Only on request, as they may take minutes.
         control = methods.control_for(diver, diver.settings)
         competitors.append(methods.Learned(f"{name}-searches", diver.settings, diver, schedule=diver.schedule))
         competitors.append(methods.Method("control-searches", control, schedule=diver.schedule))

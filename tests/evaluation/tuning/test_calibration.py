@@ -119,8 +119,8 @@ def test_the_race_cannot_drop_a_network_whose_dive_is_far_ahead(gaps, may_go):
 
 
 def test_a_schedule_that_the_user_gave_stays():
-    schedule = calibrated(searches=2.0, cuts=lambda _: 1.5, schedule={"polish": 7}).diver.schedule
-    assert (schedule.polish, schedule.searches) == (7, ALL_SEARCHES)
+    schedule = calibrated(searches=2.0, cuts=lambda _: 1.5, schedule={"cut_rounds": 7}).diver.schedule
+    assert (schedule.cut_rounds, schedule.searches) == (7, ALL_SEARCHES)
 
 
 def test_with_scip_settings_false_no_parameter_is_tried():

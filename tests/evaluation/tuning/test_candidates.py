@@ -5,6 +5,7 @@ from pyscipopt import Model
 
 from l2dive.config.changes import CHANGES
 from l2dive.diving.diver_file import load_parts
+from l2dive.diving.settings import Schedule
 from l2dive.evaluation.set_file import format_set_file, read_set_file
 from l2dive.evaluation.tuning.diver_changes import with_changes
 from l2dive.evaluation.tuning.scip_divers import draw_settings
@@ -23,5 +24,5 @@ def test_tuning_draws_the_papers_choices_and_scip_reads_the_file(tmp_path):
 
 def test_each_named_change_gives_another_diver():
     diver = load_parts("facilities")
-    diver = replace(diver, settings=diver.settings.updated(dives=2), schedule=diver.for_dives)
+    diver = replace(diver, settings=diver.settings.updated(dives=2), schedule=Schedule())
     assert len({(d.settings, d.schedule) for d in (with_changes(diver, name) for name in CHANGES)}) == len(CHANGES)
