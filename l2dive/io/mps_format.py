@@ -54,6 +54,12 @@ def clean_mps(source: Source) -> CleanCopy:
     return _Cleaner(Source(source.text.replace("\t", " "), source.path)).clean()
 
 
+def without_comments(text: str) -> str:
+    """But for PuLP's, which makes the model a maximisation."""
+    text = re.sub(r"\n(?:\*(?! *(?i:sense *: *max))| ++\* ).*", "\n", "\n" + text)
+    return re.sub(r"(?<=\S) ++\$.*", "", text) if "$" in text else text
+
+
 class _Cleaner:
     def __init__(self, source: Source) -> None:
         self.source = source

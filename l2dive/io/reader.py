@@ -14,6 +14,7 @@ from l2dive.io.formats import clean_copy
 from l2dive.io.lp_format import with_listed_declared
 from l2dive.io.lp_names import restore_names, unescape
 from l2dive.io.mps_fields import undeclared
+from l2dive.io.mps_format import without_comments
 from l2dive.io.source import CleanCopy, Source, quoted
 from l2dive.io.text import decode, read_decompressed
 from l2dive.scip import capi as _capi
@@ -37,13 +38,25 @@ DEFAULT_LIMITS = Limits()
 @dataclass(frozen=True)
 class Fingerprint:
     content_hash: str
+    """Of the decompressed bytes. It keys what is stored for the file."""
+    model_hash: str
+    """The same for copies that differ only in how they were saved, in comments, blank lines or trailing blanks.
+    For UTF-8 text with Unix line ends, and without tabs or any of those, it is `content_hash`."""
     lacks_end: bool
 
 
 def fingerprint(path: Path, limits: Limits = DEFAULT_LIMITS) -> Fingerprint:
     """Identify a file without building its model."""
     data = read_decompressed(path, limits.max_bytes)
-    return Fingerprint(_hash(data), clean_copy(Source(decode(data, path), path)).lacks_end)
+    copy = clean_copy(Source(decode(data, path), path))
+    return Fingerprint(_hash(data), _hash(_model_text(copy).encode()), copy.lacks_end)
+
+
+def _model_text(copy: CleanCopy) -> str:
+    # The source of an LP copy has lost its comments already, and states what they meant.
+    text = unescape(copy.source.text) if copy.file_format == "lp" else without_comments(copy.source.text)
+    lines = map(str.rstrip, text.split("\n"))
+    return "\n".join(filter(None, lines)) + "\n"
 
 
 def read_model(path: Path, limits: Limits = DEFAULT_LIMITS, content_hash: str | None = None) -> Model:
