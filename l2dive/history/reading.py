@@ -2,7 +2,7 @@
 
 import logging
 import math
-from collections.abc import Iterator, Sequence, Set
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -11,11 +11,8 @@ from l2dive.errors import InstanceError
 from l2dive.history.manifest import Entry
 from l2dive.history.memory.index import Lesson
 from l2dive.history.memory.memory import Case
-from l2dive.io.mps_arrays import plain_problem
-from l2dive.io.numbers import INFINITY
 from l2dive.io.reader import Limits, read_model
 from l2dive.io.solution_files import read_solution
-from l2dive.io.text import read_decompressed
 from l2dive.progress import logged_progress
 from l2dive.scip.original import Problem
 
@@ -41,34 +38,9 @@ def read_lessons(folder: Path, entries: Sequence[Entry]) -> Iterator[Lesson]:
 def _lesson(instance: Path, solution: Path, source: str) -> Lesson:
     if not (instance.is_file() and solution.is_file()):
         raise InstanceError(f"{instance}: it or its solution is missing, or is not a plain file")
-    if (problem := plain_problem(read_decompressed(instance, LIMITS.max_bytes))) is None:
-        model = read_model(instance, LIMITS)
-        problem = Problem(model)
-    names = set(problem.names)
-    stated = _plain_values(solution, names) or read_solution(solution, names, LIMITS.max_bytes)
+    model = read_model(instance, LIMITS)
+    problem = Problem(model)
+    stated = read_solution(solution, set(problem.names), LIMITS.max_bytes)
     values = np.array([stated.get(name, math.nan) for name in problem.names])
     left_out = np.where(problem.lower == problem.upper, problem.lower, 0.0)
     return Lesson(Case.of(problem, np.where(np.isnan(values), left_out, values), source), problem)
-
-
-def _plain_values(path: Path, names: Set[str]) -> dict[str, float] | None:
-    """The values of a `.sol` file in the style of SCIP or Gurobi, or None for any other.
-
-    `read_solution` gives the same, but tries every style of table on each line, and takes longer than the instance.
-    """
-    if ".sol" not in path.suffixes:
-        return None
-    values = {}
-    try:
-        for line in read_decompressed(path, LIMITS.max_bytes).decode().splitlines():
-            words = line.split()
-            if len(words) == 2 or (len(words) == 3 and words[2].startswith("(obj:")):
-                name, number = words[:2]
-                if name in names and name not in values and "_" not in number and abs(x := float(number)) < INFINITY:
-                    values[name] = x
-                    continue
-            if words and (values or not line.startswith(("# ", "solution status:", "objective value:"))):
-                return None
-    except ValueError:
-        return None
-    return values

@@ -19,7 +19,6 @@ from l2dive.history.memory.index import MemoryIndex
 from l2dive.history.memory.memory import PARTS, Case, Memory
 from l2dive.history.store import digest
 from l2dive.io.reader import Limits
-from l2dive.io.solution_files import read_solution
 from tests.history.support import filled, knapsack, replayed, solved
 from tests.history.test_folder import files_of, save_own
 
@@ -158,19 +157,6 @@ def test_slow_reading_shows_progress(tmp_path, monkeypatch, caplog):
         save_own(tmp_path, f"day{day}", day)
     l2dive.History(tmp_path)
     assert "reading past solves, once: 1 of 2" in caplog.text
-
-
-@pytest.mark.parametrize(
-    ("text", "is_plain"),
-    [
-        ("solution status: optimal\nobjective value: 3\nx 1 \t(obj:2)\n\ny -2.5e-1 \t(obj:0)\n", True),
-        ("# Objective value = 3\r\nx 1\r\ny 0\r\n", True),
-        *((f"x 1\n{line}\n", False) for line in ("z 1", "x 2", "y nan", "y 1e30", "y 1,5", "y 1_0", "y 1 2", "y")),
-    ],
-)
-def test_the_quick_way_with_a_solution_file_agrees_with_the_reader_or_declines(text, is_plain, tmp_path):
-    (path := tmp_path / "a.sol").write_text(text)
-    assert reading._plain_values(path, {"x", "y"}) == (read_solution(path, {"x", "y"}, 999) if is_plain else None)
 
 
 def test_a_large_case_beside_many_small_ones_causes_no_spike():

@@ -52,6 +52,6 @@ def for_pyomo(
 
 def _adapter(tool: str) -> ModuleType:
     try:
-        return importlib.import_module(f"l2dive.adapters._{tool}")
+        return importlib.import_module(f"l2dive.solver.adapters.{tool}")
     except ImportError as error:
         raise L2DiveError(f"for_{tool}: {error}; install it with: pip install '{_REQUIREMENTS[tool]}'") from error

@@ -174,7 +174,7 @@ def test_bad_arguments_are_named_before_any_solve(tool):
 
 @each_tool
 def test_without_the_tool_the_error_says_what_to_install(tool, monkeypatch):
-    monkeypatch.delitem(sys.modules, f"l2dive.adapters._{tool}", raising=False)
+    monkeypatch.delitem(sys.modules, f"l2dive.solver.adapters.{tool}", raising=False)
     for name in [tool, *(name for name in sys.modules if name.startswith(f"{tool}."))]:
         monkeypatch.setitem(sys.modules, name, None)
     with pytest.raises(l2dive.L2DiveError, match=f"pip install '{tool}>="):
