@@ -10,3 +10,24 @@ def dive_results(objectives, names=("a", "b", "c")):
         for name, value in zip(names, values, strict=True)
     ]
     return results_table(rows, dict.fromkeys(names, Collected(100.0, "timelimit", False)))
+
+
+def solves(count=8, ending="optimal", **arms):
+    """An arm is (wait, seconds, final bound): it has no solution until its wait, and then the best one.
+
+    The time limit is 20 s.
+    """
+    rows = []
+    for number in range(count):
+        for method, (wait, end, bound) in arms.items():
+            best = 100.0 if wait else None
+            trace = [((wait or 0) + number / 1000, best, bound), (end, best, bound)]
+            row = {"instance": f"day{number}", "method": method.replace("_", "-"), "seed": 0, "sense": "minimize"}
+            row |= dict(zip(("seconds", "objective", "dual_bound"), trace[-1], strict=True))
+            row |= {"trace": trace, "status": ending if end < 20 else "timelimit"}
+            found = {"l2dive_walk_turns": 2, "l2dive_walk_solutions": 3, "l2dive_walk_seconds": 0.1}
+            rows.append(row | (found if method == "l2dive" else {}))
+    return results_table(rows, {})
+
+
+QUICK, SLOW, OPEN = (1, 2, 99), (5, 8, 99), (15, 20, 99)

@@ -1,7 +1,8 @@
 """The one table that a sweep ends with."""
 
 import logging
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +15,9 @@ from l2dive.evaluation.results import write_csv
 
 log = logging.getLogger("l2dive")
 
+_GAP, _LOSS = "validation_gap_percent", "validation_loss"
+_YARDSTICKS = {_GAP: "validation_data", _LOSS: "loss_yardstick"}
+"""For each measure, the digest that two jobs must share before they can be compared by it."""
 _OVERVIEWS = {
     "dive": ("Dives at a glance", ["gap_percent", "gap_standard_error", "seconds", "instances", "no_solution"]),
     "solve": (
@@ -24,62 +28,148 @@ _OVERVIEWS = {
 """For each harness, the title and the columns of its short table."""
 
 
-def summarise_sweep(sweep_dir: Path, labels: Mapping[Path, str]) -> None:
-    """`labels` names each job's folder by the overrides that set it apart."""
-    records = {folder: record for folder in labels if (record := read_record(folder))}
-    for folder in labels.keys() - records.keys() if records else ():
-        log.warning("The job '%s' did not finish; see %s.", labels[folder], folder)
-    kinds = {record["job"] for record in records.values()}
-    if kinds == {"train"}:
-        _summarise_training(sweep_dir, labels, records)
-    elif kinds == {"evaluate"}:
-        _summarise_evaluation(sweep_dir, labels, records)
+@dataclass(frozen=True)
+class _Job:
+    folder: Path
+    name: str
+    overrides: tuple[str, ...]
+    """Those that set it apart from other jobs."""
+    record: dict[str, Any]
+    """Empty if the job failed."""
+
+    @property
+    def label(self) -> str:
+        return " ".join([self.name, *self.overrides])
+
+    @property
+    def setting(self) -> tuple[str, ...]:
+        return tuple(entry for entry in self.overrides if not entry.startswith("training_seed="))
 
 
-def _summarise_training(sweep_dir: Path, labels: Mapping[Path, str], records: Mapping[Path, dict[str, Any]]) -> None:
-    rows = [
-        {**records.get(folder, {}), "job": label, "status": "done" if folder in records else "failed"}
-        | ({"diver": str(folder / "diver.safetensors")} if folder in records else {})
-        for folder, label in labels.items()
-    ]
-    figures = ["validation_gap_percent", "validation_loss"]
-    table = pd.DataFrame(rows)[["job", "problem", "status", *figures, "diver"]].astype(dict.fromkeys(figures, float))
-    winners = table[table.status == "done"].sort_values(figures, kind="stable").groupby("problem").head(1)
-    table["best"] = table.index.isin(winners.index)
+def summarise_sweep(sweep_dir: Path, overrides: Mapping[Path, Sequence[str]]) -> None:
+    """`overrides` has each job's command line, by the job's folder."""
+    jobs = []
+    for folder, entries in overrides.items():
+        own = [entry.lstrip("+") for entry in entries if any(entry not in others for others in overrides.values())]
+        name = folder.relative_to(sweep_dir) if folder.is_relative_to(sweep_dir) else folder.name
+        jobs.append(_Job(folder, f"#{name}", tuple(own), read_record(folder) or {}))
+    _remove_earlier_summary(sweep_dir)
+    finished = [job for job in jobs if job.record]
+    if not finished:  # Only `train` and `evaluate` leave a record.
+        return
+    for job in jobs:
+        if not job.record:
+            log.warning("The job '%s' did not finish; see %s.", job.label, job.folder)
+    if finished[0].record["job"] == "train":
+        _summarise_training(sweep_dir, jobs)
+    else:
+        _summarise_evaluation(sweep_dir, finished)
+
+
+def _remove_earlier_summary(sweep_dir: Path) -> None:
+    """It would pass for this sweep's. Its first column tells it from a file of the user's."""
+    summary = sweep_dir / "summary.csv"
+    if summary.is_file() and summary.read_bytes().startswith(b"job,"):
+        for name in ("summary.csv", "results.csv", "report.html"):
+            (sweep_dir / name).unlink(missing_ok=True)
+
+
+def _summarise_training(sweep_dir: Path, jobs: Sequence[_Job]) -> None:
+    settings: dict[tuple[str, ...], list[_Job]] = {}
+    for job in jobs:
+        settings.setdefault(job.setting, []).append(job)
+    table = pd.DataFrame([_row_of(seeds) for seeds in settings.values()])
+
+    # A mean over the seeds that survived would flatter its setting.
+    ranked = table[table.status == "done"]
+    has_gap = ranked[_GAP].notna()
+    yardstick = ranked.validation_data.where(has_gap, ranked.loss_yardstick)
+    groups = ranked.groupby([ranked.problem, has_gap, yardstick], sort=False).ngroup()
+    table["group"] = (groups + 1).astype("Int64")
+    table["best"] = table.index.isin([_best_of(rivals) for _, rivals in table.groupby("group")])
+
+    figures = [name for measure in _YARDSTICKS for name in (measure, f"{measure}_standard_error")]
+    table = table[["job", "problem", "status", "seeds", "group", *figures, "diver", "best"]]
     write_csv(table, sweep_dir / "summary.csv")
-    print_table(table[["job", "status", *figures]], "All jobs")
-    for winner in winners.sort_index().itertuples():
-        print(f"Best diver for {winner.problem} by validation ({winner.job}): {winner.diver}")
+    shown = ["job", "status", "seeds", *figures]
+    if table.group.nunique() > 1:
+        print_table(table[[*shown, "group"]], "All settings; only those of one group have the same validation data")
+    else:
+        print_table(table[shown], "All settings")
+    for winner in table[table.best].itertuples():
+        where = f" in group {winner.group}" if table.group.nunique() > 1 else ""
+        print(f"Best diver for {winner.problem} by validation{where} ({winner.job}): {winner.diver}")
 
 
-def _summarise_evaluation(sweep_dir: Path, labels: Mapping[Path, str], records: Mapping[Path, dict[str, Any]]) -> None:
-    sections, summaries, results = [], {}, {}
-    for folder, record in records.items():
-        label = labels[folder]
-        summaries[label] = pd.DataFrame(record["summary"])
-        results[label] = pd.read_csv(folder / "results.csv", dtype={"instance": str})
-        pictures = {title: (folder / name).read_bytes() for title, name in record["pictures"].items()}
-        title, verdict = f"{label}: {record['title']}", record.get("verdict", ())
-        sections.append(Section(title, record["harness"], summaries[label], record["notes"], pictures, verdict))
-    write_csv(_stacked(summaries), sweep_dir / "summary.csv")
-    write_csv(_stacked(results), sweep_dir / "results.csv")
-    overviews = {
-        title: _overview(jobs, columns)
-        for harness, (title, columns) in _OVERVIEWS.items()
-        if (jobs := {labels[f]: summaries[labels[f]] for f, record in records.items() if record["harness"] == harness})
+def _row_of(seeds: Sequence[_Job]) -> dict[str, Any]:
+    """The jobs of one setting as a row: means with their standard errors, and the best of their divers."""
+    finished = [job for job in seeds if job.record]
+    records = pd.DataFrame([job.record for job in finished], columns=["problem", *_YARDSTICKS, *_YARDSTICKS.values()])
+    records = records.astype(dict.fromkeys(_YARDSTICKS, float))
+    row: dict[str, Any] = {
+        "job": " ".join([",".join(job.name for job in seeds), *seeds[0].setting]),
+        "problem": records.problem[0] if finished else None,
+        "status": _status_of(len(seeds), failures=len(seeds) - len(finished)),
+        "seeds": len(finished),
+        "diver": str(finished[_best_of(records)].folder / "diver.safetensors") if finished else None,
     }
-    write_report(sweep_dir / "report.html", sections, overviews)
-    for title, overview in overviews.items():
-        print_table(overview, title)
+    for measure, yardstick in _YARDSTICKS.items():
+        row[measure] = records[measure].mean()
+        row[f"{measure}_standard_error"] = records[measure].sem()
+        row[yardstick] = " ".join(sorted(set(map(str, records[yardstick]))))
+    return row
+
+
+def _status_of(jobs: int, failures: int) -> str:
+    if failures == jobs:
+        return "failed"
+    return f"{failures} of {jobs} failed" if failures else "done"
+
+
+def _best_of(rivals: pd.DataFrame) -> int:
+    """The lowest gap wins, and then the lowest loss. A measure counts only if all rivals share its yardstick."""
+    for measure, yardstick in _YARDSTICKS.items():
+        if rivals[measure].notna().all() and rivals[yardstick].nunique(dropna=False) == 1:
+            rivals = rivals[rivals[measure] == rivals[measure].min()]
+    return int(rivals.index[0])
+
+
+def _summarise_evaluation(sweep_dir: Path, jobs: Sequence[_Job]) -> None:
+    sections = {job.label: _section_of(job) for job in jobs}
+    results = {job.label: pd.read_csv(job.folder / "results.csv", dtype={"instance": str}) for job in jobs}
+    write_csv(_stacked({label: section.summary for label, section in sections.items()}), sweep_dir / "summary.csv")
+    write_csv(_stacked(results), sweep_dir / "results.csv")
+    overviews = {}
+    for harness, (title, columns) in _OVERVIEWS.items():
+        summaries = {label: section.summary for label, section in sections.items() if section.harness == harness}
+        if summaries:
+            overviews[title] = _overview(summaries, columns)
+            print_table(overviews[title], title)
+    write_report(sweep_dir / "report.html", list(sections.values()), overviews)
     print(f"Report: {sweep_dir / 'report.html'}")
+
+
+def _section_of(job: _Job) -> Section:
+    record = job.record
+    return Section(
+        title=f"{job.label}: {record['title']}",
+        harness=record["harness"],
+        summary=pd.DataFrame(record["summary"]),
+        notes=record["notes"],
+        pictures={title: (job.folder / name).read_bytes() for title, name in record["pictures"].items()},
+        verdict=record["verdict"],
+    )
 
 
 def _overview(summaries: Mapping[str, pd.DataFrame], columns: list[str]) -> pd.DataFrame:
     """Of the many baseline dives, it keeps each job's best; summaries are sorted by gap."""
     merged = _stacked(summaries)
-    is_diver = ~merged.method.str.startswith(("l2dive", "control", "oracle", "mode")) & ("gap_percent" in merged)
-    kept = merged[~is_diver | (is_diver.groupby(merged.job).cumsum() == 1)]
-    return kept.filter([*(["job"] if len(summaries) > 1 else []), "method", *columns, "errors", "skipped", "not_dived"])
+    if "gap_percent" in merged:
+        is_baseline = ~merged.method.str.startswith(("l2dive", "control", "oracle", "mode"))
+        is_first_baseline = is_baseline.groupby(merged.job).cumsum() == 1
+        merged = merged[~is_baseline | is_first_baseline]
+    names = ["job", "method"] if len(summaries) > 1 else ["method"]
+    return merged.filter([*names, *columns, "infeasible", "unbounded", "errors", "skipped", "not_dived"])
 
 
 def _stacked(tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:

@@ -20,7 +20,7 @@ _HEADINGS = {
     "validation_gap_percent": "validation gap %",
 }
 _ERRORS = {"gap_percent": "gap_standard_error"}
-_ONLY_IF_ANY = ("errors", "skipped", "not_dived")
+_ONLY_IF_ANY = ("infeasible", "unbounded", "errors", "skipped", "not_dived")
 _DIGITS, _MOST_DECIMALS = 3, 4  # More would show mostly noise, and widen the tables.
 
 
@@ -30,7 +30,7 @@ def readable(summary: pd.DataFrame) -> pd.DataFrame:
     for name in summary.columns:
         if name.endswith("_standard_error") or (name in _ONLY_IF_ANY and not summary[name].any()):
             continue
-        cells = summary[name].map(_format)
+        cells = summary[name].astype(object).map(_format)
         if (error := _ERRORS.get(name, f"{name}_standard_error")) in summary:
             cells += [_format_error(*pair) for pair in zip(summary[name], summary[error], strict=True)]
         columns[_HEADINGS.get(name, name.replace("_", " "))] = cells
@@ -53,10 +53,10 @@ def print_table(summary: pd.DataFrame, title: str) -> None:
 
 
 def _format(value: Any) -> str:
-    if not isinstance(value, float):
-        return str(value)
     if pd.isna(value):
         return "-"
+    if not isinstance(value, float):
+        return str(value)
     least = 10.0**-_MOST_DECIMALS
     return f"< {least:.{_MOST_DECIMALS}f}" if 0 < value < least else f"{value:,.{_decimals(value)}f}"
 

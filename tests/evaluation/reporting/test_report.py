@@ -1,17 +1,14 @@
 import csv
-import json
-import re
 
 import pandas as pd
 import pytest
 
 from l2dive.evaluation.reporting.report import Section, draw_pictures, write_report
-from l2dive.evaluation.reporting.sweep import summarise_sweep
 from l2dive.evaluation.reporting.tables import readable
 from l2dive.evaluation.reporting.verdict import verdict_on_solves
-from l2dive.evaluation.results import results_table, write_csv
+from l2dive.evaluation.results import write_csv
 from l2dive.evaluation.summary import summarise_dives, summarise_solves
-from tests.evaluation.support import dive_results
+from tests.evaluation.support import OPEN, QUICK, SLOW, dive_results, solves
 
 
 def test_names_stay_text(tmp_path):
@@ -30,27 +27,6 @@ def test_names_stay_text(tmp_path):
     assert "<script" not in page
     assert "&lt;script&gt;" in page
     assert page.count("src=") == page.count('src="data:image/png') == 2
-
-
-def solves(count=8, ending="optimal", **arms):
-    """An arm is (wait, seconds, final bound): it has no solution until its wait, and then the best one.
-
-    The time limit is 20 s.
-    """
-    rows = []
-    for number in range(count):
-        for method, (wait, end, bound) in arms.items():
-            best = 100.0 if wait else None
-            trace = [((wait or 0) + number / 1000, best, bound), (end, best, bound)]
-            row = {"instance": f"day{number}", "method": method.replace("_", "-"), "seed": 0, "sense": "minimize"}
-            row |= dict(zip(("seconds", "objective", "dual_bound"), trace[-1], strict=True))
-            row |= {"trace": trace, "status": ending if end < 20 else "timelimit"}
-            found = {"l2dive_walk_turns": 2, "l2dive_walk_solutions": 3, "l2dive_walk_seconds": 0.1}
-            rows.append(row | (found if method == "l2dive" else {}))
-    return results_table(rows, {})
-
-
-QUICK, SLOW, OPEN = (1, 2, 99), (5, 8, 99), (15, 20, 99)
 
 
 @pytest.mark.parametrize(
@@ -148,21 +124,6 @@ def test_the_page_opens_with_the_answer_and_then_has_the_pictures(tmp_path):
     parts = ("Use it:", "Solves finished", "Primal gap over time", "Which search found", "<table")
     places = [page.index(text) for text in parts]
     assert places == sorted(places)
-
-
-def test_a_sweep_over_both_harnesses_ends_with_a_short_table_for_each(tmp_path, capsys):
-    dives = dive_results({"l2dive": [100] * 3, "control": [101] * 3, "farkas": [102] * 3, "fractional": [150] * 3})
-    jobs = {"dive": dives, "solve": solves(l2dive=QUICK, default=SLOW, settings=SLOW, highs=SLOW)}
-    for harness, results in jobs.items():
-        summary = summarise_dives(results) if harness == "dive" else summarise_solves(results, "seconds")
-        (tmp_path / harness).mkdir()
-        write_csv(results, tmp_path / harness / "results.csv")
-        record = {"job": "evaluate", "title": "", "harness": harness, "notes": [], "pictures": {}}
-        (tmp_path / harness / "job.json").write_text(json.dumps(record | {"summary": summary.to_dict("records")}))
-    summarise_sweep(tmp_path, {tmp_path / harness: harness for harness in jobs})
-    tables = capsys.readouterr().out.partition("Report:")[0].split("Whole solves at a glance")
-    methods = [re.findall(r"^([a-z]\S+) +\d", table, re.MULTILINE) for table in tables]
-    assert methods == [["l2dive", "control", "farkas"], ["l2dive", "default", "settings", "highs"]]
 
 
 def test_an_arm_that_ran_nowhere_leaves_the_others_their_figures():
