@@ -3,13 +3,17 @@
 import importlib
 import json
 import shutil
+from dataclasses import fields
 
 import numpy as np
 import pytest
+from safetensors import safe_open
 
 import l2dive
+from l2dive import migrations
 from l2dive.data import solution_store as _solution_store
 from l2dive.data.collector import Collector
+from l2dive.data.graph.architecture import Architecture
 from l2dive.data.graph.at_incumbent import graph_at_incumbent
 from l2dive.data.graph.before_lp import graph_before_lp
 from l2dive.data.graph.bipartite import build_graph
@@ -17,6 +21,7 @@ from l2dive.data.graph.features import Features
 from l2dive.data.graph_store import root_graph
 from l2dive.data.solution_store import SolutionStore
 from l2dive.diving.diver_file import load_parts
+from l2dive.diving.settings import DiveSettings, Schedule
 from l2dive.errors import CacheError
 from l2dive.history.memory.aligned import AlignedMemory
 from l2dive.io.reader import fingerprint, read_model
@@ -31,7 +36,12 @@ V1 = FIXTURES / "format1"
 V4 = FIXTURES / "format4"
 V5 = FIXTURES / "format5"
 V6 = FIXTURES / "format6"
-DIVES = json.loads((FIXTURES / "dives.json").read_text())
+DIVERS = sorted(str(path.relative_to(FIXTURES)) for path in FIXTURES.glob("format*/*.safetensors"))
+
+
+def stored_description(name):
+    with safe_open(FIXTURES / name, framework="numpy") as file:
+        return json.loads(file.metadata()["l2dive"])
 
 
 def test_solutions_version_1(tmp_path):
@@ -69,31 +79,74 @@ def test_checkpoint_version_1(quick, tmp_path):
     assert 0 < np.abs(load_module(resumed).weights()["head.0.weight"] - weights["head.0.weight"]).max() < 0.05
 
 
-def dives_of(name):
-    """dives.json has these three figures from the release that wrote format 3."""
-    model = read_model(V1 / "packing.lp")
+def test_there_is_a_diver_of_each_version():
+    versions = {stored_description(name)["format_version"] for name in DIVERS}
+    assert versions == set(range(1, migrations.DIVER.version + 1))
+
+
+@pytest.mark.parametrize("name", DIVERS)
+def test_a_migrated_diver_leaves_nothing_to_todays_defaults(name):
+    stored = stored_description(name)
+    migrated = migrations.DIVER.migrated(stored, name)
+    kinds = {"architecture": Architecture, "settings": DiveSettings, "control": DiveSettings, "schedule": Schedule}
+    for part, kind in kinds.items():
+        assert set(migrated[part]) == {declared.name for declared in fields(kind)}
+    assert stored == stored_description(name)
+    assert migrated["settings"].items() >= stored["settings"].items()
+
+
+@pytest.mark.parametrize("name", DIVERS)
+def test_a_diver_that_is_saved_again_needs_no_migration(name, tmp_path):
+    l2dive.Diver.load(FIXTURES / name).save(tmp_path / "diver.safetensors")
+    assert stored_description(tmp_path / "diver.safetensors") == migrations.DIVER.migrated(
+        stored_description(name), name
+    )
+
+
+@pytest.mark.parametrize("name", ["format1/default", "format1/paper", "format2/default", "format3/default"])
+def test_the_dives_of_an_old_diver_still_find_the_optimum(name):
+    plain, model = read_model(V1 / "packing.lp"), read_model(V1 / "packing.lp")
+    plain.optimize()
     stop_at_root_lp(model)
-    stats = l2dive.attach(model, FIXTURES / name, strict=True).stats
+    dives_alone = {"searches": ["dive"], "time_share": 0}
+    stats = l2dive.attach(model, FIXTURES / f"{name}.safetensors", schedule=dives_alone, strict=True).stats
     model.optimize()
-    return pytest.approx([model.getObjVal(), stats.lp_iterations, stats.searches])
+    assert stats.solutions > 0
+    assert model.getObjVal() == pytest.approx(plain.getObjVal())
 
 
-@pytest.mark.parametrize("name", DIVES)
-def test_old_divers_search_as_they_did(name):
-    assert DIVES[name] == dives_of(name)
-
-
-def test_diver_version_1_dives_as_it_did():
-    assert DIVES["format1/default.safetensors"] == dives_of("format1/default.safetensors")
+def test_diver_version_1_keeps_the_dives_that_it_had():
     described = l2dive.Diver.load(V1 / "default.safetensors").metadata
     assert (described["settings"]["belief_sweeps"], described["settings"]["batch_above"]) == (6, 1)
-    assert (described["schedule"]["cut_rounds"], described["schedule"]["replace_scip_divers"]) == (0, True)
+    assert described["schedule"] == {
+        "cut_rounds": 0,
+        "after_cuts": False,
+        "replace_scip_divers": True,
+        "searches": ["dive"],
+        "time_share": 0,
+        "use_network": True,
+        "use_memory": True,
+    }
 
 
-@pytest.mark.parametrize(("version", "polish"), [(1, 0), (2, 0), (3, 100)])
-def test_every_diver_version_predicts_alike_and_only_the_third_polishes(version, polish):
+def migrated_schedule(**keys):
+    stored = stored_description("format6/default.safetensors")
+    stored["schedule"].update(keys)
+    return Schedule(**migrations.DIVER.migrated(stored, "diver")["schedule"])
+
+
+@pytest.mark.parametrize("key", [{"polish": 20}, {"tree_frequency": 10}, {"after_restart": True}])
+def test_a_diver_that_went_on_after_its_first_dives_gets_the_searches(key):
+    schedule = migrated_schedule(**key)
+    assert schedule.time_share == 0.6
+    assert set(schedule.searches) > {"dive", "doubt"}
+    assert migrated_schedule(**key, searches=[]) == Schedule(searches=())
+    assert migrated_schedule(**key, searches=["ruin"], time_share=0.3) == Schedule(searches=("ruin",), time_share=0.3)
+
+
+@pytest.mark.parametrize("version", [1, 2, 3])
+def test_the_first_diver_versions_predict_alike(version):
     diver = load_parts(FIXTURES / f"format{version}" / "default.safetensors")
-    assert diver.schedule.polish == polish
     logits = diver.network.logits(at_root(read_model(V1 / "packing.lp"), root_graph)[0])
     np.testing.assert_allclose(logits[:, 0], json.loads((V1 / "logits.json").read_text())["default"], atol=2e-3)
 

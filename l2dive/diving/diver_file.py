@@ -3,6 +3,7 @@
 import functools
 import json
 import os
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -11,11 +12,11 @@ import numpy as np
 import safetensors.numpy
 from safetensors import SafetensorError, safe_open
 
+from l2dive import migrations
 from l2dive.data.graph.architecture import Architecture
 from l2dive.data.graph.bipartite import INCUMBENT_FEATURES, FeatureTable, feature_names, smallest_graph
 from l2dive.data.graph.memory_features import MEMORY_FEATURES
 from l2dive.data.graph.own_features import is_own
-from l2dive.diving.file_limits import check_file_size, check_network, check_schedule
 from l2dive.diving.parts import MEMORY_PREFIX, DiverParts, checksum
 from l2dive.diving.settings import RULES, SEARCHES, DiveSettings, Schedule
 from l2dive.errors import DiverFileError
@@ -23,8 +24,16 @@ from l2dive.history.memory.memory import Memory
 from l2dive.history.racing.plan import LearnedSettings
 from l2dive.io.storage import write_atomically
 
-FORMAT_VERSION = 6
 PRETRAINED = Path(__file__).parent.parent / "pretrained"
+
+# These keep a file from elsewhere from filling the memory. Trained divers lie far below each.
+_MAX_FILE_MB = 1000
+_MAX_DESCRIPTION_MB = 16  # Parsed JSON can take twenty times its size.
+_MAX_LAYER = 8192  # A prediction holds this many numbers for each variable and row.
+_MAX_SEARCHES = 100
+_MAX_BITS = 12  # A prediction holds 2 ** bits numbers for each general integer.
+
+_SIGNS_OF_DAMAGE = (SafetensorError, AttributeError, LookupError, OverflowError, RecursionError, TypeError, ValueError)
 
 
 def pretrained_names() -> list[str]:
@@ -46,7 +55,8 @@ def save_parts(parts: DiverParts, path: Path) -> None:
 
 
 def described(parts: DiverParts) -> dict[str, Any]:
-    copy: dict[str, Any] = json.loads(json.dumps({"format_version": FORMAT_VERSION, **parts.description}))
+    description = {"format_version": migrations.DIVER.version, **parts.description}
+    copy: dict[str, Any] = json.loads(json.dumps(description))
     return copy
 
 
@@ -59,70 +69,107 @@ def _read(path: Path) -> DiverParts:
     if not path.is_file():
         raise DiverFileError(f"{path}: no such diver file; the pretrained divers are {', '.join(pretrained_names())}")
     try:
-        check_file_size(path)
+        _check_file_size(path)
         with safe_open(path, framework="numpy") as file:
-            description = (file.metadata() or {}).get("l2dive")
-            if description is None:
+            text = (file.metadata() or {}).get("l2dive")
+            if text is None:
                 raise DiverFileError(f"{path}: a safetensors file, but not a diver file")
-            return _assemble(path, json.loads(description), {name: file.get_tensor(name) for name in file.keys()})  # noqa: SIM118
+            description = migrations.DIVER.migrated(json.loads(text), path)
+            arrays = {name: file.get_tensor(name) for name in file.keys()}  # noqa: SIM118
+        parts = _assemble(description, arrays)
+        _check_names(path, parts)
+        _check_limits(path, parts)
+        _check_network(parts)
     except OSError as error:
         raise DiverFileError(f"{path}: cannot be read ({error})") from None
-    except (
-        SafetensorError,
-        AttributeError,
-        LookupError,
-        OverflowError,
-        RecursionError,
-        TypeError,
-        ValueError,
-    ) as error:
+    except _SIGNS_OF_DAMAGE as error:
         raise DiverFileError(f"{path}: not a diver file, or a damaged one ({error})") from None
+    return parts
 
 
-def _assemble(path: Path, description: dict[str, Any], arrays: dict[str, Any]) -> DiverParts:
-    version = description.pop("format_version")
-    if version > FORMAT_VERSION:
-        raise DiverFileError(f"{path}: format version {version} comes from a newer L2Dive; upgrade to use it")
+def _assemble(description: dict[str, Any], arrays: dict[str, Any]) -> DiverParts:
+    del description["format_version"]
     if description.pop("checksum") != checksum(arrays):
         raise ValueError("its arrays do not match their checksum")
     weights = {name: array for name, array in arrays.items() if not name.startswith(MEMORY_PREFIX)}
     remembered = {name.removeprefix(MEMORY_PREFIX): array for name, array in arrays.items() if name not in weights}
-    memory = Memory.from_arrays(remembered) if description.pop("memory", None) else None
-    architecture = Architecture(**description.pop("architecture"))
-    settings, control = DiveSettings(**description.pop("settings")), DiveSettings(**description.pop("control"))
-    schedule = Schedule(**description.pop("schedule"))
-    for_dives = description.pop("schedule_for_dives", None)
-    learned = (stored := description.pop("scip_settings", None)) and LearnedSettings.from_json(stored)
-    variable_names, row_names = feature_names()
-    own, variable_names = architecture.own_features, (*variable_names, *MEMORY_FEATURES, *INCUMBENT_FEATURES)
-    unknown = [
-        *sorted(set(architecture.variable_features) - {*variable_names, *own.of_variables}),
-        *sorted(set(architecture.row_features) - {*row_names, *own.of_rows}),
-        *sorted({architecture.kind} - {"paper", "residual", "own"}),
-        *(name for name in (settings.rule, control.rule) if name not in RULES and "." not in name),
-        *(name for name in schedule.searches if name not in SEARCHES and "." not in name),
+    learned = description.pop("scip_settings")
+    return DiverParts(
+        architecture=Architecture(**description.pop("architecture")),
+        weights=weights,
+        settings=DiveSettings(**description.pop("settings")),
+        control=DiveSettings(**description.pop("control")),
+        schedule=Schedule(**description.pop("schedule")),
+        memory=Memory.from_arrays(remembered) if description.pop("memory") else None,
+        learned=LearnedSettings.from_json(learned) if learned else None,
+        record=description,
+    )
+
+
+def _check_file_size(path: Path) -> None:
+    size = path.stat().st_size
+    if size > _MAX_FILE_MB * 10**6:
+        raise DiverFileError(f"{path}: is larger than the limit of {_MAX_FILE_MB} MB for a diver file")
+    with path.open("rb") as file:
+        header = int.from_bytes(file.read(8), "little")
+    if _MAX_DESCRIPTION_MB * 10**6 < header <= size:  # With a longer one, it is no safetensors file at all.
+        raise DiverFileError(f"{path}: its description is larger than the limit of {_MAX_DESCRIPTION_MB} MB")
+
+
+def _check_names(path: Path, parts: DiverParts) -> None:
+    """Each is built in, or is the dotted name of a class of the user's."""
+    architecture = parts.architecture
+    of_variables, of_rows = feature_names()
+    names_and_built_in = [
+        (architecture.variable_features, {*of_variables, *MEMORY_FEATURES, *INCUMBENT_FEATURES}),
+        (architecture.row_features, of_rows),
+        ([parts.settings.rule, parts.control.rule], RULES),
+        (parts.schedule.searches, SEARCHES),
     ]
+    unknown = [
+        name for names, built_in in names_and_built_in for name in names if not (name in built_in or is_own(name))
+    ]
+    if architecture.kind not in ("paper", "residual", "own"):
+        unknown.append(architecture.kind)
     if unknown:
         raise DiverFileError(f"{path}: needs '{unknown[0]}', which this release lacks; it may come from a newer L2Dive")
-    check_schedule(path, schedule)
-    check_network(path, architecture, weights)
-    parts = DiverParts(architecture, weights, settings, control, schedule, description, memory, learned or None)
-    parts = parts.with_schedule_for_dives(None if for_dives is None else Schedule(**for_dives))
-    if architecture.kind != "own" and architecture.network is None:
-        _try_weights(parts)
-    elif architecture.kind != "own" or not is_own(architecture.network_name):
-        raise ValueError("its network has no dotted name, or is not of the kind 'own'")
-    return parts
 
 
-def _try_weights(parts: DiverParts) -> None:
+def _check_limits(path: Path, parts: DiverParts) -> None:
     architecture = parts.architecture
-    variables, rows = (
-        FeatureTable(tuple(names), np.ones((len(names), 1), np.float32))
-        for names in (architecture.variable_features, architecture.row_features)
-    )
+    if len(parts.schedule.searches) > _MAX_SEARCHES:
+        raise DiverFileError(f"{path}: lists more than the limit of {_MAX_SEARCHES} searches")
+    if not 1 <= architecture.bits <= _MAX_BITS:
+        raise DiverFileError(f"{path}: its bits must lie from 1 to {_MAX_BITS}, and are {architecture.bits}")
+    for features in (architecture.variable_features, architecture.row_features):
+        if len(set(features)) < len(features):
+            raise DiverFileError(f"{path}: its network reads a feature twice")
+        if len(features) > _MAX_LAYER:
+            raise DiverFileError(f"{path}: its network reads more than the limit of {_MAX_LAYER} features")
+    if architecture.network:  # What a user's class does with its weights is its own matter.
+        return
+    for name, array in parts.weights.items():
+        if array.ndim > 2 or max(array.shape, default=0) > _MAX_LAYER:
+            raise DiverFileError(
+                f"{path}: {name} has the shape {array.shape}, beyond the limit of {_MAX_LAYER} inputs and outputs"
+            )
+
+
+def _check_network(parts: DiverParts) -> None:
+    """A built-in one makes a trial pass. A user's own is tried once its class is there."""
+    architecture = parts.architecture
+    if architecture.kind == "own" or architecture.network is not None:
+        if architecture.kind != "own" or not is_own(architecture.network_name):
+            raise ValueError("its network has no dotted name, or is not of the kind 'own'")
+        return
+    variables = _one_node(architecture.variable_features)
+    rows = _one_node(architecture.row_features)
     logits = parts.network.logits(replace(smallest_graph(), variables=variables, rows=rows))
     if logits.shape != (1, architecture.bits + 1):
         raise ValueError("the weights do not fit the architecture")
     if not np.isfinite(logits).all():
         raise ValueError("the weights are not finite")
+
+
+def _one_node(features: Sequence[str]) -> FeatureTable:
+    return FeatureTable(tuple(features), np.ones((len(features), 1), np.float32))

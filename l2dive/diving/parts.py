@@ -15,6 +15,7 @@ from l2dive.diving.inference import Array, Network
 from l2dive.diving.own_network import OwnNetwork
 from l2dive.diving.prediction import Prediction
 from l2dive.diving.predictor import Predictor
+from l2dive.diving.rule import find_rule
 from l2dive.diving.settings import ALL_SEARCHES, DiveSettings, Schedule
 from l2dive.errors import ConfigError, DiverFileError
 from l2dive.history.memory.memory import Memory
@@ -23,7 +24,6 @@ from l2dive.own_code import imported_class, module_of, resolve
 
 MEMORY_PREFIX = "memory."
 _ON_THE_ESTIMATE = ("descend", "walk", "core")
-_ABOUT_SEARCHES = ("searches", "time_share", "use_network", "use_memory")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -36,8 +36,6 @@ class DiverParts:
     record: Mapping[str, Any] = field(default_factory=dict)
     memory: Memory | None = None
     learned: LearnedSettings | None = None
-    for_dives: Schedule | None = field(default=None, init=False)
-    """The file's schedule for a caller who sets only how to dive, and so expects dives. A changed copy has none."""
 
     def __repr__(self) -> str:
         return f"<Diver {self.architecture.kind}, {self.settings}>"
@@ -62,30 +60,34 @@ class DiverParts:
     @property
     def predictor(self) -> Predictor:
         self._load_own_code()
-        inputs = self.architecture
-        return Predictor(self.predict, self.memory, reads_memory(inputs), inputs.scales_inputs, reads_incumbent(inputs))
+        return Predictor(
+            network=self.predict,
+            memory=self.memory,
+            network_reads_memory=reads_memory(self.architecture),
+            scales_inputs=self.architecture.scales_inputs,
+            network_reads_incumbent=reads_incumbent(self.architecture),
+        )
 
     def overridden(self, settings: Mapping[str, Any], schedule: Mapping[str, Any]) -> "DiverParts":
         """With a caller's keys of `DiveSettings` and of `Schedule` in place of its own. None and `auto` set nothing."""
         rule = None if settings.get("rule") == "auto" else settings.get("rule")
         settings = {**settings, "rule": rule}
-        how = self.settings.updated(**settings)
-        base = self.schedule_given({**settings, **schedule})
-        self.refuse_imports(rule, schedule.get("searches"))
-        learned = None if base is self.for_dives else self.learned  # Such a caller counts on the same dives as ever.
-        control = self.control.updated(max_depth=settings.get("max_depth")) if self.control.finish else self.control
+        control = self.control
+        if control.finish:  # Any other control takes its depth from `settings`.
+            control = control.updated(max_depth=settings.get("max_depth"))
+        dive_settings = self.settings.updated(**settings)
+        self._refuse_imports(rule, schedule.get("searches"))
         return self._with_same_network(
-            settings=how, control=control, schedule=base.updated(**schedule), learned=learned
+            settings=dive_settings, control=control, schedule=self._schedule_for(settings).updated(**schedule)
         )
 
-    def schedule_given(self, given: Mapping[str, Any]) -> Schedule:
-        """The schedule on top of which a caller sets these keys of `DiveSettings` and `Schedule`. None sets nothing."""
-        about_dives = {key for key, value in given.items() if value is not None} - {"replace_scip_divers"}
-        if self.for_dives and about_dives and about_dives.isdisjoint(_ABOUT_SEARCHES):
-            return self.for_dives
-        schedule = self.schedule.with_some_search() if about_dives else self.schedule
-        if given.get("rule") not in (None, self.settings.rule) and self.predictor.network:
-            return schedule.updated(use_network=True)  # Calibration judged the network under the diver's own rule only.
+    def _schedule_for(self, settings: Mapping[str, Any]) -> Schedule:
+        """Whoever says how to dive gets that dive, also if the calibration chose no dives, or none with the network."""
+        schedule = self.schedule
+        if any(value is not None for value in settings.values()) and "dive" not in schedule.searches:
+            schedule = schedule.updated(searches=(*schedule.searches, "dive"))
+        if settings["rule"] and find_rule(settings["rule"]).needs_prediction and self.predictor.network:
+            schedule = schedule.updated(use_network=True)
         return schedule
 
     @property
@@ -96,11 +98,6 @@ class DiverParts:
         """
         left_out = _ON_THE_ESTIMATE if self.settings.finish and not self.schedule.after_cuts else ()
         return tuple(name for name in ALL_SEARCHES if name not in left_out)
-
-    def with_schedule_for_dives(self, schedule: Schedule | None) -> "DiverParts":
-        changed = self._with_same_network()
-        object.__setattr__(changed, "for_dives", schedule)
-        return changed
 
     def without_scip_settings(self) -> "DiverParts":
         """It still knows how long the family's solves take."""
@@ -140,22 +137,27 @@ class DiverParts:
 
     @property
     def description(self) -> dict[str, Any]:
-        parts = {"architecture": self.architecture.as_dict()}
-        parts |= {key: asdict(getattr(self, key)) for key in ("settings", "control", "schedule")}
-        if self.for_dives:
-            parts["schedule_for_dives"] = asdict(self.for_dives)
-        if self.learned:
-            parts["scip_settings"] = self.learned.to_json()
-        memory = self.memory and {"instances": len(self.memory), "variables": len(self.memory.names)}
-        return {**parts, "memory": memory or None, **self.record}
+        memory = self.memory
+        return {
+            "architecture": asdict(self.architecture),
+            "settings": asdict(self.settings),
+            "control": asdict(self.control),
+            "schedule": asdict(self.schedule),
+            "scip_settings": self.learned.to_json() if self.learned else None,
+            "memory": {"instances": len(memory), "variables": len(memory.names)} if memory else None,
+            **self.record,
+        }
 
-    def refuse_imports(self, rule: str | None = None, searches: Any = None) -> None:
+    def _refuse_imports(self, rule: str | None, searches: Any) -> None:
         """A file must not make us import code. The arguments are what the caller has put in place of its names."""
-        rules = [self.control.rule, *([] if rule else [self.settings.rule])]
-        for key, names in (("rule", rules), ("schedule.searches", self.schedule.searches if searches is None else ())):
-            for name in names:
-                if module_of(name):
-                    _require_imported(name, f"that name as {key}")
+        stored = [("rule", self.control.rule)]
+        if rule is None:
+            stored.append(("rule", self.settings.rule))
+        if searches is None:
+            stored += [("schedule.searches", name) for name in self.schedule.searches]
+        for key, name in stored:
+            if module_of(name):
+                _require_imported(name, f"that name as {key}")
         self._load_own_code()
 
 

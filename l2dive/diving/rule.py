@@ -1,17 +1,22 @@
 """What a rule sees and what it answers. A rule is a class with one method, `step`."""
 
-from collections.abc import Sequence
+import pkgutil
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from l2dive.diving.guidance import Asker, DiveBeliefs
 from l2dive.diving.prediction import Prediction
-from l2dive.diving.settings import DiveSettings
+from l2dive.diving.settings import RULES, DiveSettings
+from l2dive.errors import ConfigError
+from l2dive.own_code import resolve
 from l2dive.scip.lp import Floats
 from l2dive.scip.probing import Bound, Node
+
+Base = TypeVar("Base")
 
 
 class Step(NamedTuple):
@@ -55,6 +60,20 @@ class Rule:
 
     def observe(self, before: Node, bound: Bound, after: Node) -> None:
         """Called after each step that led to a new LP solution."""
+
+
+def find_rule(name: str) -> type[Rule]:
+    return find_subclass(Rule, name, RULES, key="rule")
+
+
+def find_subclass(base: type[Base], name: str, built_in: Mapping[str, str], key: str) -> type[Base]:
+    """By its built-in name, or by the dotted name of a user's class. `key` is the setting that holds the name."""
+    if name not in built_in and "." not in name:
+        raise ConfigError(f"{key}: '{name}' is not one of {', '.join(built_in)}, or the dotted name of a class")
+    found = pkgutil.resolve_name(built_in[name]) if name in built_in else resolve(name, key)
+    if not (isinstance(found, type) and issubclass(found, base)):
+        raise ConfigError(f"{key}: '{name}' is not a subclass of l2dive.{base.__name__}")
+    return found
 
 
 def rounding(node: Node, column: int, up: bool) -> Bound:

@@ -37,7 +37,8 @@ SEARCHES = {
     "region": "l2dive.search.lns.neighbourhoods:Region",
     "ruin": "l2dive.search.lns.neighbourhoods:Ruin",
 }
-ALL_SEARCHES = tuple(SEARCHES)
+ALL_SEARCHES = tuple(name for name in SEARCHES if name != "polish")
+"""Those that a history and a calibration start from. `polish` holds SCIP up, so it runs only where it is named."""
 DIRECTIONS = ("up", "down", "both")
 
 
@@ -103,22 +104,32 @@ class DiveSettings(_Settings):
     finish: bool = _setting(False, "when a dive runs out of depth or time, round all that is still fractional")
 
 
+_ALL_SETTINGS = frozenset(declared.name for declared in fields(DiveSettings))
+_READ_BY_THE_LOOP = frozenset({"rule", "dives", "max_depth", "max_lp_iterations", "lookahead", "finish"})
+_READ_BY_RULE = {
+    "guided": _ALL_SETTINGS,
+    "unguided": _ALL_SETTINGS - {"network_weight", "ask_again"},
+    "bulk": _READ_BY_THE_LOOP | {"noise", "ask_again"},
+    "dual": _READ_BY_THE_LOOP,
+    "dual-fractional": _READ_BY_THE_LOOP,
+    "confidence": _READ_BY_THE_LOOP,
+    "random": _READ_BY_THE_LOOP,
+}
+
+
+def settings_read_by(rule: str) -> frozenset[str]:
+    """The fields of `DiveSettings` that can change a dive under this rule. A user's own rule may read any."""
+    return _READ_BY_RULE.get(rule, _ALL_SETTINGS)
+
+
 @dataclass(frozen=True)
 class Schedule(_Settings):
     """Which searches run, and when."""
 
     cut_rounds: int = _setting(0, "the first dives wait for this many rounds of root cuts, or for the last")
     after_cuts: bool = _setting(False, "dive again after the root's cuts")
-    after_restart: bool = _setting(False, "dive again after each restart")
-    tree_frequency: int = _setting(0, "dive at depths that are multiples of this; 0 is never", 0, 30_000)
-    max_lp_share: float = _setting(0.1, "no dive starts in the tree while dives hold more of the LP iterations", 0, 1)
     replace_scip_divers: bool = _setting(True, "switch SCIP's own diving heuristics off")
-    polish: int = _setting(0, "`polish` ends after this many subproblems in a row without a gain; 0 switches it off")
-    searches: tuple[str, ...] = _setting(("dive", "polish"), "the searches that run, by built-in or dotted name")
+    searches: tuple[str, ...] = _setting(("dive",), "the searches that run, by built-in or dotted name")
     time_share: float = _setting(0.0, "the searches' largest share of the time; with 0 each has one turn", 0, 0.95)
     use_network: bool = _setting(True, "let the searches draw on the network")
     use_memory: bool = _setting(True, "let the searches and the network draw on the past solutions")
-
-    def with_some_search(self) -> Self:
-        """For a caller who asks for dives of a diver whose calibration chose plain SCIP."""
-        return self if self.searches else replace(self, searches=Schedule().searches)

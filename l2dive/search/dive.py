@@ -5,11 +5,10 @@ import math
 from l2dive.diving.guided_rule import Unguided
 from l2dive.diving.loop import Dives
 from l2dive.diving.report import Report
-from l2dive.diving.rule import DiveContext, Rule
+from l2dive.diving.rule import DiveContext, Rule, find_rule
 from l2dive.diving.settings import DiveSettings, Schedule
 from l2dive.scip.limits import stretched
 from l2dive.scip.probing import Probing
-from l2dive.search.lookup import find_rule
 from l2dive.search.scene import Scene
 from l2dive.search.search import Needs, Search
 

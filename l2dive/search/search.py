@@ -6,7 +6,8 @@ from typing import ClassVar
 import numpy as np
 
 from l2dive.diving.report import Report
-from l2dive.diving.settings import DiveSettings, Schedule
+from l2dive.diving.rule import find_subclass
+from l2dive.diving.settings import SEARCHES, DiveSettings, Schedule
 from l2dive.scip.lp import Floats
 from l2dive.search.scene import Scene
 
@@ -37,6 +38,10 @@ class Search:
     def run(self, scene: Scene, seconds: float) -> Report | None:
         """Takes one turn of about this many seconds at most, which may be infinite."""
         raise NotImplementedError
+
+
+def find_search(name: str) -> type[Search]:
+    return find_subclass(Search, name, SEARCHES, key="schedule.searches")
 
 
 def complete(scene: Scene, values: Floats, seconds: float) -> None:

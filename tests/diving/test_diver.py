@@ -40,7 +40,7 @@ def test_pretrained_divers_are_small_and_find_solutions(name):
     assert l2dive.Diver.load(name).metadata["trained_on"]["problem"] == trained_on
     model = tiny(name, 1)
     stop_at_root_lp(model)
-    stats = l2dive.attach(model, name, strict=True).stats
+    stats = l2dive.attach(model, name, schedule={"searches": ["dive"], "time_share": 0}, strict=True).stats
     model.optimize()
     assert stats.solutions > 0
 
@@ -60,6 +60,7 @@ def test_saving_loses_nothing(tmp_path):
         (lambda: SETCOVER.read_bytes()[:-4] + b"\0\0\0\0", "checksum"),
         (lambda: safetensors.numpy.save({"a": np.zeros(1)}), "a safetensors file, but not a diver file"),
         (lambda: edited(lambda d: d.update(format_version=99)), "newer L2Dive"),
+        (lambda: edited(lambda d: d.update(format_version=0)), "damaged"),
         (lambda: edited(lambda d: d["architecture"]["row_features"].append("charm")), "needs 'charm'"),
         (lambda: edited(lambda d: d["architecture"].update(rounds=50)), "damaged"),
         (lambda: edited(lambda d: d["settings"].update(rule="charmed")), "needs 'charmed'"),
@@ -103,12 +104,39 @@ def test_a_missing_file_lists_the_pretrained_names():
         l2dive.Diver.load("setcovr")
 
 
-def test_a_caller_who_sets_only_how_to_dive_gets_the_files_schedule_for_dives(tmp_path):
-    l2dive.Diver.load("indset").save(tmp_path / "diver.safetensors")
-    diver = load_parts(tmp_path)
-    assert diver.overridden({"dives": 2}, {}).schedule == Schedule(replace_scip_divers=False) != diver.schedule
-    assert diver.overridden({"rule": "auto", "dives": None}, {}).schedule == diver.schedule
-    assert diver.overridden({"dives": 2}, {"time_share": 0.25}).schedule == diver.schedule.updated(time_share=0.25)
+@pytest.mark.parametrize("name", ["setcover", "facilities"])
+def test_a_setting_changes_only_what_it_names(name):
+    diver = load_parts(name)
+    more_dives = diver.overridden({"dives": 4, "max_depth": None, "rule": "auto"}, {})
+    assert more_dives.settings == replace(diver.settings, dives=4)
+    assert (more_dives.schedule, more_dives.learned) == (diver.schedule, diver.learned)
+    later = diver.overridden({}, {"after_cuts": True})
+    assert (later.schedule, later.learned) == (replace(diver.schedule, after_cuts=True), diver.learned)
+
+
+def stats_of_plain_diver(**keywords):
+    """Its calibration chose neither a search nor the network."""
+    diver = replace(load_parts("setcover"), schedule=Schedule(searches=(), use_network=False))
+    model = tiny("setcover", 1)
+    stop_at_root_lp(model)
+    stats = l2dive.attach(model, l2dive.Diver(diver), strict=True, **keywords).stats
+    model.optimize()
+    return stats
+
+
+def test_whoever_says_how_to_dive_gets_that_dive_whatever_the_calibration_chose():
+    assert stats_of_plain_diver().dives == 0
+    assert stats_of_plain_diver(dives=1, schedule={"searches": []}).dives == 0
+    one_dive = stats_of_plain_diver(dives=1)
+    assert (one_dive.dives, one_dive.seconds_predict) == (1, 0)
+    assert stats_of_plain_diver(rule="guided").seconds_predict > 0
+    assert stats_of_plain_diver(rule="guided", schedule={"use_network": False}).seconds_predict == 0
+
+
+@pytest.mark.parametrize("key", ["polish", "after_restart", "tree_frequency", "max_lp_share"])
+def test_a_key_that_only_old_files_have_is_refused(key):
+    with pytest.raises(l2dive.L2DiveError, match=f"{key}: no such setting"):
+        l2dive.attach(Model(), "setcover", schedule={key: 1})
 
 
 HOST_PACKAGE = """

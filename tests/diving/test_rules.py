@@ -111,7 +111,8 @@ def test_max_c_and_min_minus_c_give_the_same_dive(rule):
     def dive(milp):
         model = milp.model()
         stop_at_root_lp(model)
-        stats = l2dive.attach(model, "cauctions", rule=rule, dives=3, strict=True).stats
+        dives_alone = {"searches": ["dive"], "time_share": 0}
+        stats = l2dive.attach(model, "cauctions", rule=rule, dives=3, schedule=dives_alone, strict=True).stats
         model.optimize()
         assert stats.solutions > 0
         return model.getObjVal(), stats.solutions, stats.lp_iterations

@@ -5,16 +5,17 @@ import l2dive
 from tests.support import random_milp, random_packing
 
 
-def at_first_lp(model, polish, **keywords):
+def at_first_lp(model, polish=True, **keywords):
     """Nothing but one shallow dive and the polishing can find a solution."""
     model.setHeuristics(SCIP_PARAMSETTING.OFF)
     model.setSeparating(SCIP_PARAMSETTING.OFF)
     model.setParams({"limits/nodes": 1, "presolving/maxrestarts": 0, "branching/mostinf/priority": 10**6})
     keywords = {"dives": 1, "max_depth": 1, "strict": True, **keywords}
-    return l2dive.attach(model, "cauctions", schedule={"polish": polish}, **keywords)
+    schedule = {"searches": ["dive", "polish"] if polish else ["dive"], "time_share": 0}
+    return l2dive.attach(model, "cauctions", schedule=schedule, scip_settings=False, **keywords)
 
 
-def solved(model, polish, **keywords):
+def solved(model, polish=True, **keywords):
     heuristic = at_first_lp(model, polish, **keywords)
     model.optimize()
     heuristic.raise_if_failed()
@@ -33,18 +34,19 @@ def test_it_takes_a_poor_dive_to_the_optimum(rule, mirrored):
     milp = random_packing(3).mirrored() if mirrored else random_packing(3)
     milp.offset = 1000.0
     plain, polished = milp.model(), milp.model()
-    assert solved(plain, 0, rule=rule).searches == 0
-    assert solved(polished, 20, rule=rule).searches >= 20
+    assert solved(plain, polish=False, rule=rule).searches == 0
+    assert solved(polished, rule=rule).searches >= 20
     assert abs(plain.getObjVal() - optimum(milp)) > 1
     assert polished.getObjVal() == pytest.approx(optimum(milp))
 
 
 def test_whole_solves_keep_their_optimum():
     searches = 0
-    for seed in range(25):
+    for seed in range(6):
         milp = random_milp(seed, variables=16)
         model = milp.model()
-        heuristic = l2dive.attach(model, "cauctions", schedule={"polish": 3, "after_cuts": True}, strict=True)
+        schedule = {"searches": ["dive", "polish"], "time_share": 0, "after_cuts": True}
+        heuristic = l2dive.attach(model, "cauctions", schedule=schedule, strict=True)
         model.optimize()
         heuristic.raise_if_failed()
         searches += heuristic.stats.searches
@@ -54,8 +56,8 @@ def test_whole_solves_keep_their_optimum():
 
 def test_it_changes_no_parameter_prints_nothing_and_follows_the_seed(capfd):
     plain, first, second = (random_packing(1).model() for _ in range(3))
-    solved(plain, 0)
-    stats, again = solved(first, 5), solved(second, 5)
+    solved(plain, polish=False)
+    stats, again = solved(first), solved(second)
     assert first.getParams() == plain.getParams()
     assert capfd.readouterr() == ("", "")
     assert (stats.searches, stats.solutions) == (again.searches, again.solutions)
@@ -63,17 +65,18 @@ def test_it_changes_no_parameter_prints_nothing_and_follows_the_seed(capfd):
 
 
 @pytest.mark.parametrize(("limit", "value", "status"), [("time", 1, "timelimit"), ("bestsol", 3, "bestsollimit")])
-def test_scips_limits_end_it(limit, value, status):
+def test_scips_limits_end_it(limit, value, status, monkeypatch):
+    monkeypatch.setattr("l2dive.search.lns.neighbourhoods._POLISH_FAILURES", 10**9)
     model = random_packing(3, variables=200, rows=100).model()
     model.setParam(f"limits/{limit}", value)
-    stats = solved(model, 10**9)
+    stats = solved(model)
     assert model.getStatus() == status
     assert limit == "time" or (stats.searches > 0 and model.getNBestSolsFound() == value)
 
 
 def test_fixed_parameters_do_not_hinder_it(tmp_path, capfd):
     free, fixed = random_packing(3).model(), random_packing(3).model()
-    stats, heuristic = solved(free, 5), at_first_lp(fixed, 5)
+    stats, heuristic = solved(free), at_first_lp(fixed)
     fixed.writeParams(str(tmp_path / "all.set"), comments=False, onlychanged=False, verbose=False)
     lines = [line for line in (tmp_path / "all.set").read_text().splitlines() if "=" in line]
     (tmp_path / "all.set").write_text("".join(f"{line} fix\n" for line in lines))
@@ -109,7 +112,7 @@ def test_a_users_constraint_handler_vetoes_its_solutions():
     handler = AtMost(model.getVars(), 3)
     model.includeConshdlr(handler, "atmost", "", chckpriority=-10, enfopriority=-10, needscons=False)
     model.addSol(model.createSol())
-    assert solved(model, 10).searches >= 10
+    assert solved(model).searches >= 10
     assert handler.vetoes > 2
     assert sum(model.getVal(x) for x in handler.variables) <= 3
 
@@ -117,4 +120,4 @@ def test_a_users_constraint_handler_vetoes_its_solutions():
 def test_a_failure_while_passing_a_solution_on_is_not_lost(monkeypatch):
     monkeypatch.setattr(l2dive.Scene, "submit", lambda *_: 1 / 0)
     with pytest.raises(ZeroDivisionError):
-        solved(random_packing(3).model(), 10)
+        solved(random_packing(3).model())

@@ -19,6 +19,7 @@ from l2dive.search.search import Needs, Search
 
 _FIRST_STALL_NODES, _STALL_NODES_PER_FAILURE = 50, 15  # More searches each neighbourhood deeper, and tries fewer.
 _FIRST_POLISHED, _MOST_POLISHED = 0.15, 0.9  # Shares left free. More reaches further, and repeats the main solve.
+_POLISH_FAILURES = 20  # More finds more, and holds up SCIP for longer.
 _REGION_STEPS = 4  # More reaches variables that are linked more loosely, and blurs the region.
 _RUINED_PER_FREE = 1.5  # The share of nonzero variables over that of all. More leaves less room for replacements.
 
@@ -81,18 +82,15 @@ class Doubt(Neighbourhood):
 
 
 class Polish(Doubt):
-    """`Doubt` at the root LP, under node limits, until `schedule.polish` subproblems in a row held nothing better."""
+    """`Doubt` at the root LP, under node limits, until so many subproblems in a row held nothing better."""
 
     needs = Needs.LP | Needs.INCUMBENT
-
-    def is_ready(self, scene: Scene) -> bool:
-        return bool(self.schedule.polish and scene.model.getDepth() == 0 and super().is_ready(scene))
 
     def run(self, scene: Scene, seconds: float) -> Report:
         assert scene.lp is not None
         lp, count, failures, end = Probing(scene.lp, scene.heuristic), 0, 0, time.perf_counter() + seconds
         self._size = AdaptiveNeighbourhoodSize(_FIRST_POLISHED, _MOST_POLISHED)
-        while failures < self.schedule.polish and scene.node.objective < lp.cutoff and not scene.incumbents.must_stop:
+        while failures < _POLISH_FAILURES and scene.node.objective < lp.cutoff and not scene.incumbents.must_stop:
             if (left := end - time.perf_counter()) <= 0:
                 break
             gained = self._step(scene, left, _FIRST_STALL_NODES + _STALL_NODES_PER_FAILURE * failures)

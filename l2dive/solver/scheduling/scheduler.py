@@ -9,9 +9,8 @@ from pyscipopt import SCIP_STAGE
 from l2dive.diving.report import Report
 from l2dive.diving.settings import ALL_SEARCHES, DiveSettings, Schedule
 from l2dive.history.racing.plan import Plan
-from l2dive.search.lookup import find_search
 from l2dive.search.scene import Scene
-from l2dive.search.search import Needs
+from l2dive.search.search import Needs, find_search
 from l2dive.solver.scheduling.bandit import BanditSelector
 from l2dive.solver.scheduling.bound_pace import BoundPace
 from l2dive.solver.scheduling.stats import Stats, add_turn

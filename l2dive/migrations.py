@@ -1,0 +1,112 @@
+"""Every stored format, and the steps that bring what an earlier release wrote up to today's version.
+
+A step turns the plain dict of one version into that of the next. It spells out its values and reads no default from the
+rest of the package, so those are free to change. To change a format, add a step here and a fixture in tests/fixtures.
+"""
+
+import copy
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from l2dive.errors import DiverFileError, L2DiveError
+
+Stored = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Format:
+    steps: tuple[Callable[[Stored], None], ...]
+    """The first changes version 1 into version 2, in place, and so on."""
+    error: type[L2DiveError] = L2DiveError
+    version_key: str = "format_version"
+
+    @property
+    def version(self) -> int:
+        """The one that this release writes."""
+        return len(self.steps) + 1
+
+    def migrated(self, stored: Mapping[str, Any], path: object) -> Stored:
+        """A copy in today's version. Damaged content raises LookupError, TypeError or ValueError."""
+        version = stored[self.version_key]
+        if version > self.version:
+            raise self.error(f"{path}: format version {version} comes from a newer L2Dive; upgrade to use it")
+        if version < 1:
+            raise ValueError(f"there is no format version {version}")
+        content = copy.deepcopy(dict(stored))
+        for step in self.steps[version - 1 :]:
+            step(content)
+        content[self.version_key] = self.version
+        return content
+
+
+def _fill(part: Stored, **values: Any) -> None:
+    """Some keys came before their version's number did, so a file may have them already."""
+    for key, value in values.items():
+        part.setdefault(key, value)
+
+
+def _fill_dive_settings(diver: Stored, **values: Any) -> None:
+    _fill(diver["settings"], **values)
+    _fill(diver["control"], **values)
+
+
+def _diver_1_to_2(diver: Stored) -> None:
+    """Dives can round in batches, wait for cuts, and run beside SCIP's own."""
+    _fill_dive_settings(diver, belief_sweeps=6, batch_above=1.0)
+    _fill(diver["schedule"], cut_rounds=0, replace_scip_divers=True)
+
+
+def _diver_2_to_3(diver: Stored) -> None:
+    """Hubs can go first, and polishing can follow the dives."""
+    _fill_dive_settings(diver, hubs_first=False)
+    _fill(diver["schedule"], polish=0)
+
+
+def _diver_3_to_4(diver: Stored) -> None:
+    """A diver can have a memory, and searches that share the time with SCIP."""
+    _fill(diver, memory=None)
+    _fill(diver["schedule"], searches=["dive", "polish"], time_share=0.0, use_network=True, use_memory=True)
+
+
+def _diver_4_to_5(diver: Stored) -> None:
+    """A diver can have learned settings, and a network of the user's own."""
+    _fill(diver, scip_settings=None)
+    _fill(diver["architecture"], network=None)
+
+
+def _diver_5_to_6(diver: Stored) -> None:
+    """There are dives for big-M models, and networks with scaled inputs."""
+    _fill_dive_settings(diver, doubtful_first=False, lookahead=False, finish=False)
+    _fill(diver["architecture"], scales_inputs=False)
+
+
+def _diver_6_to_7(diver: Stored) -> None:
+    """Every key is written, also where it is off, and there is one schedule."""
+    _fill_dive_settings(diver, ask_again=0.0, costly_first=False, network_weight=1.0)
+    _fill(diver, scip_settings=None)
+    _fill(diver["architecture"], network=None, scales_inputs=False)
+    diver.pop("schedule_for_dives", None)
+    _replace_later_dives_by_searches(diver["schedule"])
+
+
+_SEARCHES_OF_VERSION_7 = "replay greedy descend walk core dive revise cross around repair steer doubt region ruin"
+
+
+def _replace_later_dives_by_searches(schedule: Stored) -> None:
+    """What polished, or dived in the tree or after restarts, now gets the searches that share the time with SCIP."""
+    polishes = schedule.pop("polish") > 0 and "polish" in schedule["searches"]
+    dives_in_the_tree = schedule.pop("tree_frequency") > 0
+    dives_after_restarts = schedule.pop("after_restart")
+    del schedule["max_lp_share"]
+    if not polishes:  # The name did nothing without the key.
+        schedule["searches"] = [name for name in schedule["searches"] if name != "polish"]
+    went_on = polishes or dives_in_the_tree or dives_after_restarts
+    if went_on and schedule["searches"] and not schedule["time_share"]:
+        schedule["searches"] = list(dict.fromkeys([*_SEARCHES_OF_VERSION_7.split(), *schedule["searches"]]))
+        schedule["time_share"] = 0.6
+
+
+DIVER = Format(
+    (_diver_1_to_2, _diver_2_to_3, _diver_3_to_4, _diver_4_to_5, _diver_5_to_6, _diver_6_to_7), DiverFileError
+)
