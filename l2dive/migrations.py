@@ -110,3 +110,31 @@ def _replace_later_dives_by_searches(schedule: Stored) -> None:
 DIVER = Format(
     (_diver_1_to_2, _diver_2_to_3, _diver_3_to_4, _diver_4_to_5, _diver_5_to_6, _diver_6_to_7), DiverFileError
 )
+
+
+def _checkpoint_1_to_2(checkpoint: Stored) -> None:
+    """A network can have scaled inputs."""
+    _fill(checkpoint["hyper_parameters"]["architecture"], scales_inputs=False)
+
+
+def _checkpoint_2_to_3(checkpoint: Stored) -> None:
+    """The optimiser, the scheduler and the loss are named by their classes, and the module knows its rule."""
+    old = checkpoint["hyper_parameters"]
+    _fill(old, weight_decay=0.0, lr_schedule="constant")
+    _fill(old["architecture"], scales_inputs=False)
+    is_linear = old["lr_schedule"] == "linear"
+    checkpoint["hyper_parameters"] = {
+        "architecture": old["architecture"],
+        "rule": None,
+        "optimizer": {"_target_": "torch.optim.adamw.AdamW", "lr": old["lr"], "weight_decay": old["weight_decay"]},
+        "scheduler": {"_target_": "l2dive.learning.schedule.LinearSchedule"} if is_linear else None,
+        "loss": {"_target_": "l2dive.learning.loss.VariationalLoss", "temperature": old["temperature"]},
+    }
+
+
+CHECKPOINT = Format((_checkpoint_1_to_2, _checkpoint_2_to_3), version_key="l2dive_format_version")
+CHECKPOINT_VERSION = CHECKPOINT.version
+
+
+def migrate_checkpoint(checkpoint: Mapping[str, Any], path: object = "checkpoint") -> Stored:
+    return CHECKPOINT.migrated(checkpoint, path)

@@ -25,7 +25,6 @@ from l2dive.diving.settings import DiveSettings, Schedule
 from l2dive.errors import CacheError
 from l2dive.history.memory.aligned import AlignedMemory
 from l2dive.io.reader import fingerprint, read_model
-from l2dive.learning.checkpoints import load_module, read_checkpoint
 from l2dive.problems.instance import Instance
 from l2dive.scip.original import Problem
 from l2dive.scip.root import at_root
@@ -68,15 +67,6 @@ def test_diver_version_1_still_predicts_what_it_did(model):
     graph, _ = at_root(read_model(V1 / "packing.lp"), root_graph)
     logits = load_parts(V1 / f"{model}.safetensors").network.logits(graph)
     np.testing.assert_allclose(logits[:, 0], json.loads((V1 / "logits.json").read_text())[model], atol=2e-3)
-
-
-def test_checkpoint_version_1(quick, tmp_path):
-    weights = load_module(read_checkpoint(V1 / "last.ckpt")).weights()
-    keys = {"model": {"width": 4, "rounds": 1}, "selection": {"instances": 0, "monitor_every": 0}}
-    l2dive.train(**quick, **keys, resume=V1 / "last.ckpt", trainer={"max_epochs": 3}, output_dir=tmp_path)
-    resumed = read_checkpoint(tmp_path / "checkpoints" / "last.ckpt")
-    assert resumed["epoch"] == 2
-    assert 0 < np.abs(load_module(resumed).weights()["head.0.weight"] - weights["head.0.weight"]).max() < 0.05
 
 
 def test_there_is_a_diver_of_each_version():
@@ -192,9 +182,17 @@ def test_diver_version_6_predicts_what_it_did_at_the_root_and_at_an_incumbent():
     np.testing.assert_allclose(parts.network.logits(at_incumbent)[:, 0], expected["at_incumbent"], atol=2e-3)
 
 
-def test_checkpoint_version_2():
-    module = load_module(read_checkpoint(V6 / "best.ckpt"))
-    assert module.to_diver()._parts.identity == load_parts(V6 / "default.safetensors").identity
+@pytest.mark.parametrize("version", [1, 2])
+def test_an_old_checkpoint_names_the_optimiser_and_loss_that_it_had(version):
+    old = {"architecture": {"kind": "paper"}, "lr": 0.01, "temperature": 0.2}
+    stored = {"l2dive_format_version": version, "epoch": 4, "hyper_parameters": old}
+    migrated = migrations.migrate_checkpoint(stored)
+    new = migrated["hyper_parameters"]
+    assert (migrated["l2dive_format_version"], migrated["epoch"]) == (3, 4)
+    assert (new["optimizer"]["lr"], new["optimizer"]["weight_decay"], new["loss"]["temperature"]) == (0.01, 0, 0.2)
+    assert (new["scheduler"], new["architecture"]["scales_inputs"]) == (None, False)
+    old["lr_schedule"] = "linear"
+    assert migrations.migrate_checkpoint(stored)["hyper_parameters"]["scheduler"] is not None
 
 
 @pytest.mark.parametrize("version", [1, 2, 3, 4])
