@@ -36,10 +36,9 @@ _SIGNATURES = {
     "walk_create": "pointer program float64[columns]! float64[columns] int",
     "walk_free": "void pointer",
     "walk_run": "int pointer int real real",
-    "words_number": "int uint8[count] count uint8[count]! int32[slots]! int32[slots]! slots int32[room]! room",
 }
 _ARRAY = re.compile(r"(\w+)\[(\d*)\*?([a-z]*)\](?:<(\w+))?([!+]?)")
-_SIZES = ("count", "slots", "room", "width", "sources", "targets")
+_SIZES = ("count", "width", "sources", "targets")
 _TYPES: dict[str, Any] = {"void": None, "real": ctypes.c_double, **dict.fromkeys(("int", *_SIZES), ctypes.c_int64)}
 
 

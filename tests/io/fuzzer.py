@@ -13,17 +13,12 @@ import sys
 from pathlib import Path
 from unittest import mock
 
-import numpy as np
-
 from l2dive.errors import InstanceError
 from l2dive.io import lp_format, mps_format
 from l2dive.io.formats import clean_copy
-from l2dive.io.mps_arrays import plain_problem
 from l2dive.io.reader import read_model
 from l2dive.io.solution_files import read_solution
 from l2dive.io.source import Source
-from l2dive.io.text import read_decompressed
-from l2dive.scip.original import Problem
 
 FIXTURES = Path(__file__).parent.parent / "fixtures"
 CPU_SECONDS_PER_FILE = 10
@@ -113,19 +108,6 @@ def content(path):
     return model.getObjectiveSense(), model.getObjoffset(), columns, rows
 
 
-def agrees_or_declines(path):
-    """Whether the file's arrays were read without a model of it."""
-    if (ours := plain_problem(read_decompressed(path, 10**9))) is None:
-        return False
-    model = read_model(path)
-    theirs = Problem(model)
-    for part in ("names", "row_names", "cost", "lower", "upper", "is_integer", "sides"):
-        np.testing.assert_array_equal(getattr(ours, part), getattr(theirs, part), f"{path}: {part}")
-    assert ours.rows.matrix.nnz == theirs.rows.matrix.nnz
-    assert (ours.rows.matrix != theirs.rows.matrix).nnz == 0
-    return True
-
-
 def check_model(path):
     quickly = content(path)
     with (
@@ -133,7 +115,6 @@ def check_model(path):
         mock.patch.object(mps_format._Cleaner, "_take_plain_lines"),
     ):
         assert content(path) == quickly, "the quick way and the slow way differ"
-    agrees_or_declines(path)
     return quickly is not None
 
 

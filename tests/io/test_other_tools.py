@@ -12,7 +12,6 @@ import pytest
 from l2dive.io.reader import read_model
 from l2dive.io.repair import make_feasible
 from l2dive.io.solution_files import read_solution
-from tests.io.fuzzer import agrees_or_declines
 
 MODELS = int(os.environ.get("L2DIVE_TEST_MODELS", 20))
 NAMES = ["x{}", "x[{}]", "ship[{},3]", "flow({},_2)", "y[{}][-1]", "e{}", "a_name_of_more_than_24_letters_{}", "bin.{}"]
@@ -63,7 +62,6 @@ def test_our_optimum_is_the_writers(tool, tmp_path):
     assert done.returncode == 0, done.stderr
     optima = json.loads((tmp_path / "optima.json").read_text())
     assert len(optima) == MODELS
-    assert sum(map(agrees_or_declines, tmp_path.glob("*.mps"))) >= MODELS / 4
     for seed, optimum in enumerate(optima):
         expected = pytest.approx(optimum, rel=1e-5, abs=1e-4)
         for path in (tmp_path / f"{seed}.lp", tmp_path / f"{seed}.mps"):
