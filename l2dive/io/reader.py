@@ -16,8 +16,9 @@ from l2dive.io.lp_names import restore_names, unescape
 from l2dive.io.mps_fields import undeclared
 from l2dive.io.mps_format import without_comments
 from l2dive.io.source import CleanCopy, Source, quoted
-from l2dive.io.text import decode, read_decompressed
+from l2dive.io.text import MAX_BYTES, decode, read_decompressed
 from l2dive.scip import capi as _capi
+from l2dive.scip.files import c_locale
 
 log = logging.getLogger("l2dive")
 
@@ -28,7 +29,7 @@ _LINE_IN_MESSAGE = re.compile(r"(?: in | \()line:? (\d+)\)?(?: \('(.*)'\))?")
 
 @dataclass(frozen=True)
 class Limits:
-    max_bytes: int = 2_000_000_000
+    max_bytes: int = MAX_BYTES
     max_nonzeros: int = 50_000_000
 
 
@@ -92,7 +93,7 @@ def _hash(data: bytes) -> str:
 def parse(copy: CleanCopy) -> Model:
     model, path = Model(), copy.source.path
     model.hideOutput()
-    with tempfile.TemporaryDirectory(prefix="l2dive-") as folder, _capi.captured_errors() as messages:
+    with tempfile.TemporaryDirectory(prefix="l2dive-") as folder, _capi.captured_errors() as messages, c_locale():
         file = Path(folder) / f"model.{copy.file_format}"
         with file.open("w", encoding="utf-8") as stream:
             stream.writelines(text for _, text in copy.pieces)

@@ -2,17 +2,15 @@
 
 import itertools
 import json
-import math
 import re
 from collections.abc import Iterable, Iterator, Set
 from pathlib import Path
 from xml.parsers import expat
 
 from l2dive.errors import InstanceError
-from l2dive.io.numbers import is_number, parse_number
-from l2dive.io.solution_tables import Entry, known_name, table_entries
-from l2dive.io.source import quoted
-from l2dive.io.text import decode, read_decompressed
+from l2dive.io.numbers import is_number
+from l2dive.io.tables import Entry, table_entries, values_by_name
+from l2dive.io.text import read_text
 
 _NO_SOLUTION = re.compile(
     r"^ *+(?:no solution|=infeas=|(?:integer )?infeasible - |unbounded - |stopped.{0,40}no integer solution"
@@ -31,7 +29,7 @@ _GLPK_RAW = re.compile(r"^s (?:mip|bas|ipt) \d+ \d+ ", re.MULTILINE)
 def is_solver_output(path: Path, max_bytes: int) -> bool:
     """For JSON and XML: whether it is Gurobi's or CPLEX's. One that cannot be read counts, so that it is reported."""
     try:
-        text = decode(read_decompressed(path, max_bytes), path)
+        text = read_text(path, max_bytes)
     except InstanceError:
         return True
     return any(mark in text for mark in ('"SolutionInfo"', '"VarName"', "<CPLEXSolution"))
@@ -41,23 +39,13 @@ def read_solution(path: Path, names: Set[str], max_bytes: int) -> dict[str, floa
     """What the file states, by the instance's names for its variables."""
     if path.suffix.lower() == ".xlsx":
         raise InstanceError(f"{path}: workbooks are not read; save the sheet as CSV")
-    text = decode(read_decompressed(path, max_bytes), path)
-    values: dict[str, float] = {}
-    for place, word, number in () if _NO_SOLUTION.search(text) else _entries(text, names, path):
-        name = known_name(word, names)
-        if name is None:
-            raise InstanceError(f"{path}: {place}: the instance has no variable {quoted(word)}")
-        value = parse_number(number) if is_number(number) else math.nan
-        if not math.isfinite(value):
-            raise InstanceError(
-                f"{path}: {place}: a finite number is expected for {quoted(name)}, not {quoted(number)}"
-            )
-        if values.setdefault(name, value) != value:
-            raise InstanceError(f"{path}: {place}: a second value for {quoted(name)}")
-    # Solvers that leave out zeros write a solution of only zeros as its objective alone.
-    if not values and (_NO_SOLUTION.search(text) or not _STATES_OBJECTIVE.search(text) or text.lstrip()[0] in "<{"):
-        raise InstanceError(f"{path}: no solution in this file")
-    return values
+    text = read_text(path, max_bytes)
+    if not _NO_SOLUTION.search(text):
+        values = values_by_name(_entries(text, names, path), names, path)
+        # Solvers that leave out zeros write a solution of only zeros as its objective alone.
+        if values or (_STATES_OBJECTIVE.search(text) and text.lstrip()[0] not in "<{"):
+            return values
+    raise InstanceError(f"{path}: no solution in this file")
 
 
 def _entries(text: str, names: Set[str], path: Path) -> Iterable[Entry]:
@@ -87,19 +75,22 @@ def _lines_after(match: re.Match[str]) -> Iterator[tuple[str, list[str]]]:
 
 def _cplex_entries(text: str, path: Path) -> list[Entry]:
     """Of a pool, the first solution, which is the incumbent."""
-    parser, entries, solutions = expat.ParserCreate(), list[Entry](), 0
+    parser = expat.ParserCreate()
+    entries: list[Entry] = []
+    solutions = 0
 
     def take(tag: str, attributes: dict[str, str]) -> None:
         nonlocal solutions
         solutions += tag == "CPLEXSolution"
         if tag == "variable" and solutions == 1:
-            name, value = attributes.get("name", ""), attributes.get("value", "")
-            entries.append(Entry(f"line {parser.CurrentLineNumber}", name, value.strip()))
+            place = f"line {parser.CurrentLineNumber}"
+            entries.append(Entry(place, attributes.get("name", ""), attributes.get("value", "").strip()))
 
     def refuse_entity(*_: object) -> None:
         raise InstanceError(f"{path}: line {parser.CurrentLineNumber}: XML entities are not read")
 
-    parser.StartElementHandler, parser.EntityDeclHandler = take, refuse_entity
+    parser.StartElementHandler = take
+    parser.EntityDeclHandler = refuse_entity
     try:
         parser.Parse(text, True)
     except expat.ExpatError as error:
@@ -142,16 +133,18 @@ def _highs_table_entries(lines: Iterator[tuple[str, list[str]]]) -> Iterator[Ent
 
 def _glpk_entries(table: re.Match[str]) -> Iterator[Entry]:
     """HiGHS can write this style too. After a long name, the value is on the next line."""
-    text, position = table.string, table.end()
-    number = text.count("\n", 0, position) + 1
-    while column := _GLPK_COLUMN.match(text, position):
+    number = table.string.count("\n", 0, table.end()) + 1
+    position = table.end()
+    while column := _GLPK_COLUMN.match(table.string, position):
         yield Entry(f"line {number}", column[1], column[2])
-        number, position = number + column[0].count("\n"), column.end()
+        number += column[0].count("\n")
+        position = column.end()
 
 
 def _cbc_entries(lines: Iterator[tuple[str, list[str]]]) -> list[Entry]:
     """Index, name, value and reduced cost. Rows may come first, with indices of their own."""
-    entries, previous = list[Entry](), -1
+    entries: list[Entry] = []
+    previous = -1
     for place, marked in lines:
         words = marked[1:] if marked[:1] == ["**"] else marked  # The mark of a value beyond its bounds.
         if len(words) >= 3 and words[0].isdecimal() and len(words[0]) < 12:

@@ -7,6 +7,7 @@ import pytest
 
 from l2dive.errors import InstanceError
 from l2dive.io.reader import Limits, fingerprint, read_model
+from l2dive.io.text import read_text
 from tests.support import AWKWARD
 
 LP, MPS = (AWKWARD / "clean.lp").read_text(), (AWKWARD / "clean.mps").read_text()
@@ -36,13 +37,22 @@ def test_bad_files_are_named_with_their_cause(name, cause):
         read_model(AWKWARD / name)
 
 
-@pytest.mark.parametrize("text", [LP, MPS], ids=["lp", "mps"])
-@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"])
 @pytest.mark.parametrize("compress", [bytes, gzip.compress, bz2.compress, lzma.compress])
-def test_encoding_compression_and_format_are_told_by_content(tmp_path, text, encoding, compress):
-    path = tmp_path / "modèle de l'été.lp"
-    path.write_bytes(compress(text.replace("\n", "\r\n").encode(encoding)))
-    assert optimum(path) == 28
+def test_compression_and_format_are_told_by_content(tmp_path, compress):
+    for name, text in [("modèle de l'été.lp", MPS), ("a.mps.gz", LP)]:
+        (tmp_path / name).write_bytes(compress(text.encode()))
+        assert optimum(tmp_path / name) == 28
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"])
+def test_names_keep_their_spelling_in_each_encoding(tmp_path, encoding):
+    """Also where a long comment comes first, or one that names another encoding."""
+    names = ["café", "ÄÖÜß", "Š€"] + ([] if encoding == "cp1252" else ["цена", "流量"])
+    for name in names:
+        for head in ("", "\\ENCODING=ISO-8859-1\n", "\\ a remark\n" * 20_000):
+            text = head + LP.replace(" a ", f" {name} ")
+            (tmp_path / "a.lp").write_bytes(text.replace("\n", "\r\n").encode(encoding))
+            assert read_text(tmp_path / "a.lp") == text
 
 
 @pytest.mark.parametrize(
@@ -87,11 +97,6 @@ def test_what_scip_would_misread_is_refused(tmp_path, content, cause, capfd):
     assert capfd.readouterr() == ("", "")
 
 
-def test_accented_names_survive():
-    model = read_model(AWKWARD / "latin1.lp")
-    assert "café" in [variable.name for variable in model.getVars()]
-
-
 def test_limits(tmp_path):
     (tmp_path / "bomb.lp.gz").write_bytes(gzip.compress(b" " * 20_000_000))
     with pytest.raises(InstanceError, match=r"limits\.max_bytes"):
@@ -114,7 +119,7 @@ def test_copies_of_a_model_share_its_hash(tmp_path, text, comment):
         (tmp_path / "a").write_bytes(content)
         return fingerprint(tmp_path / "a")
 
-    text = re.sub(" +\n", "\n", text).replace(" weight", " wéight[1]")
+    text = re.sub(" +\n", "\n", text.rstrip() + "\n").replace(" weight", " wéight[1]")
     clean = identified(text.encode())
     copies = [
         text.encode(),
