@@ -1,4 +1,4 @@
-"""The C functions for living in the host's program: the kernels for signals and workers, and more of SCIP's."""
+"""The C functions for living in the host's program: the kernels for signals and workers."""
 
 import _signal  # type: ignore[import-not-found]
 import ctypes
@@ -8,7 +8,6 @@ import tempfile
 import threading
 from ctypes import c_bool, c_int, c_ulong, c_void_p, py_object
 from pathlib import Path
-from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -17,20 +16,7 @@ from numpy.typing import NDArray
 
 from l2dive.kernels.build import FOLDER, build, library_name
 from l2dive.kernels.library import kernels
-from l2dive.scip.capi import _declare
 
-_SIGNATURES = {
-    "SCIPcreateSol": "! ppp",
-    "SCIPgetNParams": "i p",
-    "SCIPgetParam": "p ps",
-    "SCIPgetParams": "p p",
-    "SCIPgetSolvingTime": "d p",
-    "SCIPgetTotalTime": "d p",
-    "SCIPinterruptSolve": "! p",
-    "SCIPparamGetName": "s p",
-    "SCIPparamIsDefault": "u p",
-    "SCIPwriteOrigProblem": "! pssu",
-}
 # In the order of `struct Python` in signals.c.
 _PYTHON_FUNCTIONS = (
     "Py_AddPendingCall Py_DecRef Py_IncRef Py_IsInitialized PyCFunction_NewEx PyCallable_Check PyErr_CheckSignals "
@@ -41,12 +27,6 @@ HeuristicCopy = ctypes.CFUNCTYPE(c_int, c_void_p, c_void_p)
 as_method = ctypes.PYFUNCTYPE(py_object, py_object)(("PyInstanceMethod_New", ctypes.pythonapi))
 keep_for_ever = ctypes.PYFUNCTYPE(None, py_object)(("Py_IncRef", ctypes.pythonapi))
 _temporary_folder = functools.cache(tempfile.TemporaryDirectory)
-
-
-@functools.cache
-def more_functions() -> Any:
-    library = ctypes.PyDLL(pyscipopt.scip.__file__)
-    return SimpleNamespace(**{name: _declare(library[name], text) for name, text in _SIGNATURES.items()})
 
 
 @functools.cache

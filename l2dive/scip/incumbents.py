@@ -6,7 +6,6 @@ import numpy as np
 from pyscipopt import Model
 
 from l2dive.scip.capi import Bool, Pointer, address_of, byref, for_each, functions, pointers_at
-from l2dive.scip.host_capi import more_functions
 from l2dive.scip.lp import Floats
 from l2dive.scip.pauses import PauseDetector
 from l2dive.scip.signals import handler_has_raised
@@ -48,7 +47,7 @@ class Incumbents:
     def must_stop(self) -> bool:
         """Whether SCIP has reached one of its limits or was interrupted, also by a signal handler of the host's."""
         if handler_has_raised():
-            more_functions().SCIPinterruptSolve(self._scip)
+            self._c.SCIPinterruptSolve(self._scip)
         return bool(self._c.SCIPisStopped(self._scip))
 
     def best(self) -> Floats | None:
@@ -69,7 +68,7 @@ class Incumbents:
             variables = for_each(c.SCIPvarGetTransVar, variables)
             is_active = for_each(c.SCIPvarGetProbindex, variables) >= 0
             variables, nonzeros = variables[is_active], nonzeros[is_active]
-            more_functions().SCIPcreateSol(scip, byref(solution), self._heuristic)
+            c.SCIPcreateSol(scip, byref(solution), self._heuristic)
         else:
             c.SCIPcreateOrigSol(scip, byref(solution), self._heuristic)
         c.SCIPsetSolVals(scip, solution, len(variables), variables.ctypes.data, nonzeros.ctypes.data)

@@ -2,8 +2,7 @@
 
 from pyscipopt import Model
 
-from l2dive.scip.capi import address_of
-from l2dive.scip.host_capi import more_functions
+from l2dive.scip.capi import address_of, functions
 
 # SCIP's wall clock counts microseconds, so less would take rounding for a pause. No change to a model is this quick.
 _SHORTEST_PAUSE = 3e-6
@@ -17,7 +16,7 @@ class PauseDetector:
 
     def __init__(self, model: Model) -> None:
         """Make it while SCIP is at work."""
-        self._c, self._scip = more_functions(), address_of(model)
+        self._c, self._scip = functions(), address_of(model)
         self._can_tell = model.getParam("timing/enabled") and model.getParam("timing/clocktype") == _WALL_CLOCK
         self._idle_seconds = min(self._bounds_on_idle_seconds()[1] for _ in range(_READINGS))
 

@@ -15,6 +15,7 @@ from typing import Any
 from pyscipopt import SCIP_HEURTIMING, SCIP_RESULT, SCIP_STAGE, Heur, Model
 
 from l2dive.diving.predictor import Predictor
+from l2dive.diving.rule import find_rule
 from l2dive.diving.settings import DiveSettings, Schedule
 from l2dive.history.racing.changes import BASIS_FREQUENCY, parameters_of, schedule_of
 from l2dive.history.racing.plan import Attempt, Plan
@@ -27,8 +28,8 @@ from l2dive.scip.reoptimisation import AddedRowKeeper
 from l2dive.scip.root import FIRST
 from l2dive.scip.settings import is_solving, set_frequency
 from l2dive.scip.signals import handler_has_raised, on_copy, shield_methods
-from l2dive.search.lookup import find_rule, find_search
 from l2dive.search.scene import Scene
+from l2dive.search.search import find_search
 from l2dive.solver.basis_heuristic import BasisHeuristic
 from l2dive.solver.parameters import Parameters
 from l2dive.solver.planner import Planner
@@ -148,7 +149,7 @@ class Heuristic(Heur):  # type: ignore[misc]
             self._attempt.root_seconds = max(model.getSolvingTime() - scheduler.seconds, 0.001)
         if pool:
             pool.trade()
-        if (scheduler.has_searches or pool) and dive_timing.is_due(model, timing, scheduler.spent.lp_iterations):
+        if (scheduler.has_searches or pool) and dive_timing.is_due(model, timing):
             is_first_lp = not scheduler.scene.has_seen_an_lp
             # Also while the dives wait, as the prediction is for the first LP.
             scheduler.scene.enter_lp(LpHandle(model))

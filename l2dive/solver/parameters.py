@@ -7,7 +7,6 @@ from typing import Any
 from pyscipopt import SCIP_STAGE, Model
 
 from l2dive.scip.capi import address_of, for_each, functions, pointers_at
-from l2dive.scip.host_capi import more_functions
 from l2dive.scip.settings import SCIP_DIVERS
 
 _FROZEN_IN_A_SOLVE = ("misc/usesymmetry",)
@@ -32,7 +31,7 @@ class Parameters:
         if self.changed:
             self._give_way_to_presets(scip)
         for name in {**self.changed, **wanted}:
-            parameter = more_functions().SCIPgetParam(scip, name.encode())
+            parameter = functions().SCIPgetParam(scip, name.encode())
             if not parameter or (has_begun and name in _FROZEN_IN_A_SOLVE):
                 continue
             if name in self.changed and model.getParam(name) != self.changed[name]:
@@ -43,7 +42,7 @@ class Parameters:
             elif name not in wanted:
                 model.setParam(name, self._defaults[name])
                 del self.changed[name]
-            elif name in self.changed or more_functions().SCIPparamIsDefault(parameter):
+            elif name in self.changed or functions().SCIPparamIsDefault(parameter):
                 self._defaults.setdefault(name, model.getParam(name))
                 model.setParam(name, wanted[name])
                 self.changed[name] = wanted[name]
@@ -58,7 +57,7 @@ class Parameters:
 
 
 def _unusual_parameters(scip: int) -> set[str]:
-    c = more_functions()
+    c = functions()
     parameters = pointers_at(c.SCIPgetParams(scip), c.SCIPgetNParams(scip))
     unusual = parameters[for_each(c.SCIPparamIsDefault, parameters) == 0]
     return {c.SCIPparamGetName(parameter).decode(errors="replace") for parameter in unusual.tolist()}

@@ -17,7 +17,7 @@ from pyscipopt import SCIP_PARAMSETTING, Model
 import l2dive
 from l2dive.diving.settings import SEARCHES
 from l2dive.io.reader import read_model
-from l2dive.search.lookup import find_search
+from l2dive.search.search import find_search
 from tests.search import changing_models as ways
 from tests.search.any_constraints import in_child
 from tests.support import memory_of, remembering

@@ -16,8 +16,7 @@ from typing import Any
 from pyscipopt import SCIP_HEURTIMING, SCIP_PARAMSETTING, Heur, Model
 
 from l2dive.diving.predictor import Predictor
-from l2dive.scip.capi import address_of
-from l2dive.scip.host_capi import more_functions
+from l2dive.scip.capi import address_of, functions
 from l2dive.scip.limits import cost_limit
 from l2dive.scip.original import Problem
 from l2dive.scip.root import FIRST
@@ -155,7 +154,7 @@ def _detach(problem: Problem) -> tuple[type, tuple[dict[str, Any]]]:
 def _text_of(model: Model) -> bytes:
     """The user's names may repeat or be unreadable, so the variables are numbered."""
     with tempfile.NamedTemporaryFile() as file:
-        more_functions().SCIPwriteOrigProblem(address_of(model), os.fsencode(file.name), b"cip", True)
+        functions().SCIPwriteOrigProblem(address_of(model), os.fsencode(file.name), b"cip", True)
         return Path(file.name).read_bytes()
 
 
