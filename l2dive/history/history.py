@@ -1,32 +1,50 @@
-"""The public face of a history."""
+"""A folder of past solves: opening it, recording into it, and what it gives a solve."""
 
 import itertools
 import logging
 import math
 import os
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from numbers import Integral, Real
 from pathlib import Path
 from typing import Any
 
-from pyscipopt import Model
+from pyscipopt import SCIP_STAGE, Model
 
 from l2dive.errors import ConfigError
-from l2dive.history.manifest import Entry, HistoryError, Manifest
+from l2dive.history.comparison import Comparison
+from l2dive.history.errors import HistoryError, as_history_error
+from l2dive.history.manifest import Entry, Manifest
+from l2dive.history.memory.aligned import kin_of
 from l2dive.history.memory.index import MemoryIndex
+from l2dive.history.memory.memory import Memory
 from l2dive.history.races import race_for, read_races, with_outcome
-from l2dive.history.racing.changes import PLAIN_SCIP
+from l2dive.history.racing.changes import PLAIN_SCIP, parameters_of
 from l2dive.history.racing.family import FamilyShape
 from l2dive.history.racing.outcome import Outcome
 from l2dive.history.racing.plan import Attempt, Plan
-from l2dive.history.reading import read_lessons
-from l2dive.history.scan import scan
+from l2dive.history.reading import read_lessons, scan
 from l2dive.history.snapshot import Snapshot
 from l2dive.history.store import MANIFEST, MEMORY, RACES, Store
 from l2dive.history.summary import summary_of
-from l2dive.io.storage import is_from_system
+from l2dive.scip.original import Problem
 
 log = logging.getLogger("l2dive")
+
+_NO_COUNTERPARTS = "the model's variables match no past ones by name, by the pattern of their names or by their place"
+_NO_AGREEMENT = "a variable's value in one of them says little about its counterpart in the next"
+
+
+@dataclass
+class _Change:
+    """From the stored list of records to a new list with its memory."""
+
+    before: Manifest | None
+    manifest: Manifest
+    index: MemoryIndex
+    is_needed: bool
+    files: dict[str, bytes] = field(default_factory=dict)
+    discards: list[dict[str, str]] = field(default_factory=list)
 
 
 class History:
@@ -34,34 +52,37 @@ class History:
 
     Args:
         folder: it may be new, or hold instances with solution files of your own. Those are used and never deleted.
-        max_records: the oldest records are deleted beyond this number.
-        max_mb: and beyond this many megabytes.
+        max_records: beyond this number, the family with the most records loses its oldest.
+        max_mb: and beyond this many megabytes, the family with the most of those.
+        frozen: use only the settings that are proven, try no others, and write nothing.
 
     The folder remembers its limits, which are 1000 records and 1000 MB at first. Any number of processes may use it
     at once, and `l2dive train problem=files` takes it as it is.
     """
 
     def __init__(
-        self, folder: "str | os.PathLike[str]", *, max_records: int | None = None, max_mb: float | None = None
+        self,
+        folder: "str | os.PathLike[str]",
+        *,
+        max_records: int | None = None,
+        max_mb: float | None = None,
+        frozen: bool = False,
     ) -> None:
+        if not isinstance(frozen, bool):
+            raise ConfigError(f"frozen: must be true or false, not {frozen!r}")
         self.folder = Path(folder).expanduser().absolute()
-        self._caps, self._store = _checked_caps(max_records, max_mb), Store(self.folder)
-        try:
-            self.folder.mkdir(parents=True, exist_ok=True)
-        except OSError as error:
-            cause = "it is a file" if isinstance(error, FileExistsError) else error.strerror
-            raise HistoryError(f"{self.folder}: cannot be the folder of a history ({cause})") from None
-        try:
-            self._follow_folder()
-        except OSError as error:  # A folder that we may only read is still of use.
-            if not is_from_system(error):
-                raise
-            log.warning("%s: the history cannot follow the changes in its folder (%s).", self.folder, error)
+        self.frozen = frozen
+        self._caps = _checked_caps(max_records, max_mb)
+        self._store = Store(self.folder)
+        self._has_warned = False
+        self._unwritten_change: _Change | None = None
+        self._unwritten_comparison: Comparison | None = None
+        self._open_folder()
 
     @property
     def records(self) -> list[Path]:
         """The instance files, the oldest first."""
-        return [self.folder / entry.name for entry in (Manifest.read(self._store.manifest) or Manifest()).entries]
+        return [self.folder / entry.name for entry in self._manifest().entries]
 
     def record(self, model: Model) -> Path | None:
         """Adds the model and its best solution, after `optimize`. Of two solves of one model, the better is kept.
@@ -69,85 +90,162 @@ class History:
         The solve's time and statistics go into the choice of SCIP's settings.
 
         Returns the instance's file. Returns None for a model that is infeasible or unbounded, or that was changed after
-        its solve so that none of its solutions fits.
+        its solve so that none of its solutions fits. A frozen history does nothing, and returns None too.
         """
         if not isinstance(model, Model):
             raise TypeError(f"model: a pyscipopt.Model is expected, not {type(model).__name__}")
-        try:
-            snapshot = Snapshot.of(model)
-            path = self._update(snapshot) if snapshot else None
-            self._learn_settings(model, snapshot.source if snapshot else "")
-            return path
-        except OSError as error:
-            if not is_from_system(error):
-                raise
-            raise HistoryError(f"{self.folder}: the solve cannot be recorded ({error})") from None
+        if self.frozen:
+            return None
+        with as_history_error(f"{self.folder}: the solve cannot be recorded"):
+            return self._record(model)
+
+    def scip_settings(self, model: Model | None = None) -> dict[str, Any]:
+        """The SCIP parameters that have won their trials for the model's family, or for the family last recorded."""
+        races = read_races(self._store.races)
+        if model is not None:
+            races = [race_for(races, FamilyShape.of(model))]
+        return parameters_of(races[0].champion) if races else {}
 
     def summary(self) -> str:
-        """What the history has learned and what that has gained, in plain words."""
-        return summary_of(len(self.records), MemoryIndex.read(self._store.memory), read_races(self._store.races))
+        """What the history has learned, and what the last comparison with plain SCIP has shown, in plain words."""
+        races = read_races(self._store.races)
+        if self.frozen or not self._store.is_writable:
+            races = [replace(race, trial=None) for race in races]
+        comparison = self._unwritten_comparison or Comparison.read(self._store.comparison)
+        return summary_of(len(self.records), self._index(), races, comparison)
 
     def __repr__(self) -> str:
-        return f"History({str(self.folder)!r})"
+        return f"History({str(self.folder)!r}{', frozen=True' * self.frozen})"
 
     def _plan_for(self, model: Model) -> Plan:
+        """A trial that nobody records teaches nothing, so only one solve gets it until the family's next record."""
         races = read_races(self._store.races)
-        return race_for(races, FamilyShape.of(model)).plan() if races else Plan()
+        if not races:
+            return Plan()
+        race = race_for(races, FamilyShape.of(model))
+        plan = race.plan()
+        if plan.changes == race.champion:
+            return plan
+        may_try = self._store.take_trial if model.getStage() > SCIP_STAGE.PROBLEM else self._store.has_trial
+        return plan if not self.frozen and may_try(race.family) else race.plan_with(race.champion)
 
-    def _learn_settings(self, model: Model, instance: str) -> None:
-        """A model that L2Dive was never attached to shows what plain SCIP does."""
-        attempt = Attempt.of(model) or Attempt(PLAIN_SCIP)
-        if attempt.changes is not None and (
-            outcome := Outcome.of(model, attempt.changes, instance, attempt.root_seconds)
-        ):
-            attempt.changes = None  # Recording a solve twice does not make it count twice.
-            with self._store.locked():
-                races = with_outcome(read_races(self._store.races), FamilyShape.of(model), outcome)
-                self._store.commit({RACES: races}, {}, [])
+    def _memory_for(self, model: Model) -> Memory | None:
+        """The past solutions that are of use for this model. The user hears once why there are none."""
+        index = self._index()
+        problem = Problem(model)
+        memory = index.memory_for(problem)
+        if memory is None and index.families and problem.is_integer.any() and not self._has_warned:
+            self._has_warned = True
+            has_kin = any(kin_of(family.memory, problem) for family in index.families)
+            cause = _NO_AGREEMENT if has_kin else _NO_COUNTERPARTS
+            log.warning(
+                "%s: this solve uses no past solution, as %s. L2Dive searches without them.", self.folder, cause
+            )
+        return memory
 
-    def _follow_folder(self) -> None:
-        """Takes the lock only if the folder has changed or its state is damaged."""
+    def _manifest(self) -> Manifest:
+        change = self._pending_change()
+        return change.manifest if change else Manifest.read(self._store.manifest) or Manifest()
+
+    def _index(self) -> MemoryIndex:
+        change = self._pending_change()
+        return change.index if change else MemoryIndex.read(self._store.memory) or MemoryIndex()
+
+    def _pending_change(self) -> _Change | None:
+        """What a frozen history has found in its folder, until another one writes that down."""
+        change = self._unwritten_change
+        return change if change and change.before == Manifest.read(self._store.manifest) else None
+
+    def _open_folder(self) -> None:
+        if self.frozen and not self.folder.is_dir():
+            raise HistoryError(f"{self.folder}: no such folder, and a frozen history creates none")
+        try:
+            self.folder.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            cause = "it is a file" if isinstance(error, FileExistsError) else error.strerror
+            raise HistoryError(f"{self.folder}: cannot be the folder of a history ({cause})") from None
         stored = Manifest.read(self._store.manifest)
-        scanned = stored and scan(self.folder, stored)
-        if stored is None or scanned != stored or not self._store.is_settled:
-            self._update(None, scanned)
-        elif (stored.entries or os.path.lexists(self._store.memory)) and MemoryIndex.read(self._store.memory) is None:
-            self._update(None)
+        try:
+            with as_history_error(f"{self.folder}: the history cannot follow the changes in its folder"):
+                self._follow_folder(stored)
+        except HistoryError as error:  # A folder that we may only read is still of use.
+            log.warning("%s.", error)
 
-    def _update(self, snapshot: Snapshot | None, scanned: Manifest | None = None) -> Path | None:
-        """Follows the changes in the folder, and adds the snapshot. An earlier scan spares reading files again."""
+    def _follow_folder(self, stored: Manifest | None) -> None:
+        """Takes the lock only if the folder has changed or its state is damaged."""
+        scanned = stored and self._scan(stored)
+        if stored and scanned == stored and self._store.is_settled:
+            is_new = not (stored.entries or os.path.lexists(self._store.memory))
+            if is_new or MemoryIndex.read(self._store.memory):
+                return
+        if self.frozen:
+            self._unwritten_change = self._change(scanned=scanned)
+            return
+        with self._store.locked():
+            self._commit(self._change(scanned=scanned), {})
+
+    def _record(self, model: Model) -> Path | None:
+        snapshot = Snapshot.of(model)
+        attempt = Attempt.of(model) or Attempt(PLAIN_SCIP)  # L2Dive was never attached to such a model.
+        outcome = None
+        if attempt.changes is not None:
+            outcome = Outcome.of(model, attempt.changes, snapshot.source if snapshot else "", attempt.root_seconds)
         Manifest.read(self._store.manifest)  # It refuses a newer format before anything is touched.
         with self._store.locked():
-            before, index = self._state()
-            found = scan(self.folder, replace(before, is_solution=(scanned or before).is_solution))
-            manifest, files, lessons, name = replace(found, **self._caps), dict[str, bytes](), [], None
-            if snapshot:
-                whole = (entry for entry in found.entries if snapshot.adds_nothing_to(entry) and self._has_all(entry))
-                name = next((entry.name for entry in whole), None)
-            if snapshot and name is None:
-                new, files = snapshot.named_now()
-                others = (entry for entry in found.entries if entry.source != new.source)
-                manifest, name = replace(manifest, entries=(*others, new)).within_cap(), new.name
-                lessons = [snapshot.lesson] if snapshot.lesson else []
-            if manifest != before or index is None:
-                kept = {entry.name: entry.source for entry in manifest.entries}
-                known = {entry.source for entry in before.entries} if index else set()
-                unread = [entry for entry in found.entries if entry.source not in known and entry.name in kept]
-                newest_first = itertools.chain(lessons, read_lessons(self.folder, unread[::-1]))
-                index = (index or MemoryIndex()).revised(set(kept.values()), newest_first)
-                discards = [entry.files for entry in found.entries if entry.is_own and entry.name not in kept]
-                self._store.commit({MANIFEST: manifest.to_json(), MEMORY: index.to_bytes()}, files, discards)
-        return None if name is None else self.folder / name
+            change = self._change(snapshot)
+            if outcome:
+                races = read_races(self._store.races)
+                family = FamilyShape.of(model)
+                self._store.free_trial(race_for(races, family).family)
+                self._commit(change, {RACES: with_outcome(races, family, outcome)})
+                attempt.changes = None  # Recording a solve twice does not make it count twice.
+            else:
+                self._commit(change, {})
+        names = [entry.name for entry in change.manifest.entries if snapshot and entry.source == snapshot.source]
+        return self.folder / names[-1] if names else None
+
+    def _change(self, snapshot: Snapshot | None = None, scanned: Manifest | None = None) -> _Change:
+        """Follows the changes in the folder, and adds the snapshot. An earlier scan spares reading files again."""
+        stored = Manifest.read(self._store.manifest)
+        if stored is None:
+            log.warning("%s: damaged. The records are read again, and will never be deleted.", self._store.manifest)
+        before = stored or Manifest()
+        index = MemoryIndex.read(self._store.memory) if stored else None
+        found = self._scan(replace(before, is_solution=(scanned or before).is_solution))
+
+        entries = list(found.entries)
+        files: dict[str, bytes] = {}
+        lessons = []
+        if snapshot and not any(snapshot.adds_nothing_to(entry) and self._has_all(entry) for entry in entries):
+            new, files = snapshot.named_now()
+            entries = [*(entry for entry in entries if entry.source != new.source), new]
+            lessons = [snapshot.lesson] if snapshot.lesson else []
+        manifest = replace(found, entries=tuple(entries), **self._caps)
+        if index and manifest == before:
+            return _Change(stored, manifest, index, is_needed=False)
+
+        known = before.sources if index else set()
+        unread = [entry for entry in reversed(found.entries) if entry.source not in known and entry in entries]
+        newest_first = itertools.chain(lessons, read_lessons(self.folder, unread))
+        index = (index or MemoryIndex()).revised(manifest.sources, newest_first)
+        if files:
+            manifest = manifest.within_caps(index.family_of)
+            index = index.only(manifest.sources)
+        kept = {entry.name for entry in manifest.entries}
+        discards = [entry.files for entry in found.entries if entry.is_own and entry.name not in kept]
+        return _Change(stored, manifest, index, is_needed=True, files=files, discards=discards)
+
+    def _commit(self, change: _Change, state: dict[str, bytes]) -> None:
+        if change.is_needed:
+            state = {**state, MANIFEST: change.manifest.to_json(), MEMORY: change.index.to_bytes()}
+        if state:
+            self._store.commit(state, change.files, change.discards)
+
+    def _scan(self, manifest: Manifest) -> Manifest:
+        return scan(self.folder, manifest)
 
     def _has_all(self, entry: Entry) -> bool:
         return all((self.folder / name).is_file() for name in entry.files)
-
-    def _state(self) -> tuple[Manifest, MemoryIndex | None]:
-        """Without an index, all records must be read again."""
-        if manifest := Manifest.read(self._store.manifest):
-            return manifest, MemoryIndex.read(self._store.memory)
-        log.warning("%s: damaged. The earlier records are read again, and will never be deleted.", self._store.manifest)
-        return Manifest(), None
 
 
 def _checked_caps(max_records: Any, max_mb: Any) -> dict[str, Any]:

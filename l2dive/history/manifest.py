@@ -2,19 +2,15 @@
 
 import json
 import math
-from collections.abc import Mapping
+from collections import defaultdict
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from l2dive.errors import L2DiveError
-from l2dive.history.store import is_record_file, read_json
-from l2dive.io.storage import is_from_system
+from l2dive.history.errors import HistoryError
+from l2dive.history.store import is_record_file, read_state
 
 FORMAT_VERSION = 1
-
-
-class HistoryError(L2DiveError):
-    """A history that cannot be opened or written."""
 
 
 @dataclass(frozen=True)
@@ -39,6 +35,10 @@ class Entry:
     def name(self) -> str:
         return next(iter(self.files))
 
+    @property
+    def has_instance(self) -> bool:
+        return not self.name.endswith(".sol")
+
 
 @dataclass(frozen=True)
 class Manifest:
@@ -53,14 +53,33 @@ class Manifest:
         if not (self.max_records > 0 and 0 < self.max_mb < math.inf):
             raise ValueError("the limits are malformed")
 
-    def within_cap(self) -> "Manifest":
-        """Without the oldest of our own records, as far as the cap demands. The newest always stays."""
-        count, size, kept = 0, 0, []
-        for entry in reversed(self.entries):
-            count, size = count + entry.is_own, size + entry.size
-            if not entry.is_own or count == 1 or (count <= self.max_records and size <= self.max_mb * 1e6):
-                kept.append(entry)
-        return replace(self, entries=tuple(reversed(kept)))
+    @property
+    def sources(self) -> set[str]:
+        return {entry.source for entry in self.entries}
+
+    def within_caps(self, family_of: Mapping[str, int]) -> "Manifest":
+        """While a cap is exceeded, the family that takes the most of it loses its oldest record. The newest stays.
+
+        The records that have no family count as one.
+        """
+        fewer = self._within(self.max_records, lambda entry: 1, family_of)
+        return fewer._within(self.max_mb * 1e6, lambda entry: entry.size, family_of)
+
+    def _within(self, cap: float, size_of: Callable[[Entry], int], family_of: Mapping[str, int]) -> "Manifest":
+        *older, newest = (entry for entry in self.entries if entry.is_own)
+        queues = defaultdict[int | None, list[Entry]](list)
+        taken = {family_of.get(newest.source): size_of(newest)}  # It comes first, and so pays in a tie.
+        for entry in older:
+            family = family_of.get(entry.source)
+            queues[family].append(entry)
+            taken[family] = taken.get(family, 0) + size_of(entry)
+        dropped = set()
+        while sum(taken.values()) > cap and any(queues.values()):
+            largest = max((family for family in taken if queues[family]), key=taken.__getitem__)
+            oldest = queues[largest].pop(0)
+            taken[largest] -= size_of(oldest)
+            dropped.add(oldest.name)
+        return replace(self, entries=tuple(entry for entry in self.entries if entry.name not in dropped))
 
     def to_json(self) -> bytes:
         caps = {"max_records": self.max_records, "max_mb": self.max_mb}
@@ -71,16 +90,14 @@ class Manifest:
     def read(cls, path: Path) -> "Manifest | None":
         """None if it is damaged."""
         try:
-            content = read_json(path)
-            if (version := content["format_version"]) > FORMAT_VERSION:
-                raise HistoryError(f"{path}: format version {version} comes from a newer L2Dive; upgrade to use it")
+            content = read_state(path, FORMAT_VERSION)
             entries = tuple(Entry(**entry) for entry in content["records"])
             verdicts = dict(content.get("is_solution", {}))
             return cls(entries, int(content["max_records"]), float(content["max_mb"]), verdicts)
         except FileNotFoundError:
             return cls()
         except OSError as error:
-            if not is_from_system(error):
+            if error.errno is None:  # Such as the TimeoutError of a user's signal handler.
                 raise
             raise HistoryError(f"{path}: cannot be read ({error.strerror})") from None
         except (LookupError, TypeError, ValueError, OverflowError):

@@ -1,13 +1,13 @@
 """A history's races of SCIP settings, one for each family of its models. docs/formats.md has the format."""
 
 import json
+from collections.abc import Sequence
 from pathlib import Path
 
-from l2dive.history.manifest import HistoryError
 from l2dive.history.racing.family import FamilyShape
 from l2dive.history.racing.outcome import Outcome
 from l2dive.history.racing.race import Race
-from l2dive.history.store import read_json
+from l2dive.history.store import read_state
 
 FORMAT_VERSION = 1
 _MOST_FAMILIES = 12  # More keep rare models' settings, and make each `attach` read a longer file.
@@ -16,9 +16,7 @@ _MOST_FAMILIES = 12  # More keep rare models' settings, and make each `attach` r
 def read_races(path: Path) -> list[Race]:
     """The latest first. If the file is damaged, the settings are learned again."""
     try:
-        content = read_json(path)
-        if (version := content["format_version"]) > FORMAT_VERSION:
-            raise HistoryError(f"{path}: format version {version} comes from a newer L2Dive; upgrade to use it")
+        content = read_state(path, FORMAT_VERSION)
         return [Race.from_json(race) for race in content["races"][:_MOST_FAMILIES]]
     except (FileNotFoundError, PermissionError, AttributeError, LookupError, OverflowError, TypeError, ValueError):
         return []
@@ -34,5 +32,8 @@ def with_outcome(races: list[Race], family: FamilyShape, outcome: Outcome) -> by
     race = race_for(races, family)
     race.tell(outcome)
     race.advance()
-    kept = [race, *(other for other in races if other is not race)][:_MOST_FAMILIES]
-    return json.dumps({"format_version": FORMAT_VERSION, "races": [race.to_json() for race in kept]}).encode()
+    return races_to_json([race, *(other for other in races if other is not race)][:_MOST_FAMILIES])
+
+
+def races_to_json(races: Sequence[Race]) -> bytes:
+    return json.dumps({"format_version": FORMAT_VERSION, "races": [race.to_json() for race in races]}).encode()

@@ -3,18 +3,17 @@
 import gzip
 import logging
 import math
-import tempfile
 from dataclasses import dataclass
 from datetime import UTC, datetime
-from pathlib import Path
 
 from pyscipopt import SCIP_STAGE, Model
 
-from l2dive.history.manifest import Entry, HistoryError
-from l2dive.history.memory.index import Lesson
+from l2dive.history.errors import HistoryError
+from l2dive.history.manifest import Entry
+from l2dive.history.memory.family_memory import Lesson
 from l2dive.history.memory.memory import HASH_PREFIX, Case
 from l2dive.history.store import digest
-from l2dive.io.writer import kinds_beyond_mps, write_mps
+from l2dive.io.writer import kinds_beyond_mps, numbered_text, plugins_beyond_mps, write_mps
 from l2dive.scip.capi import address_of, functions
 from l2dive.scip.feasibility import first_feasible
 from l2dive.scip.incumbents import Incumbents
@@ -54,15 +53,19 @@ class Snapshot:
         if best is None and model.getNSols():
             log.warning("Nothing is recorded: no solution of the last solve is known to fit the model as it now is.")
             return None
-        names, contents, bound = portable(problem.names), {}, -math.inf
+        names = portable(problem.names)
+        contents = {}
+        bound = -math.inf
         if cause := _why_no_instance(model, problem):
             log.warning("%s, so the history keeps no instance to train on.", cause)
-            listed, identity = frozenset(names), "\n".join(names).encode() + _as_cip(model)
+            listed = frozenset(names)
+            identity = "\n".join(names).encode() + _as_cip(model)
             if model.getStage() in _STAGES_WITH_BOUND:
                 bound = Incumbents(model, "").bound
         else:
             written = write_mps(model, problem)
-            listed, identity = written.variables, written.text.encode()
+            listed = written.variables
+            identity = written.text.encode()
             contents[".mps.gz"] = gzip.compress(identity, _QUICK_COMPRESSION, mtime=0)
         source = digest(identity)[:HASH_PREFIX]
         if best is None:
@@ -95,6 +98,8 @@ def _why_no_instance(model: Model, problem: Problem) -> str | None:
     runs = functions().SCIPgetNReoptRuns(address_of(model))
     if runs > 1 or (runs == 1 and model.getStage() == SCIP_STAGE.PRESOLVED):
         return "SCIP cannot write what was added between the solves of a reoptimisation"
+    if plugins := plugins_beyond_mps(model):
+        return f"MPS cannot hold what is added by {' and '.join(plugins)}"
     kinds = kinds_beyond_mps(model, problem)
     return f"MPS holds no {', '.join(kinds)} constraints" if kinds else None
 
@@ -121,7 +126,4 @@ def _sign(model: Model) -> int:
 
 def _as_cip(model: Model) -> bytes:
     """The model without its title in SCIP's own format, which shows every kind of constraint that SCIP has."""
-    with tempfile.TemporaryDirectory(prefix="l2dive-") as folder:
-        path = Path(folder, "model.cip")
-        model.writeProblem(str(path), genericnames=True, verbose=False)
-        return path.read_bytes().partition(b"\nOBJECTIVE\n")[2]
+    return numbered_text(model, ".cip", "END").partition("\nOBJECTIVE\n")[2].encode()

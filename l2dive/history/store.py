@@ -14,12 +14,18 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from l2dive.history.errors import HistoryError
+from l2dive.history.racing.family import FamilyShape
 from l2dive.io.storage import write_atomically
 
-MEMORY, MANIFEST, RACES = "memory.npz", "records.json", "settings.json"
-_STATE_FILES = (MEMORY, MANIFEST, RACES)
+MEMORY = "memory.npz"
+MANIFEST = "records.json"
+RACES = "settings.json"
+COMPARISON = "comparison.json"
+_STATE_FILES = (MEMORY, MANIFEST, RACES, COMPARISON)
 """What `commit` may write into `.l2dive`, in the order in which it is put in place."""
-_DISCARDS, _NEW = "discards.json", "new"
+_DISCARDS = "discards.json"
+_NEW = "new"
 _RECORD_FILE = re.compile(r"[0-9_-]+_[0-9a-f]{12}\.(?:mps\.gz|sol)")
 # Room for over 100,000 records. More would let a forged list take gigabytes to parse.
 _MAX_JSON_BYTES = 50_000_000
@@ -34,8 +40,15 @@ def is_record_file(name: str) -> bool:
     return bool(_RECORD_FILE.fullmatch(name))
 
 
-def read_json(path: Path) -> Any:
+def read_state(path: Path, format_version: int) -> Any:
     """The content of a state file. Raises FileNotFoundError if it is missing, and ValueError if it is damaged."""
+    content = _read_json(path)
+    if (version := content["format_version"]) > format_version:
+        raise HistoryError(f"{path}: format version {version} comes from a newer L2Dive; upgrade to use it")
+    return content
+
+
+def _read_json(path: Path) -> Any:
     try:
         if path.lstat().st_size > _MAX_JSON_BYTES or not _is_file(path):
             raise ValueError(f"not a plain file of at most {_MAX_JSON_BYTES:,} bytes")
@@ -46,13 +59,41 @@ def read_json(path: Path) -> Any:
 
 class Store:
     def __init__(self, folder: Path) -> None:
-        self._folder, self._state = folder, folder / ".l2dive"
-        self._staging, self._pending = self._state / "staging", self._state / "pending"
-        self.manifest, self.memory, self.races = (self._state / name for name in (MANIFEST, MEMORY, RACES))
+        self._folder = folder
+        self._state = folder / ".l2dive"
+        self._staging = self._state / "staging"
+        self._pending = self._state / "pending"
+        self.manifest = self._state / MANIFEST
+        self.memory = self._state / MEMORY
+        self.races = self._state / RACES
+        self.comparison = self._state / COMPARISON
 
     @property
     def is_settled(self) -> bool:
         return not os.path.lexists(self._pending)
+
+    @property
+    def is_writable(self) -> bool:
+        return _is_folder(self._state) and os.access(self._state, os.W_OK) and os.access(self._folder, os.W_OK)
+
+    def has_trial(self, family: FamilyShape) -> bool:
+        return self.is_writable and not os.path.lexists(self._trial_mark(family))
+
+    def take_trial(self, family: FamilyShape) -> bool:
+        """True for one caller only, until `free_trial`."""
+        if not self.has_trial(family):
+            return False
+        try:
+            self._trial_mark(family).touch(exist_ok=False)
+        except OSError:  # Another process was quicker, or the disk is full.
+            return False
+        return True
+
+    def free_trial(self, family: FamilyShape) -> None:
+        _remove(self._trial_mark(family))
+
+    def _trial_mark(self, family: FamilyShape) -> Path:
+        return self._state / f"trial-{digest(json.dumps(vars(family)).encode())[:12]}"
 
     @contextlib.contextmanager
     def locked(self) -> Iterator[None]:
@@ -105,7 +146,7 @@ class Store:
     def _discards(self) -> list[dict[str, str]]:
         """If their list is damaged, the files stay, and count as the user's own."""
         try:
-            listed = read_json(self._pending / _DISCARDS)
+            listed = _read_json(self._pending / _DISCARDS)
         except (FileNotFoundError, ValueError):
             return []
         return [files for files in listed if isinstance(files, dict)] if isinstance(listed, list) else []

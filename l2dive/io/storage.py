@@ -5,11 +5,6 @@ import uuid
 from pathlib import Path
 
 
-def is_from_system(error: OSError) -> bool:
-    """False for the TimeoutError of a user's signal handler, which is an OSError too and must reach them as itself."""
-    return error.errno is not None or type(error) is OSError
-
-
 def write_atomically(path: Path, content: bytes | str) -> None:
     data = content.encode() if isinstance(content, str) else content
     path.parent.mkdir(parents=True, exist_ok=True)
@@ -21,7 +16,7 @@ def write_atomically(path: Path, content: bytes | str) -> None:
             os.fsync(file.fileno())
         partial.replace(path)
     except OSError as error:
-        if not is_from_system(error):
+        if error.errno is None:  # Such as the TimeoutError of a user's signal handler.
             raise
         raise OSError(error.errno, error.strerror, str(path)) from None
     finally:

@@ -1,17 +1,19 @@
 """A model as an MPS file that the reader takes, whatever its names are."""
 
 import re
-import tempfile
 from collections.abc import Sequence
 from dataclasses import dataclass
-from pathlib import Path
 
 from pyscipopt import Model
 
+from l2dive.scip.capi import address_of, functions, pointers_at
+from l2dive.scip.files import text_written_by
 from l2dive.scip.names import portable
 from l2dive.scip.original import Problem
 
 _HELD_BY_MPS = {"linear", "setppc", "logicor", "knapsack", "varbound", "indicator", "SOS1", "SOS2"}
+# The handlers of SCIP and L2Dive that run without constraints, and demand nothing beyond the model.
+_HARMLESS_HANDLER = re.compile(r"integral|fixedvar|countsols|components|benders|benderslp|exactsol|l2dive.*")
 _GENERIC_NAME = re.compile(r"(?<= )([xc]\d+|Obj)(?=\s)")
 _BLANKS = re.compile(r"  +")
 _NAME_LINE = re.compile(r"^NAME.*\n", re.MULTILINE)
@@ -33,18 +35,32 @@ def kinds_beyond_mps(model: Model, problem: Problem) -> list[str]:
     return sorted(others - _HELD_BY_MPS)
 
 
+def plugins_beyond_mps(model: Model) -> list[str]:
+    """Those that are part of the model though no constraint shows it, as a handler of lazy constraints is."""
+    c = functions()
+    scip = address_of(model)
+    handlers = pointers_at(c.SCIPgetConshdlrs(scip), c.SCIPgetNConshdlrs(scip)).tolist()
+    names = [c.SCIPconshdlrGetName(h).decode(errors="replace") for h in handlers if not c.SCIPconshdlrNeedsCons(h)]
+    plugins = [f"the constraint handler {name}" for name in names if not _HARMLESS_HANDLER.fullmatch(name)]
+    if c.SCIPgetNActivePricers(scip):
+        plugins.append("a pricer")
+    if c.SCIPgetNActiveBenders(scip):
+        plugins.append("a Benders decomposition")
+    return plugins
+
+
+def numbered_text(model: Model, suffix: str, last_word: str) -> str:
+    """The model before presolve as SCIP writes it, with numbered names."""
+    return text_written_by(lambda path: model.writeProblem(path, genericnames=True, verbose=False), suffix, last_word)
+
+
 def write_mps(model: Model, problem: Problem) -> Written:
     """The model before presolve, with `portable` names and without its title, so that equal models give equal texts.
 
     SCIP would write blanks and repeated names as they are, and cannot rename once it has solved. So it writes
     numbered names, which are then replaced.
     """
-    with tempfile.TemporaryDirectory(prefix="l2dive-") as folder:
-        path = Path(folder, "model.mps")
-        model.writeProblem(str(path), genericnames=True, verbose=False)
-        text = _NAME_LINE.split(path.read_text(errors="replace"), maxsplit=1)[1]
-    if not text.rstrip().endswith("ENDATA"):  # SCIP does not notice a full disk.
-        raise OSError(f"{tempfile.gettempdir()}: the model was written only in part; the disk may be full")
+    text = _NAME_LINE.split(numbered_text(model, ".mps", "ENDATA"), maxsplit=1)[1]
     rows: Sequence[str] = (
         problem.row_names if problem.is_linear else [c.name for c in model.getConss(transformed=False)]
     )

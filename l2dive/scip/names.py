@@ -12,20 +12,25 @@ from l2dive.scip.capi import address_of, functions
 _UNFIT = re.compile(r"[\s\x01-\x1f\u200b-\u200f\u2060\ufeff\u2212\u2013\u2264\u2265]|(?<=\0)(?:\$|\*?(?=\0))")
 _UNFIT_ASCII = (*map(chr, range(1, 33)), "$", "*", "\0\0")
 # SCIP's MPS reader takes no longer name. Stored memories hold names that were cut by these numbers.
-_MAX_BYTES, _ROOM_FOR_COUNT = 255, 12
+_MAX_BYTES = 255
+_ROOM_FOR_COUNT = 12
 
 
 def portable(names: Sequence[str]) -> Sequence[str]:
     """Distinct names that an MPS file can hold. The same list always gives the same ones, and fit names stay."""
-    joined, changes = "\0" + "\0".join(names) + "\0", 0
+    joined = "\0" + "\0".join(names) + "\0"
+    changes = 0
     if not joined.isascii() or any(mark in joined for mark in _UNFIT_ASCII):  # Much quicker than the search.
         joined, changes = _UNFIT.subn("_", joined)
     if not names or (not changes and len(set(names)) == len(names) and max(map(len, names)) <= _MAX_BYTES // 4):
         return names
     wanted = [_shortened(name) for name in joined[1:-1].split("\0")]
-    taken, counts, distinct = set(wanted), dict[str, int](), []
+    taken = set(wanted)
+    counts: dict[str, int] = {}
+    distinct = []
     for name in wanted:
-        unique, is_repeated = name, name in counts
+        unique = name
+        is_repeated = name in counts
         counts.setdefault(name, 1)
         while is_repeated and unique in taken:
             counts[name] += 1
@@ -44,7 +49,8 @@ def rename_constraints(model: Model, constraints: Sequence[Any], names: Sequence
 
 
 def _rename(model: Model, change: Any, things: Sequence[Any], names: Sequence[str]) -> None:
-    scip, addresses = address_of(model), [thing.ptr() for thing in things]
+    scip = address_of(model)
+    addresses = [thing.ptr() for thing in things]
     # A new name may be another's old one, and SCIP's table of names holds each only once.
     for address in addresses:
         change(scip, address, b" %x" % address)

@@ -1,5 +1,8 @@
 """A family whose names mean something: the same knapsacks each day, with profits and room that move a little."""
 
+import contextlib
+import signal
+
 import numpy as np
 from pyscipopt import SCIP_PARAMSETTING, Model, quicksum
 
@@ -25,6 +28,15 @@ def knapsack(day, name="take_{}".format, row_name="room_{}".format):
     return model
 
 
+def load(day):
+    """Another family, of smaller models."""
+    model = Model()
+    model.hideOutput()
+    x = [model.addVar(f"load_{k}", "B", obj=-5 - k - day / 10 * (k % 3)) for k in range(8)]
+    model.addCons(quicksum((3 + k) * item for k, item in enumerate(x)) <= 25, "weight")
+    return model
+
+
 def solved(model):
     model.setSeparating(SCIP_PARAMSETTING.OFF)
     model.setHeuristics(SCIP_PARAMSETTING.FAST)
@@ -39,10 +51,31 @@ def filled(folder, days, **caps):
     return history
 
 
+class Shutdown(Exception):
+    pass
+
+
+@contextlib.contextmanager
+def raising_on(number):
+    def handler(*_):
+        raise Shutdown
+
+    before = signal.signal(number, handler)
+    try:
+        yield
+    finally:
+        signal.signal(number, before)
+
+
+def remembered(history):
+    """The sources in the memory of each family, the latest family first."""
+    return [list(family.memory.sources) for family in history._index().families]
+
+
 def replayed(model, source):
     """The objective that the past solutions alone lead to before the root LP, or None."""
     model.setHeuristics(SCIP_PARAMSETTING.OFF)
-    model.setParam("limits/nodes", 0)
+    model.setParams({"limits/nodes": 1, "lp/solvefreq": -1})
     heuristic = l2dive.attach(model, source, schedule={"searches": ["replay"]}, strict=True)
     model.optimize()
     heuristic.raise_if_failed()

@@ -3,7 +3,9 @@
 import errno
 import itertools
 import json
+import locale
 import os
+import resource
 import shutil
 import signal
 import subprocess
@@ -14,7 +16,7 @@ import pytest
 import l2dive
 from l2dive.history.memory.index import MemoryIndex
 from l2dive.history.store import digest
-from tests.history.support import filled, knapsack, replayed, solved
+from tests.history.support import filled, knapsack, remembered, replayed, solved
 from tests.support import ROOT, finish
 
 STATE_FILES = {"lock", "memory.npz", "records.json", "settings.json"}
@@ -28,9 +30,10 @@ def assert_sound(folder):
     """The folder has exactly the files that it lists, and remembers exactly those. Returns the records' sources."""
     records = json.loads((folder / ".l2dive" / "records.json").read_text())["records"]
     visible = {name: digest(content) for name, content in files_of(folder).items() if not name.startswith(".")}
+    sources = [record["source"] for record in records]
     assert visible == {name: own for record in records for name, own in record["files"].items()}
-    assert MemoryIndex.read(folder / ".l2dive" / "memory.npz").memory.sources == [r["source"] for r in records]
-    return [record["source"] for record in records]
+    assert MemoryIndex.read(folder / ".l2dive" / "memory.npz").families[0].memory.sources == sources
+    return sources
 
 
 def save_own(folder, name, day):
@@ -80,9 +83,9 @@ def test_it_forgets_what_the_user_deletes_and_passes_over_bad_files(tmp_path, ca
 def test_damaged_state_is_rebuilt_from_the_records(name, damage, tmp_path):
     history, path = filled(tmp_path, range(2)), tmp_path / ".l2dive" / name
     path.write_bytes(damage(path.read_bytes())) if damage else path.unlink()
-    l2dive.attach(knapsack(2), history)
+    history._memory_for(knapsack(2))
     filled(tmp_path, [2])
-    assert len(history.records) == len(MemoryIndex.read(tmp_path / ".l2dive" / "memory.npz").memory) == 3
+    assert len(history.records) == len(remembered(history)[0]) == 3
 
 
 def test_a_newer_format_is_refused_and_left_alone(tmp_path):
@@ -116,6 +119,33 @@ def test_a_full_disk_changes_nothing(tmp_path, monkeypatch):
     with pytest.raises(l2dive.L2DiveError, match=r"cannot be recorded.*No space"):
         history.record(solved(knapsack(1)))
     assert files_of(tmp_path) == before
+
+
+@pytest.mark.parametrize("room", [0, 500, 30_000])
+def test_a_disk_that_is_full_for_scips_own_files_changes_nothing(room, tmp_path):
+    history = filled(tmp_path, [0])
+    before = files_of(tmp_path)
+    model = solved(knapsack(1))
+    usual = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (room, usual[1]))
+    try:
+        with pytest.raises(l2dive.L2DiveError, match=r"cannot be recorded.*disk may be full|No usable temporary"):
+            history.record(model)
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, usual)
+    assert files_of(tmp_path) == before
+
+
+def test_the_programs_locale_does_no_harm_and_stays(tmp_path):
+    before = locale.setlocale(locale.LC_NUMERIC)
+    locale.setlocale(locale.LC_NUMERIC, "C.UTF-8")
+    try:
+        filled(tmp_path, [0])
+        shutil.rmtree(tmp_path / ".l2dive")
+        assert len(remembered(l2dive.History(tmp_path))) == 1
+        assert locale.setlocale(locale.LC_NUMERIC) == "C.UTF-8"
+    finally:
+        locale.setlocale(locale.LC_NUMERIC, before)
 
 
 def record_and_die(history, model, step):
@@ -165,7 +195,7 @@ print(flush=True)
 input()
 for model in models:
     history = l2dive.History(sys.argv[1])
-    l2dive.attach(knapsack(0), history)
+    history._memory_for(knapsack(0))
     history.record(model)
 """
 

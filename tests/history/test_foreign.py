@@ -4,6 +4,7 @@ import gzip
 import json
 import os
 import shutil
+import signal
 import tracemalloc
 from dataclasses import replace
 
@@ -12,14 +13,14 @@ import pytest
 
 import l2dive
 from l2dive import progress
-from l2dive.history import reading, scan
+from l2dive.history import reading
 from l2dive.history.memory import index as _index
 from l2dive.history.memory.building import newest_that_fit
 from l2dive.history.memory.index import MemoryIndex
 from l2dive.history.memory.memory import PARTS, Case, Memory
 from l2dive.history.store import digest
 from l2dive.io.reader import Limits
-from tests.history.support import filled, knapsack, replayed, solved
+from tests.history.support import Shutdown, filled, knapsack, raising_on, replayed, solved
 from tests.history.test_folder import files_of, save_own
 
 RECORD = "2020-01-01_00-00-00_000000_0123456789ab.sol"
@@ -53,7 +54,7 @@ def outside(tmp_path):
 
 
 def assert_works(folder, today):
-    assert len(MemoryIndex.read(l2dive.History(folder).folder / ".l2dive/memory.npz").memory) >= 2
+    assert len(MemoryIndex.read(l2dive.History(folder).folder / ".l2dive/memory.npz").families[0].memory) >= 2
     assert l2dive.History(folder).record(today).is_file()
 
 
@@ -100,12 +101,8 @@ def test_no_damaged_byte_changes_what_is_remembered(folder):
 
 
 def test_the_exception_of_a_signal_handler_is_not_taken_for_damage(folder, monkeypatch):
-    def interrupted(*_):
-        monkeypatch.undo()
-        raise TimeoutError
-
-    monkeypatch.setattr(Memory, "from_arrays", interrupted)
-    with pytest.raises(TimeoutError):
+    monkeypatch.setattr(Memory, "from_arrays", lambda *_: signal.raise_signal(signal.SIGUSR1))
+    with raising_on(signal.SIGUSR1), pytest.raises(Shutdown):
         l2dive.History(folder)
 
 
@@ -120,7 +117,8 @@ def test_arrays_that_do_not_fit_are_rebuilt(key, folder, today):
 
 
 def test_a_memory_that_unpacks_to_gigabytes_is_refused(original):
-    arrays, names = MemoryIndex.read(original / ".l2dive/memory.npz").memory.to_arrays(), list(map(str, range(30_000)))
+    arrays = MemoryIndex.read(original / ".l2dive/memory.npz").families[0].memory.to_arrays()
+    names = list(map(str, range(30_000)))
     arrays["names"] = np.frombuffer(json.dumps([names, [], names]).encode(), np.uint8)
     with pytest.raises(ValueError, match="would take 7,200 MB; the limit is 1,000 MB"):
         Memory.from_arrays(arrays)
@@ -140,11 +138,11 @@ def test_unchanged_files_are_read_once(tmp_path, today, monkeypatch):
     shutil.copy(tmp_path / "a.lp", tmp_path / "b.lp")
     (tmp_path / "b.json").write_text('{"demand": 1}')
     read = []
-    for module, name in [(scan, "is_solver_output"), (reading, "read_model"), (_index, "_parse")]:
+    for module, name in [(reading, "is_solver_output"), (reading, "read_model"), (_index, "_parse")]:
         real = getattr(module, name)
         monkeypatch.setattr(module, name, lambda path, *rest, real=real: read.append(path.name) or real(path, *rest))
     for _ in range(3):
-        l2dive.attach(knapsack(1), l2dive.History(tmp_path))
+        l2dive.History(tmp_path)._memory_for(knapsack(1))
     l2dive.History(tmp_path).record(today)
     assert read == ["b.json", "a.lp", "memory.npz"]
     (tmp_path / "b.json").write_text('{"Vars": [{"VarName": "take_1", "X": 1}]}')

@@ -4,23 +4,23 @@ import shutil
 
 import numpy as np
 import pytest
-from pyscipopt import SCIP_PARAMSETTING, Model, exp
+from pyscipopt import SCIP_PARAMSETTING, SCIP_RESULT, Conshdlr, Pricer, exp
 
 import l2dive
 from l2dive.diving.settings import ALL_SEARCHES
-from l2dive.history.memory import index as _index
+from l2dive.history.memory import family_memory
 from l2dive.history.memory.memory import Case, Memory
 from l2dive.io.reader import read_model
 from l2dive.io.repair import make_feasible
 from l2dive.io.solution_files import read_solution
 from l2dive.scip.original import Problem
 from l2dive.solver.untrained import untrained_diver
-from tests.history.support import filled, knapsack, replayed, solved
+from tests.history.support import filled, knapsack, load, replayed, solved
 from tests.support import AWKWARD, FIXTURES, QUICK, cli, random_milp, tiny
 
 
 def memory_in(history, model=None):
-    return untrained_diver(history, model or Model()).memory
+    return history._memory_for(model) if model else history._index().families[0].memory
 
 
 def assert_holds(record, objective):
@@ -47,15 +47,14 @@ def test_without_a_memory_for_the_model_the_searches_still_help(days, tmp_path, 
     assert model.getObjVal() == pytest.approx(solved(tiny("setcover", **QUICK)).getObjVal())
     assert heuristic.stats.solutions > 0
     assert "replay" not in heuristic.stats.by_search
-    l2dive.attach(tiny("setcover", **QUICK), history)
+    history._memory_for(tiny("setcover", **QUICK))
     assert ["match no past ones" in message for message in caplog.messages] == [True] * bool(days)
 
 
 def test_all_searches_run_beside_scips_divers(tmp_path):
     history, model = filled(tmp_path, [0]), knapsack(1)
-    l2dive.attach(model, history)
-    assert model.getParam("heuristics/fracdiving/freq") == Model().getParam("heuristics/fracdiving/freq") > 0
     diver = untrained_diver(history, model)
+    assert not diver.schedule.replace_scip_divers
     assert (diver.schedule.searches, diver.schedule.time_share, diver.predictor.network) == (ALL_SEARCHES, 0.6, None)
 
 
@@ -77,7 +76,7 @@ def test_growing_by_one_gives_the_memory_of_all_at_once(tmp_path):
         history.record(solved(model))
         problem, values = Problem(model), {v.name: model.getVal(v) for v in model.getVars()}
         cases.append(Case.of(problem, np.array([values[name] for name in problem.names]), ""))
-    grown, whole = _index.MemoryIndex.read(tmp_path / ".l2dive" / "memory.npz").memory, Memory.of(cases)
+    grown, whole = memory_in(history), Memory.of(cases)
     assert (grown.names, grown.row_names) == (whole.names, whole.row_names)
     for name, array in whole.to_arrays().items():
         if name != "names":
@@ -85,10 +84,10 @@ def test_growing_by_one_gives_the_memory_of_all_at_once(tmp_path):
 
 
 def test_the_memory_keeps_the_newest_within_its_limits(tmp_path, monkeypatch):
-    monkeypatch.setattr(_index, "MAX_REMEMBERED", 7)
+    monkeypatch.setattr(family_memory, "MAX_REMEMBERED", 7)
     history = filled(tmp_path, range(8))
     assert [record.name[-19:-7] for record in history.records[1:]] == memory_in(history).sources
-    monkeypatch.setattr(_index, "_MAX_BYTES", 1)
+    monkeypatch.setattr(family_memory, "MAX_BYTES", 1)
     filled(tmp_path, [8])
     assert [record.name[-19:-7] for record in history.records[4:]] == memory_in(history).sources
 
@@ -131,6 +130,40 @@ def test_a_model_that_mps_cannot_hold_is_remembered_but_not_written(tmp_path, ca
     assert "MPS holds no nonlinear constraints" in caplog.text
     assert [file.suffix for file in tmp_path.glob("2*")] == [".sol"]
     assert replayed(knapsack(0), l2dive.History(tmp_path)) >= model.getObjVal() - 1e-6
+
+
+class AtMostTwo(Conshdlr):
+    def conscheck(self, constraints, solution, *_):
+        holds = sum(self.model.getSolVal(solution, v) for v in self.model.getVars()) <= 2.5
+        return {"result": SCIP_RESULT.FEASIBLE if holds else SCIP_RESULT.INFEASIBLE}
+
+    def consenfolp(self, *_):
+        if self.conscheck([], None)["result"] == SCIP_RESULT.FEASIBLE:
+            return {"result": SCIP_RESULT.FEASIBLE}
+        self.model.addCons(sum(self.model.getVars()) <= 2)
+        return {"result": SCIP_RESULT.CONSADDED}
+
+    def conslock(self, constraint, kind, positive, negative):
+        for v in self.model.getVars():
+            self.model.addVarLocksType(self.model.getTransformedVar(v), kind, positive + negative, positive + negative)
+
+
+class NoNewColumn(Pricer):
+    def pricerredcost(self):
+        return {"result": SCIP_RESULT.SUCCESS}
+
+    pricerfarkas = pricerredcost
+
+
+@pytest.mark.parametrize("plugin", ["handler lazy", "pricer"])
+def test_a_model_that_a_plugin_adds_to_is_not_written(plugin, tmp_path, caplog):
+    model = load(0)
+    if plugin == "pricer":
+        model.includePricer(NoNewColumn(), "columns", "")
+    else:
+        model.includeConshdlr(AtMostTwo(), "lazy", "", chckpriority=-10, enfopriority=-10, needscons=False)
+    assert l2dive.History(tmp_path).record(solved(model)).suffix == ".sol"
+    assert f"{plugin}, so the history keeps no instance" in caplog.text
 
 
 def test_of_several_solves_of_one_model_the_best_is_kept(tmp_path):

@@ -3,16 +3,20 @@
 import copy
 import json
 import math
+import os
+import re
 import shutil
 
 import pytest
+from pyscipopt import SCIP_HEURTIMING, SCIP_RESULT, Heur
 
 import l2dive
 from l2dive.history.races import race_for, read_races, with_outcome
 from l2dive.history.racing.changes import PLAIN_SCIP
 from l2dive.history.racing.family import FamilyShape
 from tests.history.racing.support import outcome_of, run_days
-from tests.history.support import filled, knapsack, solved
+from tests.history.support import filled, knapsack, load, replayed, solved
+from tests.history.test_folder import files_of, save_own
 from tests.support import FIXTURES, random_packing
 
 STORED = FIXTURES / "settings1" / "settings.json"
@@ -36,14 +40,14 @@ def history(tmp_path):
     return l2dive.History(tmp_path)
 
 
-def day(history, model, **keywords):
+def day(history, model, is_recorded=True, **keywords):
     """The parameters that were set for the solve."""
     heuristic = l2dive.attach(model, history, strict=True, **keywords)
-    changed = heuristic.scip_settings
     model.optimize()
     heuristic.raise_if_failed()
-    history.record(model)
-    return changed
+    if is_recorded:
+        history.record(model)
+    return heuristic.scip_settings
 
 
 def test_settings_version_1_go_on_with_their_trial(history):
@@ -51,6 +55,56 @@ def test_settings_version_1_go_on_with_their_trial(history):
     (race,) = read_races(file_of(history))
     assert (race.solves, race.outcomes[-1].changes) == (8, ("no-conflicts", "no-cuts"))
     assert race.outcomes[-1].statistics.yields["nodes"] > 0
+
+
+def test_one_solve_gets_the_trial_until_its_family_is_recorded_again(history):
+    def tries():
+        return "conflict/enable" in day(l2dive.History(history.folder), knapsack(0), is_recorded=False)
+
+    assert [tries(), tries()] == [True, False]
+    history.record(solved(load(0)))
+    assert not tries()
+    history.record(solved(knapsack(0)))
+    assert tries()
+
+
+@pytest.mark.parametrize("frozen", [True, False], ids=["frozen", "read-only"])
+def test_a_frozen_or_read_only_history_uses_what_is_proven_and_writes_nothing(history, frozen, monkeypatch):
+    before = files_of(history.folder)
+    monkeypatch.setattr(os, "access", lambda *_: frozen)  # Permissions do not bind root.
+    history = l2dive.History(history.folder, frozen=frozen)
+    assert day(history, knapsack(0), is_recorded=frozen) == NO_CUTS
+    assert "On trial" not in history.summary()
+    assert files_of(history.folder) == before
+
+
+def test_a_frozen_history_reads_the_users_files_and_creates_no_folder(tmp_path):
+    optimum = save_own(tmp_path, "a", 0)
+    assert replayed(knapsack(0), l2dive.History(tmp_path, frozen=True)) == pytest.approx(optimum)
+    with pytest.raises(l2dive.L2DiveError, match="typo: no such folder"):
+        l2dive.History(tmp_path / "typo", frozen=True)
+    assert sorted(os.listdir(tmp_path)) == ["a.lp", "a.sol"]
+
+
+def test_the_proven_settings_are_given_as_parameters(history):
+    assert history.scip_settings() == history.scip_settings(knapsack(0)) == NO_CUTS
+    assert history.scip_settings(load(0)) == {}
+
+
+class Idle(Heur):
+    def heurexec(self, *_):
+        return {"result": SCIP_RESULT.DIDNOTFIND}
+
+
+@pytest.mark.parametrize("text", ['12" pipes', "plans\\week 3\\", '"a", "b"}', "two\nlines", "x: inf, y"])
+def test_the_statistics_are_read_whatever_the_names_are(text, tmp_path):
+    history = l2dive.History(tmp_path)
+    model = load(0)
+    model.setProbName(text + '{"day": "Mon", "site": 3}')
+    model.includeHeur(Idle(), text, text, "Y", timingmask=SCIP_HEURTIMING.BEFOREPRESOL)
+    model.optimize()
+    history.record(model)
+    assert f"heuristics/{text}" in read_races(file_of(history))[0].outcomes[0].statistics.seconds
 
 
 def test_a_solve_counts_once_and_one_without_attach_counts_as_plain_scip(tmp_path):
@@ -93,14 +147,14 @@ def test_the_summary_of_an_empty_and_of_a_short_history_says_what_is_not_known(t
     assert all(text in history.summary() for text in ("1 record,", "1 solve", "SCIP's defaults", "not known yet"))
 
 
-def test_the_summary_of_a_long_history_names_the_settings_and_the_gain_over_plain_scip(history):
+def test_the_summary_of_a_long_history_names_the_settings_and_no_gain_without_pairs(history):
     race, _ = run_days([0.25] * 20, 0, noise=0, family=FamilyShape.of(knapsack(0)))
     summary = with_race(history, race).summary()
     assert all(text in summary for text in ("20 solves", "no cuts", "2.5 s", "not known yet"))
     race.tell(outcome_of(PLAIN_SCIP, 10.0))
     summary = with_race(history, race).summary()
-    assert "0.26 of that of 1 recorded solve by plain SCIP" in summary
-    assert "not known" not in summary
+    assert "not known yet" in summary
+    assert not re.search(r"\d\.\d\d of", summary)
 
 
 @pytest.mark.parametrize("content", [b"", b"\xff\0", b"[]", b"{}", b"[" * 100_000, STORED.read_bytes()[:-99], None])
@@ -108,14 +162,14 @@ def test_a_damaged_file_is_learned_again(history, content):
     file_of(history).unlink()
     file_of(history).mkdir() if content is None else file_of(history).write_bytes(content)
     assert "not known yet" in history.summary()
-    assert l2dive.attach(knapsack(0), history).scip_settings == {}
+    assert day(history, knapsack(0), is_recorded=False) == {}
     history.record(solved(knapsack(0)))
     assert [race.solves for race in read_races(file_of(history))] == [1]
 
 
 def test_a_file_from_a_newer_release_is_left_as_it_is(history):
     file_of(history).write_text(content := json.dumps({"format_version": 99}))
-    for use in (lambda: l2dive.attach(knapsack(0), history), lambda: history.record(solved(knapsack(0)))):
+    for use in (history.summary, lambda: history.record(solved(knapsack(0)))):
         with pytest.raises(l2dive.L2DiveError, match=r"settings\.json: .*newer L2Dive"):
             use()
     assert file_of(history).read_text() == content

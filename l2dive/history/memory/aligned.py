@@ -25,8 +25,10 @@ class AlignedMemory:
     """Tables have one row for each past instance, in the memory's order, and today's variables as columns."""
 
     def __init__(self, problem: Problem, counterparts: Counterparts) -> None:
-        self.problem, self._counterparts = problem, counterparts
-        self._memory, self._places = counterparts.memory, counterparts.variables
+        self.problem = problem
+        self._counterparts = counterparts
+        self._memory = counterparts.memory
+        self._places = counterparts.variables
 
     @classmethod
     def of(cls, memory: Memory, problem: Problem) -> "AlignedMemory | None":
@@ -66,9 +68,10 @@ class AlignedMemory:
     @functools.cached_property
     def departures(self) -> dict[str, tuple[Indices, Singles]]:
         """For each part: today's variables or rows that vary, and today's number less each past one, in spreads."""
-        memory, rows, departures = self._memory, self._counterparts.rows, {}
+        memory = self._memory
+        departures = {}
         for part, today in profile_of(self.problem).items():
-            places = self._places if part in PARTS_OF_VARIABLES else rows
+            places = self._places if part in PARTS_OF_VARIABLES else self._counterparts.rows
             own = np.flatnonzero(np.isin(places, memory.varying[part]))
             past = memory.profiles[part].take(np.searchsorted(memory.varying[part], places[own]), axis=1)
             change = today[own] - past

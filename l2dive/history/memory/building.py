@@ -17,18 +17,27 @@ from l2dive.scip.lp import Indices
 _LARGEST_LEAD = 0.5
 
 
-def enough_to_fill(newest_first: Iterable[Case], room: float, least: int) -> list[Case]:
-    """The oldest first. It asks for no more cases once their solutions alone take this many bytes."""
-    cases, widths = list[Case](), Counter[str]()
-    for case in newest_first:
-        if cases and _has_same_names(case, cases[-1]):
-            cases.append(replace(case, names=cases[-1].names, row_names=cases[-1].row_names))  # One copy serves all.
+class NewestCases:
+    """Takes cases from the newest on, until it has `least` and their solutions alone take `room` bytes."""
+
+    def __init__(self, room: float, least: int) -> None:
+        self.oldest_first: list[Case] = []
+        self._room = room
+        self._least = least
+        self._widths = Counter[str]()
+
+    @property
+    def is_full(self) -> bool:
+        count = len(self.oldest_first)
+        return count >= self._least and 8 * count * self._widths.total() > self._room
+
+    def add(self, case: Case) -> None:
+        later = self.oldest_first[0] if self.oldest_first else None
+        if later and _has_same_names(case, later):
+            case = replace(case, names=later.names, row_names=later.row_names)  # One copy serves all.
         else:
-            cases.append(case)
-            widths |= Counter(patterns_of(case.names))
-        if len(cases) >= least and 8 * len(cases) * widths.total() > room:
-            break
-    return cases[::-1]
+            self._widths |= Counter(patterns_of(case.names))
+        self.oldest_first.insert(0, case)
 
 
 class CommonNames:
@@ -81,14 +90,20 @@ class CommonNames:
 
 def memory_of_newest(newest_first: Iterable[Case], room: float) -> Memory | None:
     """Of as many cases as fit into this many bytes."""
+    newest = NewestCases(room, least=1)
+    for case in newest_first:
+        newest.add(case)
+        if newest.is_full:
+            break
     names = CommonNames()
-    cases = names.of_cases(enough_to_fill(newest_first, room, least=1))
+    cases = names.of_cases(newest.oldest_first)
     return replace(newest_that_fit(cases, room, least=1), place_lead=names.place_lead) if cases else None
 
 
 def newest_that_fit(cases: Sequence[Case], room: float, least: int) -> Memory:
     """The memory of as many of the last cases as fit into this many bytes, but of no fewer than `least`."""
-    names, count = set[str](), 0
+    names = set[str]()
+    count = 0
     for case in reversed(cases):  # The solutions alone bound the count, before any table is built.
         names.update(case.names)
         if count >= least and 8 * (count + 1) * len(names) > room:
@@ -108,11 +123,13 @@ def _has_same_names(one: Case, other: Case) -> bool:
 def _renamed(past: Sequence[str], places: Indices, names: Sequence[str]) -> Sequence[str]:
     """Each of `names` goes to its place. A past name that is left over makes way if it is among them."""
     is_paired = places >= 0
-    given, renamed = list(itertools.compress(names, is_paired.tolist())), np.array(past, dtype=object)
+    given = list(itertools.compress(names, is_paired.tolist()))
+    renamed = np.array(past, dtype=object)
     renamed[places[is_paired]] = given
     if renamed.tolist() == past:
         return past
-    wanted, taken = set(given), {*given, *past}
+    wanted = set(given)
+    taken = {*given, *past}
     for place in np.delete(np.arange(len(past)), places[is_paired]).tolist():
         if renamed[place] in wanted:
             while renamed[place] in taken:

@@ -66,8 +66,21 @@ class Counterparts:
         if (exact >= 0).all():
             return exact
         rows = self.memory.rows_of(self.instance)
-        names, past = portable(self.model.row_names), [self.memory.row_names[row] for row in rows.tolist()]
+        names = portable(self.model.row_names)
+        past = [self.memory.row_names[row] for row in rows.tolist()]
         return _completed(or_by_place(pair(names, past, self.follows_place), names, past), rows, exact)
+
+
+def families_in(memory: Memory) -> list[set[str]]:
+    """The sources of its instances, in groups that are strangers to each other. The latest group comes first."""
+    present = (~np.isnan(memory.solutions) & memory.is_integer).astype(np.float32)
+    sizes = present.sum(axis=1)
+    is_kin = present @ present.T >= _LEAST_OVERLAP * np.maximum.outer(sizes, sizes)
+    labels = np.arange(len(memory))
+    for kin in is_kin:  # Each group ends up with the number of its latest instance.
+        is_joined = np.isin(labels, labels[kin])
+        labels[is_joined] = labels[is_joined].max()
+    return [set(itertools.compress(memory.sources, labels == label)) for label in np.unique(labels)[::-1]]
 
 
 def _overlaps(memory: Memory, model: Problem | Case, places: Indices) -> NDArray[np.float64]:
@@ -82,7 +95,8 @@ def _overlaps(memory: Memory, model: Problem | Case, places: Indices) -> NDArray
 
 def _layouts(memory: Memory, model: Problem | Case, instances: Sequence[int]) -> Iterator[tuple[int, Indices]]:
     """Instances of about the model's size, each with other columns than those before it, and these columns."""
-    seen, own = set(), int(np.count_nonzero(model.is_integer))
+    seen = set()
+    own = int(np.count_nonzero(model.is_integer))
     for instance in instances:
         is_present = ~np.isnan(memory.solutions[instance])
         past = int(np.count_nonzero(is_present & memory.is_integer))

@@ -72,7 +72,8 @@ class Memory:
 
     @classmethod
     def of(cls, cases: Sequence[Case]) -> "Memory":
-        names, row_names = _union([case.names for case in cases]), _union([case.row_names for case in cases])
+        names = _union([case.names for case in cases])
+        row_names = _union([case.row_names for case in cases])
         columns = _places(names, [case.names for case in cases])
         rows = _places(row_names, [case.row_names for case in cases])
         varying, profiles = {}, {}
@@ -95,7 +96,8 @@ class Memory:
             profile = {part: numbers.copy() for part, numbers in constants.items()}
             for part, numbers in profile.items():
                 numbers[self.varying[part]] = self.profiles[part][number]
-            columns, rows = ~np.isnan(solution), ~np.isnan(profile["weight"])
+            columns = ~np.isnan(solution)
+            rows = ~np.isnan(profile["weight"])
             profile = {part: own[columns if part in PARTS_OF_VARIABLES else rows] for part, own in profile.items()}
             names, row_names = _those(self.names, columns), _those(self.row_names, rows)
             cases.append(Case(names, row_names, self.is_integer[columns], solution[columns], profile, source))
@@ -103,7 +105,8 @@ class Memory:
 
     def constants_of(self, case: Case) -> dict[str, Singles]:
         """The profile of one of its cases, in the memory's order."""
-        columns, rows = (self.find(case.names), len(self.names)), (self.find_rows(case.row_names), len(self.row_names))
+        columns = self.find(case.names), len(self.names)
+        rows = self.find_rows(case.row_names), len(self.row_names)
         layouts = dict.fromkeys(PARTS_OF_VARIABLES, columns) | dict.fromkeys(PARTS_OF_ROWS, rows)
         return {part: _table([case.profile[part]], [at], width, np.float32)[0] for part, (at, width) in layouts.items()}
 
@@ -160,7 +163,8 @@ class Memory:
         data, indices, starts = (arrays[f"solutions.{key}"] for key in ("data", "indices", "indptr"))
         solutions = sparse.csr_array((data, indices, starts), shape=(len(sources), len(names)))
         solutions.check_format()
-        varying, profiles = ({part: arrays[f"{kind}.{part}"] for part in PARTS} for kind in ("varying", "profile"))
+        varying = {part: arrays[f"varying.{part}"] for part in PARTS}
+        profiles = {part: arrays[f"profile.{part}"] for part in PARTS}
         fits = [
             data.dtype == np.float64,
             arrays["is_integer"].dtype == bool,

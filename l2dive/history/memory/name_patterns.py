@@ -45,7 +45,8 @@ def pair(today: Sequence[str], past: Sequence[str], follows_place: bool) -> Indi
         return places
     past_groups = _groups(past)
     for pattern, own in _groups(today).items():
-        other, shared = past_groups.get(pattern, own[:0]), int(np.count_nonzero(places[own] >= 0))
+        other = past_groups.get(pattern, own[:0])
+        shared = int(np.count_nonzero(places[own] >= 0))
         stays = 2 * shared > min(len(own), len(other)) and not _ADDRESS.search(today[own[0]])
         if shared == min(len(own), len(other)) or (stays and not (follows_place and len(own) == len(other))):
             continue
@@ -112,14 +113,16 @@ class _Field(NamedTuple):
         today, past = list(dict.fromkeys(own)), list(dict.fromkeys(other))
         if _ADDRESS.fullmatch(today[0]):  # Python gives a freed address to another object, so equal ones mean nothing.
             return cls(today, past, dict(zip(today, past, strict=False)))
-        shared, ascending = set(today) & set(past), (sorted(today, key=_number), sorted(past, key=_number))
+        shared = set(today) & set(past)
+        ascending = sorted(today, key=_number), sorted(past, key=_number)
         if 2 * len(shared) > min(len(today), len(past)):
             return cls(*ascending, {value: value for value in shared})
         by_rank = dict(zip(*ascending, strict=False))
         if all(map(_DATE.fullmatch, today)) or len({_number(a) - _number(b) for a, b in by_rank.items()}) == 1:
             return cls(*ascending, by_rank)
         # The size of an id says nothing, so those that are new take the places of those that are gone.
-        new, gone = ([value for value in values if value not in shared] for values in (today, past))
+        new = [value for value in today if value not in shared]
+        gone = [value for value in past if value not in shared]
         return cls(today, past, dict(zip(new, gone, strict=False)) | {value: value for value in shared})
 
 

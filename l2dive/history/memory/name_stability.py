@@ -18,7 +18,9 @@ PROBES = 12
 LEAST_PROBES = 2
 """Fewer give no verdict. More would keep one odd day from deciding, and delay the verdict."""
 # Lower thresholds keep the memory for more families, and let more of them spend time on solutions that say nothing.
-_CLEAR_AGREEMENT, _SOME_AGREEMENT, _STABLE_STRUCTURE = 0.3, 0.05, 0.6
+_CLEAR_AGREEMENT = 0.3
+_SOME_AGREEMENT = 0.05
+_STABLE_STRUCTURE = 0.6
 
 
 class Observation(NamedTuple):
@@ -55,9 +57,10 @@ def probes_of(oldest_first: Iterable[Observation], last_degrees: dict[str, float
     """None for a stranger. `last_degrees` has each variable's degree when it was last seen, and is kept up to date."""
     for agreement, degrees in oldest_first:
         kept = [degree == last_degrees[name] for name, degree in degrees.items() if name in last_degrees]
-        # Counterparts under other names are a guess, which only a clear agreement of the solutions confirms.
-        has_namesakes = 2 * len(kept) >= max(len(degrees), 1)
-        stability = sum(kept) / len(kept) if has_namesakes else 0.0 if last_degrees else math.nan
+        if 2 * len(kept) >= max(len(degrees), 1):
+            stability = sum(kept) / len(kept)
+        else:  # Counterparts under other names are a guess, which only a clear agreement of the solutions confirms.
+            stability = 0.0 if last_degrees else math.nan
         last_degrees.update(degrees)
         yield Probe(agreement, stability) if agreement else None
 

@@ -17,9 +17,11 @@ class Evidence(NamedTuple):
     def of(cls, differences: Iterable[float], noise: float | None = None) -> "Evidence":
         """`noise` is the standard deviation of one difference. Without it, the differences must tell it themselves."""
         values = np.array([value for value in differences if not math.isnan(value)])
+        if not len(values):
+            return cls(0.0, math.inf)
         if noise is None:
             noise = float(values.std(ddof=1)) if len(values) > 1 else math.inf
-        return cls(float(values.mean()), noise / math.sqrt(len(values))) if len(values) else cls(0.0, math.inf)
+        return cls(float(values.mean()), noise / math.sqrt(len(values)))
 
     def given(self, prior: "Evidence") -> "Evidence":
         """The posterior of a normal prior: the means are weighted by their precisions."""

@@ -9,7 +9,10 @@ from pyscipopt import Model
 from l2dive.scip.original import Problem
 
 # Wider bounds use the learned settings on more models, and on some that they slow down.
-_SIZE_FACTOR, _SHARE_DISTANCE, _GAP_FACTOR, _NO_GAP = 2.5, 0.15, 2.0, 2e-4
+_SIZE_FACTOR = 2.5
+_SHARE_DISTANCE = 0.15
+_GAP_FACTOR = 2.0
+_NO_GAP = 2e-4
 
 
 @dataclass(frozen=True)
@@ -25,16 +28,16 @@ class FamilyShape:
     @classmethod
     def of(cls, model: Model) -> "FamilyShape":
         problem = Problem(model)
-        rows, is_binary = problem.rows, problem.is_integer & (problem.upper - problem.lower < 2)
+        rows = problem.rows
+        is_binary = problem.is_integer & (problem.upper - problem.lower < 2)
         masks = problem.is_integer, is_binary, rows.lhs == rows.rhs, np.isinf(rows.rhs), np.abs(rows.matrix.data) == 1
         shares = [round(np.count_nonzero(mask) / max(len(mask), 1), 3) for mask in masks]
         return cls([len(problem.lower), len(rows.lhs), rows.matrix.nnz], shares, model.getParam("limits/gap"))
 
     @classmethod
     def typical_of(cls, families: Sequence["FamilyShape"]) -> "FamilyShape":
-        sizes, shares = (
-            np.median([getattr(f, part) for f in families], axis=0).tolist() for part in ("sizes", "shares")
-        )
+        sizes = np.median([family.sizes for family in families], axis=0).tolist()
+        shares = np.median([family.shares for family in families], axis=0).tolist()
         return cls(sizes, shares, families[0].gap_limit)
 
     def __post_init__(self) -> None:

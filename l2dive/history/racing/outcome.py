@@ -13,7 +13,8 @@ SEARCHES = "heuristics/l2dive"
 _ROOT = "until the first bound"
 ANSWERED = ("optimal", "gaplimit", "infeasible")
 # Differences of about these sizes, in seconds and in the gap, mean nothing to a user.
-_SLIGHT_SECONDS, _SLIGHT_GAP = 0.1, 1e-4
+_SLIGHT_SECONDS = 0.1
+_SLIGHT_GAP = 1e-4
 # A solve that the time limit ended counts as this many times as long, as in the usual PAR2 score.
 _UNFINISHED = 2.0
 # No pair counts for more than this factor. A larger one lets a single odd day decide.
@@ -37,12 +38,11 @@ class Outcome:
         is_at_hand = SCIP_STAGE.PRESOLVING <= model.getStage() <= SCIP_STAGE.SOLVED
         if not is_at_hand or model.getStatus() not in (*ANSWERED, "timelimit"):
             return None
-        gap, limit = model.getGap(), model.getParam("limits/time")
-        gap = gap / (1 + gap) if model.getNSols() or model.getStatus() == "infeasible" else 1.0
+        limit = model.getParam("limits/time")
         statistics = Statistics.of(model)
         if root_seconds:
             statistics = replace(statistics, seconds={**statistics.seconds, _ROOT: round(root_seconds, 4)})
-        return cls(changes, model.getSolvingTime(), model.getStatus(), gap, limit, statistics, instance)
+        return cls(changes, model.getSolvingTime(), model.getStatus(), final_gap(model), limit, statistics, instance)
 
     @classmethod
     def from_json(cls, content: dict[str, Any]) -> "Outcome":
@@ -70,10 +70,20 @@ class Outcome:
     def log_ratio_to(self, other: "Outcome") -> float:
         """Of the times to the answer, or of the final gaps if neither solve finished."""
         if self.is_finished or other.is_finished:
-            ours, theirs = (o.seconds * (1 if o.is_finished else _UNFINISHED) + _SLIGHT_SECONDS for o in (self, other))
+            ratio = self._scored_seconds / other._scored_seconds
         else:
-            ours, theirs = self.gap + _SLIGHT_GAP, other.gap + _SLIGHT_GAP
-        return math.log(min(max(ours / theirs, 1 / _WIDEST_RATIO), _WIDEST_RATIO))
+            ratio = (self.gap + _SLIGHT_GAP) / (other.gap + _SLIGHT_GAP)
+        return math.log(min(max(ratio, 1 / _WIDEST_RATIO), _WIDEST_RATIO))
+
+    @property
+    def _scored_seconds(self) -> float:
+        return self.seconds * (1 if self.is_finished else _UNFINISHED) + _SLIGHT_SECONDS
+
+
+def final_gap(model: Model) -> float:
+    """Between the bounds, from 0 to 1."""
+    gap: float = model.getGap()
+    return gap / (1 + gap) if model.getNSols() or model.getStatus() == "infeasible" else 1.0
 
 
 def _size(value: Any) -> float:

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
@@ -16,15 +16,21 @@ from l2dive.history.racing.plan import Plan
 from l2dive.history.racing.suggestions import BOLD, Suggestion, suggestions
 
 # The solves that are kept, and those of the champion that speak for today. More are steadier, and slower to adapt.
-_KEPT, _RECENT = 40, 6
+_KEPT = 40
+_RECENT = 6
 # A change joins a challenger, and a challenger is tried, from these shares of the time and these seconds saved on.
 # Lower values find more small gains, and spend more solves on trials that cannot be decided.
-_WORTH_ADDING, _WORTH_A_TRIAL, _SECONDS_WORTH_A_TRIAL = 0.02, 0.06, 0.05
+_WORTH_ADDING = 0.02
+_WORTH_A_TRIAL = 0.06
+_SECONDS_WORTH_A_TRIAL = 0.05
 # A challenger wins by this many standard errors, after this many pairs at least and at most. More make fewer mistakes,
 # and leave a gain unused for longer.
-_STANDARD_ERRORS, _FEWEST_PAIRS, _MOST_PAIRS = 1.0, 2, 6
+_STANDARD_ERRORS = 1.0
+_FEWEST_PAIRS = 2
+_MOST_PAIRS = 6
 # The spread of the log ratio between two solves of one instance, and of two instances before any were compared.
-_NOISE_OF_A_SOLVE, _NOISE_OF_A_DAY = 0.25, 0.6
+_NOISE_OF_A_SOLVE = 0.25
+_NOISE_OF_A_DAY = 0.6
 # The part of a saving in time that shows in the final gap, as a bound moves ever more slowly.
 _EFFECT_ON_THE_GAP = 0.4
 # A trial goes back to the champion's settings at this multiple of the champion's slowest recent solve. A lower one
@@ -32,7 +38,8 @@ _EFFECT_ON_THE_GAP = 0.4
 _DEADLINE = 1.2
 # Earlier wins are tested again after this many solves, or once solves have become this much slower. Each such test
 # costs a few solves at the old speed.
-_RETEST_AFTER, _DRIFT = 30, 2.0
+_RETEST_AFTER = 30
+_DRIFT = 2.0
 
 
 @dataclass(frozen=True)
@@ -41,6 +48,13 @@ class Trial:
     prior: Evidence
     first: int
     """The number of solves before it began."""
+
+    @classmethod
+    def from_json(cls, content: dict[str, Any]) -> "Trial":
+        prior = Evidence(*map(float, content["prior"]))
+        if not (math.isfinite(prior.mean) and 1e-3 < prior.error < 1e3):
+            raise ValueError("its trial is malformed")
+        return cls(_names(content["changes"]), prior, int(content["first"]))
 
 
 @dataclass(frozen=True)
@@ -52,6 +66,13 @@ class Verdict:
     pairs: int
     solve: int
     """The number of solves when it was reached."""
+
+    @classmethod
+    def from_json(cls, content: dict[str, Any]) -> "Verdict":
+        if not abs(log_ratio := float(content["log_ratio"])) < 10:
+            raise ValueError("a verdict is malformed")
+        sides = _names(content["before"]), _names(content["after"])
+        return cls(*sides, bool(content["won"]), log_ratio, int(content["pairs"]), int(content["solve"]))
 
 
 @dataclass
@@ -85,7 +106,8 @@ class Race:
         return Plan(changes, usual, root, deadline, self.champion)
 
     def tell(self, outcome: Outcome) -> None:
-        self.outcomes, self.solves = [*self.outcomes, outcome], self.solves + 1
+        self.outcomes = [*self.outcomes, outcome]
+        self.solves += 1
 
     def advance(self, instances: int = 0, allows: Callable[[str], bool] = lambda name: name != "no-network") -> None:
         """Decides the trial if it can, and begins the next with changes that are allowed.
@@ -93,13 +115,14 @@ class Race:
         With `instances`, a challenger must solve so many to win. Without, the solves are the user's own: few pairs must
         do, and each loss in a row doubles the pause before the next trial.
         """
-        rests = not instances
         if self.trial:
             self._decide(self.trial, instances or _FEWEST_PAIRS, instances or _MOST_PAIRS)
-        losses = next((count for count, verdict in enumerate(self.verdicts[::-1]) if verdict.won), len(self.verdicts))
-        is_resting = rests and losses and self.solves < self.verdicts[-1].solve + min(2**losses, _RETEST_AFTER)
-        if self.trial is None and self.recent() and not is_resting:
-            self.trial = (rests and self._retest()) or self._challenger(allows)
+        if self.trial or not self.recent():
+            return
+        if instances:
+            self.trial = self._challenger(allows)
+        elif not self._is_resting():
+            self.trial = self._retest() or self._challenger(allows)
 
     def recent(self) -> list[Outcome]:
         return [outcome for outcome in self.outcomes if outcome.changes == self.champion][-_RECENT:]
@@ -117,12 +140,17 @@ class Race:
                 pairs.append((float(np.mean([outcome.log_ratio_to(other) for other in partners])), bool(same)))
         return pairs
 
+    def _is_resting(self) -> bool:
+        losses = len(list(itertools.takewhile(lambda verdict: not verdict.won, reversed(self.verdicts))))
+        return losses > 0 and self.solves < self.verdicts[-1].solve + min(1 << losses, _RETEST_AFTER)
+
     def _decide(self, trial: Trial, fewest: int, most: int) -> None:
         if not (pairs := self.log_ratios(trial.changes, self.champion, trial.first)):
             return
         noise = _NOISE_OF_A_SOLVE if all(is_same for _, is_same in pairs) else self._noise_between_days()
         measured = Evidence.of([ratio for ratio, _ in pairs], noise)
-        believed, is_over = measured.given(trial.prior), len(pairs) >= most
+        believed = measured.given(trial.prior)
+        is_over = len(pairs) >= most
         if set(trial.changes) < set(self.champion):  # A setting stays only while it clearly pays.
             is_lost = Evidence(-believed.mean, believed.error).wins(_STANDARD_ERRORS) and measured.mean > 0
             won = not is_lost and (is_over or (len(pairs) >= fewest and measured.wins(_STANDARD_ERRORS)))
@@ -132,15 +160,14 @@ class Race:
             is_lost = not won and (is_over or not believed.wins(0))
         if won or is_lost:
             verdict = Verdict(self.champion, trial.changes, won, measured.mean, len(pairs), self.solves)
-            self.verdicts, self.trial = [*self.verdicts, verdict][-_KEPT:], None
+            self.verdicts = [*self.verdicts, verdict][-_KEPT:]
+            self.trial = None
             self.champion = trial.changes if won else self.champion
 
     def _loses_on_the_hardest(self, changes: Changes) -> bool:
         """Of the instances that both sides solved. Less effort at each node pays on easy ones, and can ruin others."""
-        ours, theirs = (
-            {o.instance: o for o in self.outcomes if o.instance and o.changes == side}
-            for side in (changes, self.champion)
-        )
+        ours = {o.instance: o for o in self.outcomes if o.instance and o.changes == changes}
+        theirs = {o.instance: o for o in self.outcomes if o.instance and o.changes == self.champion}
         shared = [outcome for instance, outcome in theirs.items() if instance in ours]
         hardest = max(shared, key=lambda outcome: (outcome.is_finished, outcome.seconds), default=None)
         return hardest is not None and ours[hardest.instance].log_ratio_to(hardest) > 0
@@ -191,13 +218,10 @@ class Race:
         if not (self.champion and self.verdicts):
             return None
         retests = [v for v in self.verdicts if set(v.after) < set(v.before)]
-        own = [outcome for outcome in self.outcomes if outcome.changes == self.champion]
         is_settled = self.solves >= self.verdicts[-1].solve + _RECENT // 2
-        if is_settled and len(own) >= _RECENT and not (retests and self.solves < retests[-1].solve + 2 * _RECENT):
-            early, late = own[: _RECENT // 2], own[-_RECENT // 2 :]
-            changes = [b.log_ratio_to(a) for a in early for b in late if b.compares_with(a)]
-            if changes and np.median(changes) > max(math.log(_DRIFT), 1.5 * self._noise_between_days()):
-                return Trial((), Evidence(0.0, BOLD), self.solves)
+        was_just_retested = bool(retests) and self.solves < retests[-1].solve + 2 * _RECENT
+        if is_settled and not was_just_retested and self._has_drifted():
+            return Trial((), Evidence(0.0, BOLD), self.solves)
         wins = [v for v in self.verdicts if v.won and (set(v.after) - set(v.before)) & set(self.champion)]
         if self.solves < (retests or wins or self.verdicts)[-1].solve + _RETEST_AFTER:
             return None
@@ -205,38 +229,30 @@ class Race:
         without = tuple(name for name in self.champion if name in win.before or name not in win.after)
         return Trial(without, Evidence(-win.log_ratio / 2, BOLD), self.solves)
 
+    def _has_drifted(self) -> bool:
+        """Whether the champion's last solves were clearly slower than its first."""
+        own = [outcome for outcome in self.outcomes if outcome.changes == self.champion]
+        early = own[: _RECENT // 2]
+        late = own[-_RECENT // 2 :]
+        log_ratios = [b.log_ratio_to(a) for a in early for b in late if b.compares_with(a)]
+        if len(own) < _RECENT or not log_ratios:
+            return False
+        return bool(np.median(log_ratios) > max(math.log(_DRIFT), 1.5 * self._noise_between_days()))
+
     def to_json(self) -> dict[str, Any]:
         return asdict(replace(self, outcomes=self.outcomes[-_KEPT:]))
 
     @classmethod
     def from_json(cls, content: dict[str, Any]) -> "Race":
-        def names(listed: Any) -> Changes:
-            return tuple(map(str, listed))
-
-        trial = None
-        if stored := content["trial"]:
-            trial = Trial(names(stored["changes"]), Evidence(*map(float, stored["prior"])), int(stored["first"]))
-            if not (math.isfinite(trial.prior.mean) and 1e-3 < trial.prior.error < 1e3):
-                raise ValueError("its trial is malformed")
-        verdicts = [
-            Verdict(
-                names(v["before"]),
-                names(v["after"]),
-                bool(v["won"]),
-                float(v["log_ratio"]),
-                int(v["pairs"]),
-                int(v["solve"]),
-            )
-            for v in content["verdicts"][-_KEPT:]
-        ]
-        if not all(abs(verdict.log_ratio) < 10 for verdict in verdicts):
-            raise ValueError("a verdict is malformed")
-        outcomes = [Outcome.from_json(outcome) for outcome in content["outcomes"][-_KEPT:]]
         return cls(
             FamilyShape(**content["family"]),
-            names(content["champion"]),
-            trial,
-            outcomes,
-            verdicts,
+            _names(content["champion"]),
+            Trial.from_json(content["trial"]) if content["trial"] else None,
+            [Outcome.from_json(outcome) for outcome in content["outcomes"][-_KEPT:]],
+            [Verdict.from_json(verdict) for verdict in content["verdicts"][-_KEPT:]],
             int(content["solves"]),
         )
+
+
+def _names(listed: Iterable[Any]) -> Changes:
+    return tuple(map(str, listed))
