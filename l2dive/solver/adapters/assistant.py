@@ -3,11 +3,11 @@
 import inspect
 import logging
 import os
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from numbers import Real
 from typing import Any
 
-from pyscipopt import Model
+from pyscipopt import SCIP_PARAMSETTING, Model
 
 from l2dive.diving.diver import Diver
 from l2dive.errors import ConfigError, L2DiveError
@@ -42,21 +42,23 @@ class Assistant:
         """It takes the keywords that `attach` knows. The others are for the tool."""
         if not isinstance(source, str | os.PathLike | Diver | History):
             raise TypeError(f"diver: a name, a path, a Diver or a History is expected, not {type(source).__name__}")
-        self.time_limit = _checked_limit("time_limit", time_limit, "a number of seconds")
-        self.gap_limit = _checked_limit("gap_limit", gap_limit, "a relative gap, such as 0.01 for 1%")
+        self.limits = checked_limits(time_limit, gap_limit)
+        self.time_limit = self.limits.get("limits/time")
+        self.gap_limit = self.limits.get("limits/gap")
         self._source = source if isinstance(source, Diver | History) else Diver.load(source)
         known = inspect.signature(attach).parameters
         self._keywords = {key: value for key, value in keywords.items() if key in known}
         self.for_tool = {key: value for key, value in keywords.items() if key not in known}
 
-    def before_solve(self, model: Model) -> Heuristic | None:
-        """Call it once the user's parameters are set, which `attach` must see.
+    def before_solve(self, model: Model, users_parameters: Iterable[str]) -> Heuristic | None:
+        """Call it once the user's parameters are set. Their names tell those that equal SCIP's defaults.
 
         A model without integer variables is left to SCIP: an early solution could cost the tool its dual values.
         """
         if not model.getNBinVars() + model.getNIntVars():
             return None
-        return attach(model, self._source, **self._keywords)
+        heuristic = attach(model, self._source, **self._keywords)
+        return heuristic
 
     def solve(self, model: Model, heuristic: Heuristic | None) -> None:
         model.optimize()
@@ -65,13 +67,50 @@ class Assistant:
         if heuristic and isinstance(self._source, History):
             try:
                 self._source.record(model)
-            except L2DiveError as error:  # A full disk must not cost the user the solution.
+            except L2DiveError as error:  # All of its faults are such, and none may cost the user the solution.
                 log.warning("%s", error)
 
 
-def _checked_limit(key: str, value: Any, expected: str) -> float | None:
-    if value is None:
-        return None
+def keep_duals(model: Model) -> bool:
+    """Call it before the solve: SCIP has dual values only if the LP that it solves is the one that it was given.
+
+    False if the model is no LP; integers that are all fixed do not count.
+    """
+    rows = model.getConss()
+    integers = [variable for variable in model.getVars() if variable.vtype() != "CONTINUOUS"]
+    if not (all(map(_is_fixed_at_integer, integers)) and all(row.getConshdlrName() == "linear" for row in rows)):
+        return False
+    for variable in integers:
+        model.chgVarType(variable, "C")
+    for row in rows:  # Otherwise a row with one variable becomes a bound, and its dual value a reduced cost.
+        model.setModifiable(row, model.getConsNVars(row) == 1)
+    model.setPresolve(SCIP_PARAMSETTING.OFF)
+    model.setHeuristics(SCIP_PARAMSETTING.OFF)
+    model.disablePropagation()
+    return True
+
+
+def duals_of(model: Model, rows: Iterable[Any]) -> list[float]:
+    """What the optimum gains as each row's side rises by one."""
+    sign = 1 if model.getObjectiveSense() == "minimize" else -1
+    return [sign * model.getDualsolLinear(row) for row in rows]
+
+
+def _is_fixed_at_integer(variable: Any) -> bool:
+    return bool(variable.getLbOriginal() == variable.getUbOriginal() and variable.getLbOriginal().is_integer())
+
+
+def checked_limits(time_limit: Any, gap_limit: Any) -> dict[str, float]:
+    """As SCIP's parameters, without those that are None."""
+    limits = {}
+    if time_limit is not None:
+        limits["limits/time"] = _checked_limit("time_limit", time_limit, "a number of seconds")
+    if gap_limit is not None:
+        limits["limits/gap"] = _checked_limit("gap_limit", gap_limit, "a relative gap, such as 0.01 for 1%")
+    return limits
+
+
+def _checked_limit(key: str, value: Any, expected: str) -> float:
     if not isinstance(value, Real) or isinstance(value, bool) or not float(value) >= 0:
         raise ConfigError(f"{key}: must be {expected}, not {value!r}")
     return min(float(value), _NO_LIMIT)

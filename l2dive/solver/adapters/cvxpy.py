@@ -17,9 +17,9 @@ from pyscipopt import Expr, Model
 
 from l2dive.errors import ConfigError
 from l2dive.scip.names import rename_constraints, rename_variables
-from l2dive.solver.adapters.assistant import Assistant, WithHeuristic, has_solution
-from l2dive.solver.adapters.duals import duals_of, keep_duals
+from l2dive.solver.adapters.assistant import Assistant, WithHeuristic, duals_of, has_solution, keep_duals
 
+_USERS_PARAMETERS = "l2dive_parameters"  # A key of one solve's data, as threads may share the solver.
 _MADE_UP_NAME = re.compile(rf"{settings.VAR_PREFIX}(\d+)")
 
 
@@ -52,10 +52,10 @@ class CvxpySolver(WithHeuristic, SCIP):  # type: ignore[misc]
                 model.addCons(variables[column] <= upper[column], f"upper{column}")
         return variables
 
-    def _set_params(self, model: Model, *others: Any) -> None:
-        limits = {"limits/time": self._assistant.time_limit, "limits/gap": self._assistant.gap_limit}
-        model.setParams({name: value for name, value in limits.items() if value is not None})
-        super()._set_params(model, *others)
+    def _set_params(self, model: Model, verbose: bool, options: dict[str, Any], data: Any, dims: Any) -> None:
+        data[_USERS_PARAMETERS] = [*options, *options.get("scip_params", {})]
+        model.setParams(self._assistant.limits)
+        super()._set_params(model, verbose, options, data, dims)
 
     def _solve(self, model: Model, variables: list[Any], constraints: list[Any], data: Any, dims: Any) -> Any:
         # The variables and constraints that stand for cones come last, and keep their names.
@@ -65,7 +65,7 @@ class CvxpySolver(WithHeuristic, SCIP):  # type: ignore[misc]
         rename_constraints(model, constraints[: len(row_names)], row_names)
         is_lp = not (data[settings.BOOL_IDX] or data[settings.INT_IDX]) and keep_duals(model)
         # CVXPY's own method would log any exception of the solve and go on, also that of a signal handler.
-        self.heuristic = heuristic = self._assistant.before_solve(model)
+        self.heuristic = heuristic = self._assistant.before_solve(model, data[_USERS_PARAMETERS])
         self._assistant.solve(model, heuristic)
         solution = {
             "status": _status(model),
@@ -93,9 +93,12 @@ def _status(model: Model) -> Any:
 
 def _column_names(data: Any) -> list[str]:
     """`on[2,17]` for a named variable. The others are counted by kind in the order of their making: `binary0[2,17]`."""
-    program, names, counts = data[settings.PARAM_PROB], [""] * len(data[settings.C]), Counter[str]()
+    program = data[settings.PARAM_PROB]
+    names = [""] * len(data[settings.C])
+    counts = Counter[str]()
     for variable in sorted(program.variables, key=_age):
-        start, stem = program.var_id_to_col[variable.id], variable.name()
+        start = program.var_id_to_col[variable.id]
+        stem = variable.name()
         if _MADE_UP_NAME.fullmatch(stem):
             is_binary, is_integer = start in data[settings.BOOL_IDX], start in data[settings.INT_IDX]
             kind = "binary" if is_binary else "integer" if is_integer else "continuous"

@@ -13,8 +13,7 @@ import pulp
 from pyscipopt import Model
 
 from l2dive.errors import ConfigError
-from l2dive.solver.adapters.assistant import Assistant, WithHeuristic, has_solution
-from l2dive.solver.adapters.duals import duals_of, keep_duals
+from l2dive.solver.adapters.assistant import Assistant, WithHeuristic, duals_of, has_solution, keep_duals
 
 # SCIP's statuses by PuLP 4's names.
 _STATUSES = {
@@ -45,7 +44,7 @@ class _Solver(WithHeuristic, pulp.SCIP_PY):  # type: ignore[misc]
         for kind, members, weights in self._special_ordered_sets(lp):  # SCIP_PY leaves them out.
             (model.addConsSOS1 if kind == 1 else model.addConsSOS2)(members, weights)
         wants_duals = self.optionsDict.get("duals") and keep_duals(model)
-        self.heuristic = heuristic = self._assistant.before_solve(model)
+        self.heuristic = heuristic = self._assistant.before_solve(model, self._option_names())
         self._assistant.solve(model, heuristic)
         if has_solution(model):
             self._load(lp, model, with_duals=bool(wants_duals) and model.getStatus() == "optimal")
@@ -55,8 +54,19 @@ class _Solver(WithHeuristic, pulp.SCIP_PY):  # type: ignore[misc]
         other.optionsDict = dict(self.optionsDict)
         return other
 
+    def _option_names(self) -> Iterator[str]:
+        """An option is `name=value`, or a name and then a value."""
+        options = iter(self.options)
+        for option in options:
+            name, sign, _ = option.partition("=")
+            yield name
+            if not sign:
+                next(options)
+
     def _load(self, lp: Any, model: Model, with_duals: bool) -> None:
-        best, columns, constraints = model.getBestSol(), self._columns(lp), self._constraints(lp)
+        best = model.getBestSol()
+        columns = self._columns(lp)
+        constraints = self._constraints(lp)
         for variable, column in columns:
             variable.varValue = best[column]
         for constraint in constraints:

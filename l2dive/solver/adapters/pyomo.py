@@ -7,23 +7,23 @@ import sys
 import tempfile
 from collections.abc import Iterator
 from datetime import UTC, datetime
+from numbers import Real
 from pathlib import Path
 from typing import Any
 
 from pyomo.common.collections import ComponentMap
 from pyomo.common.timing import HierarchicalTimer
 from pyomo.contrib.solver.common.base import LegacySolverWrapper
-from pyomo.contrib.solver.solvers.scip.base import ScipSolutionLoader
+from pyomo.contrib.solver.solvers.scip.base import ScipSolutionLoader, _PyomoToScipVisitor
 from pyomo.contrib.solver.solvers.scip.scip_direct import ScipDirect
+from pyomo.core import expr
 from pyomo.core.base.suffix import active_import_suffix_generator
 from pyomo.core.staleflag import StaleFlagManager
-from pyscipopt import Expr, ExprCons, Model
+from pyscipopt import Expr, ExprCons, Model, quicksum
 
 from l2dive.errors import ConfigError
 from l2dive.scip.names import rename_constraints, rename_variables
-from l2dive.solver.adapters.assistant import Assistant, WithHeuristic, has_solution
-from l2dive.solver.adapters.duals import duals_of, keep_duals
-from l2dive.solver.adapters.pyomo_expressions import Translator
+from l2dive.solver.adapters.assistant import Assistant, WithHeuristic, duals_of, has_solution, keep_duals
 
 _KEYWORDS_BESIDE_THE_CONFIG = {"name", "options", "solver_io"}
 _PARAMETERS = {
@@ -41,27 +41,28 @@ class _Direct(WithHeuristic, ScipDirect):  # type: ignore[misc]
 
     def solve(self, model: Any) -> Any:
         """Pyomo's own sends the process's output into a pipe, whose reader cannot run while SCIP has the GIL."""
-        start, config = datetime.now(UTC), self.config
+        start = datetime.now(UTC)
+        config = self.config
         config.timer = config.timer or HierarchicalTimer()
         StaleFlagManager.mark_all_as_stale()
-        self._expr_visitor = Translator(self)
+        self._expr_visitor = _Translator(self)
         scip_model, _, has_objective = self._create_solver_model(model, config)
         self._set_parameters(scip_model)
         is_priced = _imports_duals(model) and keep_duals(scip_model)
         if config.warmstart_discrete_vars and not is_priced:
             self._mipstart()
-        self.heuristic = self._assistant.before_solve(scip_model)
+        self.heuristic = self._assistant.before_solve(scip_model, config.solver_options.value())
         config.timer.start("optimize")
         with _logged(scip_model, config.tee, self._logfile):
             self._assistant.solve(scip_model, self.heuristic)
         config.timer.stop("optimize")
-        variables, rows = self._pyomo_var_to_solver_var_map, self._pyomo_con_to_solver_con_map
-        loader = _Loader(scip_model, variables, rows, model, self)
+        loader = _Loader(scip_model, self._pyomo_var_to_solver_var_map, self._pyomo_con_to_solver_con_map, model, self)
         loader.has_duals = is_priced and scip_model.getStatus() == "optimal"
         # `scip_direct` raises an error where there is nothing to load. Pyomo's older solvers return the status.
         config.load_solutions &= has_solution(scip_model)
         results = self._populate_results(scip_model, loader, has_objective, config)
-        results.timing_info.start_timestamp, results.timing_info.timer = start, config.timer
+        results.timing_info.start_timestamp = start
+        results.timing_info.timer = config.timer
         results.timing_info.wall_time = (datetime.now(UTC) - start).total_seconds()
         return results
 
@@ -73,7 +74,9 @@ class _Direct(WithHeuristic, ScipDirect):  # type: ignore[misc]
 
     def _create_solver_model(self, model: Any, config: Any) -> Any:
         created = super()._create_solver_model(model, config)
-        scip_model, variables, rows = created[0], self._pyomo_var_to_solver_var_map, self._pyomo_con_to_solver_con_map
+        scip_model = created[0]
+        variables = self._pyomo_var_to_solver_var_map
+        rows = self._pyomo_con_to_solver_con_map
         if self._obj_var is not None:
             rename_variables(scip_model, [self._obj_var], ["(objective)"])
         rename_variables(scip_model, list(variables.values()), [variable.name for variable in variables])
@@ -99,7 +102,8 @@ class _Direct(WithHeuristic, ScipDirect):  # type: ignore[misc]
 
     def _mipstart(self) -> None:
         """SCIP tries all values as they are, and also completes the integers. Any value may be missing."""
-        model, columns = self._solver_model, self._pyomo_var_to_solver_var_map
+        model = self._solver_model
+        columns = self._pyomo_var_to_solver_var_map
         given = [variable for variable in columns if variable.value is not None]
         integers = [variable for variable in given if variable.is_integer()]
         for variables, create in ((given, model.createSol), (integers, model.createPartialSol)):
@@ -131,7 +135,8 @@ class PyomoSolver(LegacySolverWrapper, _Direct):  # type: ignore[misc]
         try:
             return LegacySolverWrapper.solve(solver, model, *arguments, **keywords)
         finally:
-            self.heuristic, self._solver_model = solver.heuristic, solver._solver_model
+            self.heuristic = solver.heuristic
+            self._solver_model = solver._solver_model
 
     def warm_start_capable(self) -> bool:
         return True
@@ -160,6 +165,48 @@ class _Loader(ScipSolutionLoader):  # type: ignore[misc]
     def get_reduced_costs(self, vars_to_load: Any = None) -> Any:
         columns = self._var_map if self.has_duals else {}
         return ComponentMap((variable, self._solver_model.getVarRedcost(columns[variable])) for variable in columns)
+
+
+class _Translator(_PyomoToScipVisitor):  # type: ignore[misc]
+    """Keeps expressions linear wherever today's parameters and fixed variables make them so.
+
+    Pyomo's own hands SCIP `exp(rate)` as a function, and SCIP then takes the whole model for nonlinear.
+    """
+
+    def exitNode(self, node: Any, data: list[Any]) -> Any:
+        if isinstance(node, expr.SumExpression):  # Pyomo's `sum` takes quadratic time.
+            return sum(data) if _are_numbers(data) else quicksum(data)
+        if not data:
+            return super().exitNode(node, data)
+        if node.is_named_expression_type():
+            return data[0]
+        if not _is_scaling(node, data):
+            data = [_number_if_fixed(argument) for argument in data]
+        # What decides the kind of the result: a power's exponent, a choice's condition, or else all arguments.
+        deciding = {expr.PowExpression: data[1:], expr.Expr_ifExpression: data[:1]}.get(type(node), data)
+        return node._apply_operation(data) if _are_numbers(deciding) else super().exitNode(node, data)
+
+
+def _are_numbers(arguments: list[Any]) -> bool:
+    return all(isinstance(argument, Real) for argument in arguments)
+
+
+def _is_scaling(node: Any, data: list[Any]) -> bool:
+    """There a fixed variable stays a variable, so that the rows are the same on days when it is free."""
+    if isinstance(node, expr.ProductExpression):
+        return isinstance(data[0], Real) or isinstance(data[1], Real)
+    return isinstance(node, expr.NegationExpression) or (
+        isinstance(node, expr.DivisionExpression) and isinstance(data[1], Real)
+    )
+
+
+def _number_if_fixed(argument: Any) -> Any:
+    if not isinstance(argument, Expr):
+        return argument
+    terms = argument.terms
+    if any(variable.getLbOriginal() != variable.getUbOriginal() for term in terms for variable in term.vartuple):
+        return argument
+    return sum(factor * math.prod(v.getLbOriginal() for v in term.vartuple) for term, factor in terms.items())
 
 
 def _imports_duals(model: Any) -> bool:

@@ -4,8 +4,8 @@ import copy
 import os
 import pickle
 import shutil
+import signal
 import sys
-import time
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -14,10 +14,10 @@ import pytest
 
 import l2dive
 from l2dive.diving.diver_file import load_parts
+from l2dive.history.snapshot import Snapshot
 from l2dive.scip.original import Problem
 from l2dive.solver.adapters.assistant import Assistant
-from l2dive.solver.untrained import untrained_diver
-from tests.history.support import filled, knapsack, numbers, solved
+from tests.history.support import Shutdown, filled, knapsack, numbers, raising_on, solved
 from tests.solver.adapters.tools import BONUS, IS_PULP_4, SOLVE, Day, solver_for
 from tests.support import with_changes
 
@@ -31,6 +31,11 @@ STATUS = {
     "stopped": {"pulp": ("Optimal", "Solution Found"), "cvxpy": "optimal_inaccurate", "pyomo": "maxTimeLimit"},
     "stopped empty": {"pulp": ("Not Solved", "No Solution Found"), "cvxpy": "SolverError", "pyomo": "maxTimeLimit"},
 }
+STATUS["optimal"]["linopy"] = "ok", "optimal"
+STATUS["infeasible"]["linopy"] = "warning", "infeasible"
+STATUS["unbounded"]["linopy"] = "warning", "unbounded"
+STATUS["stopped"]["linopy"] = "ok", "time_limit"
+STATUS["stopped empty"]["linopy"] = "warning", "time_limit"
 if IS_PULP_4:
     for statuses, name in zip(
         STATUS.values(), ["Optimal", "Infeasible", "Unbounded", "TimeLimit", "TimeLimit"], strict=True
@@ -43,12 +48,12 @@ def pickled(thing):
 
 
 class Stall(l2dive.Search):
-    """Uses up the time limit once there is a solution, however fast the machine is."""
+    """Brings the time limit forward once there is a solution, however fast the machine is."""
 
     needs = l2dive.Needs.INCUMBENT
 
     def run(self, scene, seconds):
-        time.sleep(max(scene.seconds_left, 0) + 0.01)
+        scene.model.setParam("limits/time", 0)
 
 
 class Fail(l2dive.Search):
@@ -96,7 +101,7 @@ def test_names_match_when_the_model_grows_and_is_stated_in_another_order(tool, t
     history = l2dive.History(tmp_path)
     first = SOLVE[tool](Day(0), solver_for(tool, history))
     later = SOLVE[tool](Day(1, items=26, backwards=True), solver_for(tool, "setcover", schedule={"searches": []}))
-    problem, memory = Problem(later.model), untrained_diver(history, later.model).memory
+    problem, memory = Problem(later.model), history._memory_for(later.model)
     item_with = {round(profit, 2): k for k, profit in enumerate(numbers(1, 26)[0])}
     assert len(item_with) == 26
     places, remembered = memory.find(problem.names), {}
@@ -123,7 +128,7 @@ def test_the_time_limit_gives_the_tools_status_and_the_best_solution(tool, tmp_p
     assert (outcome.status, outcome.values) == (STATUS["stopped empty"][tool], None)
     SOLVE[tool](Day(0), solver_for(tool, history))
     schedule = {"searches": ["replay", f"{__name__}.Stall"]}
-    outcome = SOLVE[tool](Day(1), solver_for(tool, history, time_limit=1, schedule=schedule, strict=True))
+    outcome = SOLVE[tool](Day(1), solver_for(tool, history, time_limit=60, schedule=schedule, strict=True))
     assert (outcome.status, outcome.model.getStatus()) == (STATUS["stopped"][tool], "timelimit")
     assert_feasible(outcome, Day(1))
     assert len(history.records) == 2
@@ -139,11 +144,26 @@ def test_the_gap_limit_ends_the_solve_and_a_history_aims_at_it(tool, tmp_path):
 
 
 @each_tool
-@pytest.mark.parametrize(("keywords", "changed"), [({}, {"conflict/enable": False}), ({"scip_settings": False}, {})])
-def test_learned_settings_are_set_unless_the_user_declines(tool, keywords, changed):
+@pytest.mark.parametrize(
+    ("keywords", "parameters", "changed"),
+    [({}, {}, {"conflict/enable": False}), ({"scip_settings": False}, {}, {}), ({}, {"conflict/enable": True}, {})],
+    ids=["learned", "declined", "an option at its default"],
+)
+def test_learned_settings_give_way_to_the_user(tool, keywords, parameters, changed):
     solver = solver_for(tool, with_changes("no-conflicts"), strict=True, **keywords)
-    outcome = SOLVE[tool](Day(0, items=8), solver)
-    assert (solver.heuristic.scip_settings, outcome.model.getParam("conflict/enable")) == (changed, not changed)
+    SOLVE[tool](Day(0, items=8, parameters=parameters), solver)
+    assert solver.heuristic.scip_settings == changed
+
+
+@each_tool
+def test_no_fault_of_record_costs_the_solution_but_a_signal_reaches_the_user(tool, tmp_path, monkeypatch, caplog):
+    solver = solver_for(tool, l2dive.History(tmp_path), strict=True)
+    monkeypatch.setattr(Snapshot, "of", lambda _: 1 / 0)
+    assert SOLVE[tool](Day(0, items=8), solver).status == STATUS["optimal"][tool]
+    assert "cannot be recorded (division by zero)" in caplog.text
+    monkeypatch.setattr(Snapshot, "of", lambda _: signal.raise_signal(signal.SIGUSR1))
+    with raising_on(signal.SIGUSR1), pytest.raises(Shutdown):
+        SOLVE[tool](Day(0, items=8), solver)
 
 
 @each_tool
@@ -214,9 +234,9 @@ def test_attach_sees_the_users_limit_and_an_exception_of_the_solve_reaches_the_u
             raise TimeoutError("from a signal handler")
 
     limits = []
-    monkeypatch.setattr(Assistant, "before_solve", lambda _, model: limits.append(model.getParam("limits/time")))
+    monkeypatch.setattr(Assistant, "before_solve", lambda _, model, __: limits.append(model.getParam("limits/time")))
     solver = solver_for(tool, "setcover", time_limit=77)
-    for module in (pyscipopt, pyscipopt.scip):
+    for module in (pyscipopt, pyscipopt.scip, sys.modules[f"l2dive.solver.adapters.{tool}"]):
         monkeypatch.setattr(module, "Model", Late)
     with pytest.raises(TimeoutError):
         SOLVE[tool](Day(0, items=8), solver)
