@@ -65,24 +65,31 @@ class LpHandle:
         return number.value
 
     def read_unsolved(self) -> UnsolvedLp:
-        c, n = self.c, self.columns
-        m, nonzeros = self.count(c.SCIPlpiGetNRows), self.count(c.SCIPlpiGetNNonz)
-        (cost, lower, upper), (lhs, rhs) = np.zeros((3, n)), np.zeros((2, m))
-        starts, indices = np.full(m + 1, nonzeros, dtype=np.int32), np.zeros(nonzeros, dtype=np.int32)
-        coefficients = np.zeros(nonzeros)
-        if m:
-            c.SCIPlpiGetRows(self.lpi, 0, m - 1, *_at(lhs, rhs), byref(Int()), *_at(starts, indices, coefficients))
-        c.SCIPlpiGetObj(self.lpi, 0, n - 1, *_at(cost))
-        c.SCIPlpiGetBounds(self.lpi, 0, n - 1, *_at(lower, upper))
+        c = self.c
+        rows = self.count(c.SCIPlpiGetNRows)
+        nonzeros = self.count(c.SCIPlpiGetNNonz)
+        cost, lower, upper = np.zeros((3, self.columns))
+        lhs, rhs = np.zeros((2, rows))
+        starts = np.full(rows + 1, nonzeros, dtype=np.int32)
+        indices = np.zeros(nonzeros, dtype=np.int32)
+        values = np.zeros(nonzeros)
+        if rows:
+            c.SCIPlpiGetRows(self.lpi, 0, rows - 1, *_at(lhs, rhs), byref(Int()), *_at(starts, indices, values))
+        c.SCIPlpiGetObj(self.lpi, 0, self.columns - 1, *_at(cost))
+        c.SCIPlpiGetBounds(self.lpi, 0, self.columns - 1, *_at(lower, upper))
         for side in (lhs, rhs, lower, upper):
             side[np.abs(side) >= _INFINITY] *= np.inf
-        return UnsolvedLp(sparse.csr_array((coefficients, indices, starts), shape=(m, n)), lhs, rhs, cost, lower, upper)
+        matrix = sparse.csr_array((values, indices, starts), shape=(rows, self.columns))
+        return UnsolvedLp(matrix, lhs, rhs, cost, lower, upper)
 
     def read(self) -> Lp:
-        c, unsolved = self.c, self.read_unsolved()
-        m, n = unsolved.matrix.shape
-        (x, reduced_costs), duals = np.zeros((2, n)), np.zeros(m)
-        column_status, row_status = np.zeros(n, dtype=np.int32), np.zeros(m, dtype=np.int32)
+        c = self.c
+        unsolved = self.read_unsolved()
+        rows, columns = unsolved.matrix.shape
+        x, reduced_costs = np.zeros((2, columns))
+        duals = np.zeros(rows)
+        column_status = np.zeros(columns, dtype=np.int32)
+        row_status = np.zeros(rows, dtype=np.int32)
         c.SCIPlpiGetSol(self.lpi, None, *_at(x, duals), None, *_at(reduced_costs))
         c.SCIPlpiGetBase(self.lpi, *_at(column_status, row_status))
         return Lp(

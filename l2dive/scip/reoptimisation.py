@@ -1,6 +1,11 @@
-"""Keeping the rows that a user adds between the solves of a reoptimisation."""
+"""The solves of a reoptimisation, and keeping the rows that a user adds between them."""
 
 from pyscipopt import SCIP_STAGE, Model
+
+
+def solve_number(model: Model) -> int:
+    """Within a reoptimisation. SCIP counts the first solve only once it is presolved."""
+    return max(int(model.getNReoptRuns()), 1)
 
 
 class AddedRowKeeper:

@@ -3,39 +3,64 @@
 SCIP still proves the basis optimal itself, so a wrong one costs time and nothing else.
 """
 
+import contextlib
 import functools
-import importlib
-import threading
+import logging
+import pickle
+import subprocess
+import tempfile
+import time
+import weakref
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from pyscipopt import Model
+from pyscipopt import SCIP_HEURTIMING, SCIP_RESULT, Heur, Model
 
 from l2dive.scip.capi import address_of, functions
+from l2dive.scip.interpreter import start_module
 from l2dive.scip.limits import fits_in_memory, seconds_left
 from l2dive.scip.lp import LpHandle, UnsolvedLp
 from l2dive.scip.original import Rows
+from l2dive.scip.root import LAST
+from l2dive.scip.signals import handler_has_raised, shield_methods
 
+log = logging.getLogger("l2dive")
+
+BASIS_HEURISTIC = "l2dive-basis"
+BASIS_FREQUENCY = f"heuristics/{BASIS_HEURISTIC}/freq"
 # More lets HiGHS finish a slow LP, and leaves SCIP less time for its own try if HiGHS does not.
 _SHARE_OF_THE_TIME_LEFT = 0.7
-_LONGEST = 1e9
+_SECONDS_BETWEEN_LOOKS = 0.01
+_DID_NOT_RUN = {"result": SCIP_RESULT.DIDNOTRUN}
 
 
-@functools.cache
-def _highs() -> Any:
-    """SciPy's own copy, which spares a dependency. None if this SciPy does not offer it."""
-    try:
-        module = importlib.import_module("scipy.optimize._highspy._core")
-    except ImportError:
-        return None
-    return module if hasattr(module, "_Highs") else None
+class BasisHeuristic(Heur):  # type: ignore[misc]
+    """It runs last before the root LP, as each of SCIP's heuristics that probes would drop the basis."""
+
+    def __init__(self, model: Model, is_wanted: Callable[[], bool]) -> None:
+        """Its frequency alone does not tell whether it is wanted, as setHeuristics(AGGRESSIVE) sets that too."""
+        _shield_callback()
+        self._model: Any = weakref.ref(model)
+        self._is_wanted = is_wanted
+        timing = SCIP_HEURTIMING.BEFORENODE
+        model.includeHeur(self, BASIS_HEURISTIC, "a basis from HiGHS", "H", priority=LAST, freq=-1, timingmask=timing)
+        self.model = None  # PySCIPOpt's link back to the model is a cycle.
+
+    def heurexec(self, heurtiming: int, nodeinfeasible: bool) -> dict[str, Any]:
+        if nodeinfeasible or not self._is_wanted() or handler_has_raised():
+            return _DID_NOT_RUN
+        try:
+            _start_from_highs_basis(self._model())
+        except Exception as error:
+            log.warning("The root LP starts without a basis from HiGHS. %s: %s", type(error).__name__, error)
+        return {"result": SCIP_RESULT.DIDNOTFIND}
 
 
-def start_from_highs_basis(model: Model) -> None:
-    """From a heuristic that runs right before the root LP."""
+def _start_from_highs_basis(model: Model) -> None:
     c, scip = functions(), address_of(model)
-    if _highs() is None or not c.SCIPhasCurrentNodeLP(scip):
+    if not c.SCIPhasCurrentNodeLP(scip):
         return
     if model.constructLP():
         model.cutoffNode(model.getCurrentNode())
@@ -44,34 +69,40 @@ def start_from_highs_basis(model: Model) -> None:
     handle = LpHandle(model)
     if not handle.columns:
         return
-    given = handle.read_unsolved()
-    if not given.matrix.nnz or not fits_in_memory(model, Rows(given.matrix, given.lhs, given.rhs)):
+    lp = handle.read_unsolved()
+    if not lp.matrix.nnz or not fits_in_memory(model, Rows(lp.matrix, lp.lhs, lp.rhs)):
         return
-    found: list[NDArray[np.int32]] = []
-    seconds = min(_SHARE_OF_THE_TIME_LEFT * seconds_left(model), _LONGEST)
-    # HiGHS fixes its number of threads once for each thread that calls it, and the user's must stay free to choose.
-    thread = threading.Thread(target=lambda: found.extend(_optimal_basis(given, seconds)), daemon=True)
-    thread.start()
-    thread.join()
-    if found:
-        c.SCIPlpiSetBase(handle.lpi, found[0].ctypes.data, found[1].ctypes.data)
+    statuses = _basis_from_highs(model, lp)
+    if len(statuses) == sum(lp.matrix.shape):
+        c.SCIPlpiSetBase(handle.lpi, statuses.ctypes.data, statuses[handle.columns :].ctypes.data)
 
 
-def _optimal_basis(given: UnsolvedLp, seconds: float) -> list[NDArray[np.int32]]:
-    """The statuses of the columns and of the rows, which both solvers number alike; empty if there is none."""
-    core = _highs()
-    highs, lp = core._Highs(), core.HighsLp()
-    for name, value in {"output_flag": False, "threads": 1, "time_limit": float(seconds)}.items():
-        highs.setOptionValue(name, value)
-    lp.num_row_, lp.num_col_ = lp.a_matrix_.num_row_, lp.a_matrix_.num_col_ = given.matrix.shape
-    lp.col_cost_, lp.col_lower_, lp.col_upper_ = given.cost, given.lower, given.upper
-    lp.row_lower_, lp.row_upper_, lp.a_matrix_.format_ = given.lhs, given.rhs, core.MatrixFormat.kRowwise
-    lp.a_matrix_.start_, lp.a_matrix_.index_ = given.matrix.indptr, given.matrix.indices
-    lp.a_matrix_.value_ = given.matrix.data
-    highs.passModel(lp)
-    highs.run()
-    basis = highs.getBasis()
-    if highs.getModelStatus() != core.HighsModelStatus.kOptimal or not basis.valid:
-        return []
-    statuses = [np.array([*map(int, part)], dtype=np.int32) for part in (basis.col_status, basis.row_status)]
-    return statuses if np.concatenate(statuses).max() <= int(core.HighsBasisStatus.kZero) else []
+def _basis_from_highs(model: Model, lp: UnsolvedLp) -> NDArray[np.int32]:
+    """Empty if the solve must stop first. HiGHS cannot be interrupted, so it runs in a process that can be killed."""
+    seconds = _SHARE_OF_THE_TIME_LEFT * seconds_left(model)
+    deadline = time.monotonic() + seconds
+    with tempfile.TemporaryFile() as question, tempfile.TemporaryFile() as answer:
+        pickle.dump({**vars(lp), "seconds": max(seconds, 0.0)}, question)
+        question.seek(0)
+        with start_module("l2dive.scip.highs_basis", stdin=question, stdout=answer) as process:
+            try:
+                while process.poll() is None:
+                    if time.monotonic() > deadline or _must_stop(model):
+                        return np.zeros(0, dtype=np.int32)
+                    with contextlib.suppress(subprocess.TimeoutExpired):
+                        process.wait(_SECONDS_BETWEEN_LOOKS)
+            finally:
+                process.kill()
+        if process.returncode:
+            raise OSError(f"its process ended with status {process.returncode}")
+        answer.seek(0)
+        return np.frombuffer(answer.read(), dtype=np.int32)
+
+
+def _must_stop(model: Model) -> bool:
+    return handler_has_raised() or bool(functions().SCIPisStopped(address_of(model)))
+
+
+@functools.cache
+def _shield_callback() -> None:
+    shield_methods(BasisHeuristic, lambda own, *_: own._model().interruptSolve(), {"heurexec": _DID_NOT_RUN})

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from pyscipopt import SCIP_PARAMSETTING, SCIP_STAGE, Model
 
 from l2dive.errors import L2DiveError
-from l2dive.scip import capi as _capi
+from l2dive.scip.capi import address_of, captured_errors, functions
 
 Settings = Mapping[str, bool | int | float | str]
 
@@ -32,7 +32,7 @@ SCIP_DIVERS = (
 
 def apply_settings(model: Model, settings: Settings) -> None:
     for name, value in settings.items():
-        with _capi.captured_errors():
+        with captured_errors():
             try:
                 model.setParam(name, value)
             except KeyError:
@@ -44,23 +44,13 @@ def apply_settings(model: Model, settings: Settings) -> None:
 def set_frequency(model: Model, heuristic: str, frequency: int) -> None:
     """Like SCIP's own `setHeuristics`, it leaves alone what a .set file has marked with `fix`."""
     name = f"heuristics/{heuristic}/freq"
-    if not _capi.functions().SCIPisParamFixed(_capi.address_of(model), name.encode()):
+    if not functions().SCIPisParamFixed(address_of(model), name.encode()):
         model.setParam(name, frequency)
 
 
-def switch_off_scip_divers(model: Model) -> dict[str, int]:
-    """Returns the frequencies of those that were on."""
-    before = {name: model.getParam(f"heuristics/{name}/freq") for name in SCIP_DIVERS}
+def switch_off_scip_divers(model: Model) -> None:
     for name in SCIP_DIVERS:
         set_frequency(model, name, -1)
-    return {name: frequency for name, frequency in before.items() if frequency >= 0}
-
-
-def restore_frequencies(model: Model, frequencies: Mapping[str, int]) -> None:
-    """Of those heuristics that are still off."""
-    for name, frequency in frequencies.items():
-        if model.getParam(f"heuristics/{name}/freq") < 0:
-            set_frequency(model, name, frequency)
 
 
 def is_solving(model: Model) -> bool:

@@ -12,8 +12,9 @@ from l2dive.diving.diver import Diver, parts_of
 from l2dive.diving.predictor import Predictor
 from l2dive.errors import ConfigError, L2DiveError
 from l2dive.history.history import History
-from l2dive.solver.heuristic import Heuristic, Source, include
+from l2dive.solver.heuristic import Heuristic, include
 from l2dive.solver.planner import Planner
+from l2dive.solver.solve import Source
 from l2dive.solver.untrained import UNTRAINED, untrained_diver
 
 
@@ -39,12 +40,12 @@ def attach(
         dives: how many dives share one prediction.
         max_depth: LP re-solves in one dive.
         seed: for the random choices of the dives.
-        replace_scip_divers: switch SCIP's own diving heuristics off.
+        replace_scip_divers: switch SCIP's own diving heuristics off during the solve.
         strict: interrupt the solve when the heuristic fails, rather than go on without it.
         schedule: which searches run and when, by the `schedule` keys of the manual.
         workers: the cores to use, SCIP's included. Searches run on the others while SCIP goes on.
-        scip_settings: also set the SCIP parameters that past solves speak for, and let a history try others.
-            A parameter that you set or fix yourself is never changed.
+        scip_settings: solve with the SCIP parameters that past solves speak for, and let a history try others.
+            A part of SCIP in which you set or fix a parameter yourself is left alone.
 
     What is left out comes from the diver file.
     """
@@ -80,10 +81,20 @@ def attach_with(
     source: Source = parts.predictor
     planner = Planner(parts.learned.plan_for, scip_settings) if parts.learned else None
     if isinstance(diver, History):  # It is read when a solve begins, as the model and the records are then.
-        is_own_schedule = workers > 1 or any(value not in (None, "auto") for value in (*how.values(), *when.values()))
+        is_own_schedule = workers > 1 or any(value is not None for value in when.values())
         source = functools.partial(_predictor_of, diver)
         planner = Planner(diver._plan_for, scip_settings, sets_schedule=not is_own_schedule, is_learning=True)
-    return include(model, source, parts.settings, parts.schedule, seed, strict=strict, workers=workers, planner=planner)
+    return include(
+        model,
+        source,
+        parts.settings,
+        parts.schedule,
+        seed,
+        strict=strict,
+        workers=workers,
+        planner=planner,
+        user_replaces_divers=bool(when.get("replace_scip_divers")),
+    )
 
 
 def _predictor_of(history: History, model: Model) -> Predictor:

@@ -1,69 +1,83 @@
-"""The SCIP parameters that L2Dive has changed on a model. One that the user has set or fixed is never among them."""
+"""The SCIP parameters that L2Dive holds at other values while a solve runs. The user's are never among them."""
 
-from collections import Counter
-from collections.abc import Mapping
+import ctypes
+import re
+from collections.abc import Iterable
 from typing import Any
 
 from pyscipopt import SCIP_STAGE, Model
 
 from l2dive.scip.capi import address_of, for_each, functions, pointers_at
-from l2dive.scip.settings import SCIP_DIVERS
+from l2dive.scip.settings import Settings
 
-_FROZEN_IN_A_SOLVE = ("misc/usesymmetry",)
-# L2Dive switches these by other means.
-_NO_SIGN_OF_THE_USER = {f"heuristics/{name}/freq" for name in (*SCIP_DIVERS, "l2dive")}
-# So many changes in one group, such as `heuristics`, are taken for a call that sets all of it. With fewer, a user's
-# single settings would keep a trial from being taken back.
-_SIGN_OF_A_PRESET = 3
+# The parts of SCIP, each with the parameters that belong to it. They follow `setPresolve` and its like.
+_PARTS = {
+    "presolve": r"presolving/|estimation/restarts/|propagating/(probing|symmetry)/|misc/usesymmetry|.*/maxprerounds",
+    "cuts": r"separating/|cutselection/|constraints/.*/sepafreq",
+    "heuristics": r"heuristics/(?!l2dive|completesol/)",  # The latter only takes in a warm start.
+    "branching": r"branching/",
+    "conflicts": r"conflict/",
+    "LP": r"lp/(?!threads)|heuristics/l2dive-basis/",
+}
+# SCIP reads it once, when presolve begins, and refuses to switch it on again before `freeTransform`.
+_SYMMETRY = "misc/usesymmetry"
 
 
 class Parameters:
+    """Between solves the model has none of our values. So whatever differs from SCIP's defaults then is the user's."""
+
     def __init__(self) -> None:
-        self.changed: dict[str, Any] = {}
+        self.held: dict[str, Any] = {}
         self._defaults: dict[str, Any] = {}
         self._users: set[str] = set()
-        self._unusual: set[str] = set()
-        """All that differed from their defaults when `set` last returned."""
 
-    def set(self, model: Model, wanted: Mapping[str, Any]) -> None:
-        """Those that it changed earlier and that are not wanted now get their default values back."""
-        scip, has_begun = address_of(model), model.getStage() >= SCIP_STAGE.INITPRESOLVE
-        if self.changed:
-            self._give_way_to_presets(scip)
-        for name in {**self.changed, **wanted}:
-            parameter = functions().SCIPgetParam(scip, name.encode())
-            if not parameter or (has_begun and name in _FROZEN_IN_A_SOLVE):
-                continue
-            if name in self.changed and model.getParam(name) != self.changed[name]:
-                self._users.add(name)  # Even if they have set it back to its default.
-                del self.changed[name]
-            elif name in self._users or functions().SCIPisParamFixed(scip, name.encode()):
-                continue
-            elif name not in wanted:
+    def leave_alone(self, names: Iterable[str]) -> None:
+        self._users.update(names)
+
+    def note_the_users(self, model: Model) -> None:
+        """They stay the user's if they are later set back to their defaults."""
+        self._users |= _set_or_fixed(address_of(model)) - self.held.keys()
+
+    def hold(self, model: Model, learned: Settings, requested: Settings) -> None:
+        """Learned values give way to any parameter of the user's in their part, and requested ones only to the same."""
+        self.release(model)
+        self.note_the_users(model)
+        users_parts = set(map(_part_of, self._users))
+        wanted = {name: value for name, value in learned.items() if _part_of(name) not in users_parts}
+        wanted |= {name: value for name, value in requested.items() if name not in self._users}
+        if model.getStage() >= SCIP_STAGE.INITPRESOLVE:
+            wanted.pop(_SYMMETRY, None)
+        for name, value in wanted.items():
+            self._defaults[name] = model.getParam(name)
+            model.setParam(name, value)
+            self.held[name] = value
+
+    def release(self, model: Model) -> None:
+        scip = address_of(model)
+        while self.held:
+            name, value = self.held.popitem()
+            if model.getParam(name) != value or functions().SCIPisParamFixed(scip, name.encode()):
+                self._users.add(name)  # One of their callbacks has set it.
+            elif name == _SYMMETRY:
+                _write_integer(scip, name, self._defaults[name])
+            else:
                 model.setParam(name, self._defaults[name])
-                del self.changed[name]
-            elif name in self.changed or functions().SCIPparamIsDefault(parameter):
-                self._defaults.setdefault(name, model.getParam(name))
-                model.setParam(name, wanted[name])
-                self.changed[name] = wanted[name]
-        if self.changed:
-            self._unusual = _unusual_parameters(scip)
-
-    def _give_way_to_presets(self, scip: int) -> None:
-        """`setHeuristics(OFF)` and its like may give ours the values that they have. Its other changes give it away."""
-        others = (_unusual_parameters(scip) ^ self._unusual) - self.changed.keys() - _NO_SIGN_OF_THE_USER
-        counts = Counter(map(_group_of, others))
-        self._users |= {name for name in self.changed if counts[_group_of(name)] >= _SIGN_OF_A_PRESET}
 
 
-def _unusual_parameters(scip: int) -> set[str]:
+def _part_of(name: str) -> str | None:
+    return next((part for part, pattern in _PARTS.items() if re.match(pattern, name)), None)
+
+
+def _set_or_fixed(scip: int) -> set[str]:
     c = functions()
     parameters = pointers_at(c.SCIPgetParams(scip), c.SCIPgetNParams(scip))
-    unusual = parameters[for_each(c.SCIPparamIsDefault, parameters) == 0]
-    return {c.SCIPparamGetName(parameter).decode(errors="replace") for parameter in unusual.tolist()}
+    is_set = for_each(c.SCIPparamIsDefault, parameters) == 0
+    is_fixed = for_each(c.SCIPparamIsFixed, parameters) != 0
+    chosen = parameters[is_set | is_fixed].tolist()
+    return {c.SCIPparamGetName(parameter).decode(errors="replace") for parameter in chosen}
 
 
-def _group_of(name: str) -> str:
-    """`setPresolve` reaches beyond its own group."""
-    is_of_presolve = name.startswith("propagating/") or name == "misc/usesymmetry"
-    return "presolving" if is_of_presolve else name.partition("/")[0]
+def _write_integer(scip: int, name: str, value: int) -> None:
+    """Without the parameter's own check. A SCIP_PARAM begins with the address of its value."""
+    parameter = functions().SCIPgetParam(scip, name.encode())
+    ctypes.POINTER(ctypes.c_int).from_address(parameter).contents.value = value

@@ -22,3 +22,6 @@ class Planner:
             return Plan()
         plan = self.source(model)
         return plan if self.makes_changes else Plan((), plan.usual_seconds, plan.root_seconds)
+
+    def learns_from(self, model: Model) -> bool:
+        return self.is_learning and self.makes_changes and not model.getParam("reoptimization/enable")

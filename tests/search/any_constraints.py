@@ -93,7 +93,7 @@ def plain(seed):
 def ours(seed):
     days = [configured(seed, day) for day in (1, 2)] if seed % 4 else []
     past = [model for model in days if answer(model)["status"] == "optimal"]
-    everywhere = {"polish": 2, "after_cuts": True, "after_restart": True, "tree_frequency": 2, "max_lp_share": 1}
+    everywhere = {"after_cuts": True, "searches": list(SEARCHES)}
     name = "routing" if seed % 5 in (0, 1) else "setcover"  # The first has scaled inputs, and reads incumbents.
     model, diver = configured(seed), remembering(memory_of(past) if past else None, name, **everywhere)
     heuristic = l2dive.attach(model, diver, rule=RULES[seed % len(RULES)], dives=2, seed=seed, strict=True)

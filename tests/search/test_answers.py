@@ -14,7 +14,7 @@ import l2dive
 from l2dive.io.reader import read_model
 from tests.support import RULES, public_data, random_milp, random_packing, tiny
 
-EVERYWHERE = {"after_cuts": True, "after_restart": True, "tree_frequency": 2, "max_lp_share": 0.5}
+DIVES_ALONE = {"searches": ["dive"], "time_share": 0, "after_cuts": True, "use_network": True}
 MIPLIB = [
     "air03",
     "bell5",
@@ -40,7 +40,7 @@ MIPLIB = [
 
 
 def solved(model, diver=None, **keywords):
-    heuristic = diver and l2dive.attach(model, diver, strict=True, **{"dives": 2, "schedule": EVERYWHERE, **keywords})
+    heuristic = diver and l2dive.attach(model, diver, dives=2, schedule=DIVES_ALONE, strict=True, **keywords)
     model.optimize()
     if heuristic:
         heuristic.raise_if_failed()
@@ -149,8 +149,7 @@ def test_unusual_models(make, random_diver):
         assert heuristic.stats.dives or make not in (zero_optimum, indicator, sos, semicontinuous)
 
 
-@pytest.mark.parametrize("after_restart", [True, False])
-def test_restarts(after_restart):
+def test_restarts():
     def restart_once(model, event):
         if not restarted:
             restarted.append(model.restartSolve())
@@ -159,10 +158,10 @@ def test_restarts(after_restart):
     model.setSeparating(SCIP_PARAMSETTING.OFF)
     model.setParams({"branching/pscost/priority": 10**6})
     model.attachEventHandlerCallback(restart_once, [SCIP_EVENTTYPE.NODEBRANCHED])
-    answer, heuristic = solved(model, "cauctions", schedule={"after_restart": after_restart})
+    answer, heuristic = solved(model, "cauctions")
     assert answer == solved(tiny("cauctions", 1, items=60, bids=250))[0]
     assert restarted
-    assert (heuristic.stats.calls > 1) == after_restart
+    assert heuristic.stats.dives
 
 
 class AtMostOne(Conshdlr):
@@ -207,6 +206,6 @@ def test_miplib_optima(name, rule, random_diver):
     optima = dict(csv.reader((folder / "optima.csv").read_text().splitlines()))
     model = read_model(folder / f"{name}.mps.gz")
     diver = random_diver if MIPLIB.index(name) % 2 else "setcover"
-    answer, heuristic = solved(model, diver, rule=rule, schedule={**EVERYWHERE, "max_lp_share": 0.05})
+    answer, heuristic = solved(model, diver, rule=rule)
     assert heuristic.stats.dives > 0
     assert answer.expected == pytest.approx(float(optima[f"{name}.mps.gz"]), rel=1e-5, abs=1e-6)

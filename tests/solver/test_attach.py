@@ -2,9 +2,7 @@ import logging
 import os
 import subprocess
 import sys
-import time
 import weakref
-from dataclasses import asdict
 
 import pytest
 from pyscipopt import SCIP_PARAMSETTING
@@ -12,9 +10,9 @@ from pyscipopt import SCIP_PARAMSETTING
 import l2dive
 from l2dive.diving.diver_file import load_parts
 from l2dive.diving.guided_rule import Guided
-from l2dive.diving.settings import Schedule
-from l2dive.evaluation.tuning.diver_changes import with_changes
-from tests.support import ROOT, random_packing, root_graph, tiny
+from tests.support import ROOT, random_packing, root_graph, tiny, with_changes
+
+DIVES_ALONE = {"searches": ["dive"], "time_share": 0}
 
 
 class Broken(Guided):
@@ -29,8 +27,7 @@ class Slow(Guided):
 
     def step(self, node):
         Slow.steps += 1
-        while Slow.model.getSolvingTime() < Slow.model.getParam("limits/time"):
-            time.sleep(0.01)
+        Slow.model.setParam("limits/time", 0)
         return super().step(node)
 
 
@@ -44,6 +41,10 @@ def importable(monkeypatch):
     monkeypatch.setitem(sys.modules, "my_rules", sys.modules[__name__])
 
 
+def attach_dives(model, diver, schedule=None, **keywords):
+    return l2dive.attach(model, diver, schedule={**DIVES_ALONE, **(schedule or {})}, scip_settings=False, **keywords)
+
+
 def root_only(model):
     model.setHeuristics(SCIP_PARAMSETTING.OFF)
     model.setSeparating(SCIP_PARAMSETTING.OFF)
@@ -55,7 +56,7 @@ def test_it_runs_at_the_root_with_heuristics_and_cuts_off(off_first):
     model = tiny("setcover")
     if off_first:
         root_only(model)
-    stats = l2dive.attach(model, "setcover", dives=2).stats
+    stats = attach_dives(model, "setcover", dives=2).stats
     if not off_first:
         root_only(model)
     model.optimize()
@@ -65,40 +66,21 @@ def test_it_runs_at_the_root_with_heuristics_and_cuts_off(off_first):
     assert min(stats.seconds_lp, stats.seconds_features, stats.seconds_predict) > 0
 
 
-@pytest.mark.parametrize("replace", [True, False])
-def test_only_the_divers_parameters_change(replace):
+@pytest.mark.parametrize("keywords", [{"dives": 2}, {"max_depth": 9}, {"schedule": {"after_cuts": True}}])
+def test_a_setting_of_the_dives_leaves_the_other_searches_and_the_learned_parameters(keywords):
     model = tiny("setcover")
-    before = model.getParams()
-    l2dive.attach(model, "setcover", replace_scip_divers=replace)
-    moved = [name for name, value in before.items() if model.getParam(name) != value]
-    assert bool(moved) == replace
-    assert all(name.endswith("diving/freq") for name in moved)
-    assert not replace or all(model.getParam(name) == -1 for name in before if name.endswith("diving/freq"))
-
-
-@pytest.mark.parametrize(
-    ("keywords", "has_others"),
-    [
-        ({}, True),
-        ({"replace_scip_divers": True}, True),
-        ({"dives": 2}, False),
-        ({"schedule": {"after_cuts": True}}, False),
-        ({"dives": 2, "schedule": {"time_share": 0.3}}, True),
-    ],
-)
-def test_a_pretrained_diver_only_dives_for_a_caller_who_sets_how(keywords, has_others):
-    model = tiny("setcover")
-    root_only(model)
-    stats = l2dive.attach(model, "setcover", **keywords).stats
+    model.setParam("limits/nodes", 1)
+    heuristic = l2dive.attach(model, with_changes("no-conflicts"), **keywords)
     model.optimize()
-    assert (set(stats.by_search) != {"dive"}) == has_others
+    assert set(heuristic.stats.by_search) - {"dive"}
+    assert heuristic.scip_settings == {"conflict/enable": False}
 
 
 def test_attaching_twice_replaces_and_a_second_solve_dives_again():
     model = random_packing(0).model()
     root_only(model)
-    first = l2dive.attach(model, "setcover", dives=5)
-    assert l2dive.attach(model, "cauctions", dives=1) is first
+    first = attach_dives(model, "setcover", dives=5)
+    assert attach_dives(model, "cauctions", dives=1) is first
     model.optimize()
     with pytest.raises(l2dive.L2DiveError, match="freeTransform"):
         l2dive.attach(model, "setcover")
@@ -112,7 +94,7 @@ def test_attaching_twice_replaces_and_a_second_solve_dives_again():
 def test_a_failure_is_logged_once_and_the_solve_goes_on(caplog):
     plain, model = tiny("cauctions"), tiny("cauctions")
     plain.optimize()
-    heuristic = l2dive.attach(model, "cauctions", rule="my_rules.Broken", schedule={"after_cuts": True})
+    heuristic = attach_dives(model, "cauctions", rule="my_rules.Broken", schedule={"after_cuts": True})
     with caplog.at_level(logging.WARNING):
         model.optimize()
     assert model.getObjVal() == pytest.approx(plain.getObjVal())
@@ -122,7 +104,7 @@ def test_a_failure_is_logged_once_and_the_solve_goes_on(caplog):
 
 def test_a_strict_failure_interrupts_the_solve():
     model = tiny("cauctions")
-    heuristic = l2dive.attach(model, "cauctions", rule="my_rules.Broken", strict=True)
+    heuristic = attach_dives(model, "cauctions", rule="my_rules.Broken", strict=True)
     model.optimize()
     assert model.getStatus() == "userinterrupt"
     with pytest.raises(RuntimeError, match="broken rule"):
@@ -131,8 +113,7 @@ def test_a_strict_failure_interrupts_the_solve():
 
 def test_a_time_limit_inside_a_dive_ends_it():
     Slow.model = model = tiny("cauctions")
-    model.setParam("limits/time", 2)
-    heuristic = l2dive.attach(model, "cauctions", rule="my_rules.Slow", dives=50, strict=True)
+    heuristic = attach_dives(model, "cauctions", rule="my_rules.Slow", dives=50, strict=True)
     model.optimize()
     heuristic.raise_if_failed()
     assert (model.getStatus(), heuristic.stats.dives, Slow.steps) == ("timelimit", 1, 1)
@@ -142,18 +123,15 @@ def calls_with(**schedule):
     model = tiny("cauctions", 1, items=60, bids=250)
     model.setSeparating(SCIP_PARAMSETTING.FAST)
     model.setParams({"branching/pscost/priority": 10**6, "presolving/maxrestarts": 0, "limits/nodes": 40})
-    schedule = asdict(Schedule(**schedule))
-    heuristic = l2dive.attach(model, "cauctions", dives=1, schedule=schedule, strict=True)
+    heuristic = attach_dives(model, "cauctions", dives=1, schedule=schedule, strict=True)
     model.optimize()
     heuristic.raise_if_failed()
     return heuristic.stats.calls
 
 
 def test_the_schedule():
-    assert calls_with() == 1
+    assert calls_with(after_cuts=False) == 1
     assert calls_with(after_cuts=True) == 2
-    assert calls_with(tree_frequency=1, max_lp_share=0) == 1
-    assert calls_with(tree_frequency=1, max_lp_share=1) > calls_with(tree_frequency=3, max_lp_share=1) > 1
 
 
 @pytest.mark.parametrize("rounds", [0, 2, 10_000])
@@ -162,7 +140,7 @@ def test_the_first_dives_wait_for_cut_rounds_and_keep_the_first_prediction(round
     model.setSeparating(SCIP_PARAMSETTING.FAST)
     model.setParams({"separating/maxroundsroot": 4, "presolving/maxrestarts": 0, "limits/nodes": 1})
     first_lp = load_parts("cauctions").predict(root_graph(tiny("cauctions", 1, items=60, bids=250)))
-    heuristic = l2dive.attach(model, "cauctions", rule="my_rules.Watching", schedule={"cut_rounds": rounds})
+    heuristic = attach_dives(model, "cauctions", rule="my_rules.Watching", schedule={"cut_rounds": rounds})
     model.setHeuristics(SCIP_PARAMSETTING.OFF)
     model.optimize()
     heuristic.raise_if_failed()
@@ -170,21 +148,11 @@ def test_the_first_dives_wait_for_cut_rounds_and_keep_the_first_prediction(round
     assert Watching.prediction.assignment()[1] == pytest.approx(first_lp.assignment()[1])
 
 
-def test_the_diver_says_whether_scips_divers_stay_unless_the_caller_does():
-    def keeps_them(**keywords):
-        model = tiny("cauctions")
-        l2dive.attach(model, with_changes(load_parts("facilities"), "beside"), **keywords)
-        return model.getParam("heuristics/fracdiving/freq") > 0
-
-    assert keeps_them()
-    assert not keeps_them(replace_scip_divers=True)
-
-
 def test_the_same_seed_gives_the_same_dives():
     def iterations(seed):
         model = tiny("cauctions")
         root_only(model)
-        stats = l2dive.attach(model, "cauctions", rule="random", dives=4, seed=seed).stats
+        stats = attach_dives(model, "cauctions", rule="random", dives=4, seed=seed).stats
         model.optimize()
         return stats.lp_iterations
 
@@ -218,7 +186,7 @@ assert "numpy" not in sys.modules
 import numpy, threadpoolctl
 from tests.support import tiny
 model = tiny("setcover")
-heuristic = l2dive.attach(model, "setcover")
+heuristic = l2dive.attach(model, "setcover", schedule={"searches": ["greedy", "dive"], "time_share": 0})
 state = lambda: pickle.dumps([random.getstate(), numpy.random.get_state(), threadpoolctl.threadpool_info()])
 before = state()
 model.optimize()
@@ -234,9 +202,8 @@ def test_frequencies_that_the_user_has_fixed_stay(tmp_path, capfd):
     l2dive.attach(model, "cauctions", replace_scip_divers=False)
     (tmp_path / "own.set").write_text("heuristics/fracdiving/freq = 7 fix\nheuristics/l2dive/freq = 5 fix\n")
     model.readParams(str(tmp_path / "own.set"))
-    heuristic = l2dive.attach(model, "cauctions", dives=8, replace_scip_divers=True, strict=True)
+    heuristic = attach_dives(model, "cauctions", dives=8, replace_scip_divers=True, strict=True)
     model.optimize()
     assert heuristic.stats.dives > 0
-    names = ("fracdiving", "l2dive", "veclendiving")
-    assert [model.getParam(f"heuristics/{name}/freq") for name in names] == [7, 5, -1]
+    assert [model.getParam(f"heuristics/{name}/freq") for name in ("fracdiving", "l2dive")] == [7, 5]
     assert capfd.readouterr().err == ""

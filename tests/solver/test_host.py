@@ -9,9 +9,10 @@ from pyscipopt import Model, quicksum
 
 import l2dive
 from l2dive.io.reader import read_model
-from tests.support import ROOT, memory_of, public_data, random_packing, remembering, tiny
+from tests.support import ROOT, memory_of, public_data, random_packing, remembering, tiny, with_changes
 
 DIVER = "heuristics/fracdiving/freq"
+DIVES_ALONE = {"searches": ["dive"], "time_share": 0, "replace_scip_divers": True}
 
 
 def in_child(program, **environment):
@@ -41,7 +42,7 @@ def test_integer_variables_without_a_column():
 
     model = blend()
     model.setParam("limits/nodes", 1)
-    heuristic = l2dive.attach(model, "setcover", dives=8, strict=True)
+    heuristic = l2dive.attach(model, "setcover", schedule=DIVES_ALONE, strict=True)
     model.optimize()
     heuristic.raise_if_failed()
     assert model.getStatus() == "nodelimit"
@@ -50,21 +51,21 @@ def test_integer_variables_without_a_column():
 
 def test_a_copy_keeps_scips_divers_and_the_original_keeps_l2dive(caplog):
     model = random_packing(0).model()
-    stats = l2dive.attach(model, "cauctions", dives=8).stats
+    stats = l2dive.attach(model, "cauctions", schedule=DIVES_ALONE).stats
     copy = Model(sourceModel=model)
     assert copy.getParam(DIVER) == Model().getParam(DIVER)
     assert "does not run in a copy" in caplog.text
-    own = l2dive.attach(copy, "cauctions", dives=8).stats
+    own = l2dive.attach(copy, "cauctions", schedule=DIVES_ALONE).stats
     assert optimum(model).expected == optimum(copy)
-    assert (model.getParam(DIVER), stats.calls, own.calls) == (-1, 1, 1)
+    assert (stats.calls, own.calls) == (1, 1)
 
 
 def test_scips_own_copies_change_nothing(caplog):
     model = tiny("cauctions", 1, items=60, bids=250)
     model.setParams({"limits/nodes": 1, "heuristics/rens/minfixingrate": 0.0})
-    l2dive.attach(model, "cauctions", replace_scip_divers=True)
+    heuristic = l2dive.attach(model, with_changes("no-conflicts"), schedule=DIVES_ALONE)
     model.optimize()
-    assert (model.getParam(DIVER), caplog.text) == (-1, "")
+    assert (heuristic.scip_settings, caplog.text) == ({"conflict/enable": False}, "")
 
 
 def test_a_concurrent_solve_warns_and_has_scips_divers():
@@ -106,10 +107,10 @@ _second_scip.QUICK |= {"display/verblevel": 5, "lp/initalgorithm": "b"}
 model = random_packing(3).model()
 model.redirectOutput()
 model.hideOutput(False)
-heuristic = l2dive.attach(model, remembering(None, polish=3), strict=True)
+heuristic = l2dive.attach(model, remembering(None, searches=["dive", "polish"], time_share=0), strict=True)
 model.optimize()
 heuristic.raise_if_failed()
-assert heuristic.stats.by_search["polish"].turns and heuristic.stats.searches >= 3
+assert heuristic.stats.by_search["polish"].turns and heuristic.stats.searches
 """)
 
 
@@ -148,7 +149,7 @@ assert threads() == {2}
 from concurrent.futures import ThreadPoolExecutor
 def solve(seed):
     model = random_packing(seed).model()
-    stats = l2dive.attach(model, "cauctions", strict=True).stats
+    stats = l2dive.attach(model, "cauctions", schedule={"searches": ["dive"], "time_share": 0}, strict=True).stats
     model.optimizeNogil()
     return stats.seconds_predict
 assert sum(ThreadPoolExecutor(4).map(solve, range(12))) > 0 and threads() == {2}

@@ -1,28 +1,52 @@
 """Learned settings give way to the user's own."""
 
 import pytest
-from pyscipopt import SCIP_PARAMEMPHASIS, SCIP_PARAMSETTING, Model
+from pyscipopt import SCIP_EVENTTYPE, SCIP_PARAMEMPHASIS, SCIP_PARAMSETTING, Model
 
 import l2dive
 from l2dive.history.racing.changes import parameters_of
 from l2dive.history.racing.family import FamilyShape
-from tests.support import random_packing, with_changes
+from tests.support import random_packing, remembering, with_changes
 
-CHANGES = ("no-cuts", "no-conflicts", "no-probing", "no-heuristic:rens", "no-separator:gomory", "no-presolver:domcol")
+OF_PART = {
+    "cuts": ("no-cuts", "no-separator:gomory"),
+    "presolve": ("no-probing", "no-symmetry", "no-presolver:domcol"),
+    "heuristics": ("no-heuristic:rens",),
+    "conflicts": ("no-conflicts",),
+}
+CHANGES = tuple(name for names in OF_PART.values() for name in names)
 LEARNED = parameters_of(CHANGES)
 # SCIP switches this propagator on and off by itself.
 DEFAULTS = {key: value for key, value in Model().getParams().items() if key != "propagating/genvbounds/timingmask"}
 MILP = random_packing(1, variables=20, rows=10)
+DIVER = "heuristics/fracdiving/freq"
 ROUNDS = "separating/maxroundsroot"
 
 
 def attached(model, diver=None, **keywords):
     diver = diver or with_changes(*CHANGES)
-    return l2dive.attach(model, diver, schedule={"searches": []}, replace_scip_divers=False, strict=True, **keywords)
+    keywords.setdefault("replace_scip_divers", False)
+    return l2dive.attach(model, diver, schedule={"searches": []}, strict=True, **keywords)
 
 
 def differences(model):
     return {key: value for key, value in model.getParams().items() if DEFAULTS.get(key, value) != value}
+
+
+def watched(model):
+    """Its differences from the defaults while it is solved: at the latest round of presolve or node."""
+    seen = {}
+
+    def look(model, event):
+        seen.clear()
+        seen.update(differences(model))
+
+    model.attachEventHandlerCallback(look, [SCIP_EVENTTYPE.PRESOLVEROUND, SCIP_EVENTTYPE.NODEFOCUSED])
+    return seen
+
+
+def learned_but(*parts):
+    return parameters_of(tuple(name for part, names in OF_PART.items() if part not in parts for name in names))
 
 
 def read(text):
@@ -33,75 +57,113 @@ def read(text):
     return setter
 
 
+# Each with the parts of SCIP that it sets.
 SETTERS = {
-    "setParam": lambda model, _: model.setParam(ROUNDS, 7),
-    "readParams": read(f"{ROUNDS} = 7\nheuristics/rens/freq = 3\n"),
-    "fixed at the default": read(f"{ROUNDS} = -1 fix\nconflict/enable = TRUE fix\n"),
-    "fixed at the learned value": read(f"{ROUNDS} = 0 fix\n"),
-    "heuristics off": lambda model, _: model.setHeuristics(SCIP_PARAMSETTING.OFF),
-    "heuristics fast": lambda model, _: model.setHeuristics(SCIP_PARAMSETTING.FAST),
-    "heuristics aggressive": lambda model, _: model.setHeuristics(SCIP_PARAMSETTING.AGGRESSIVE),
-    "separating off": lambda model, _: model.setSeparating(SCIP_PARAMSETTING.OFF),
-    "separating aggressive": lambda model, _: model.setSeparating(SCIP_PARAMSETTING.AGGRESSIVE),
-    "presolve off": lambda model, _: model.setPresolve(SCIP_PARAMSETTING.OFF),
-    "presolve fast": lambda model, _: model.setPresolve(SCIP_PARAMSETTING.FAST),
-    "easy": lambda model, _: model.setEmphasis(SCIP_PARAMEMPHASIS.EASYCIP),
-    "optimality": lambda model, _: model.setEmphasis(SCIP_PARAMEMPHASIS.OPTIMALITY),
-    "feasibility": lambda model, _: model.setEmphasis(SCIP_PARAMEMPHASIS.FEASIBILITY),
+    "setParam": (lambda model, _: model.setParam(ROUNDS, 7), ["cuts"]),
+    "the learned value": (lambda model, _: model.setParam(ROUNDS, 0), ["cuts"]),
+    "no symmetry": (lambda model, _: model.setParam("misc/usesymmetry", 0), ["presolve"]),
+    "readParams": (read(f"{ROUNDS} = 7\nheuristics/rins/freq = 3\n"), ["cuts", "heuristics"]),
+    "fixed at the default": (read(f"{ROUNDS} = -1 fix\nconflict/enable = TRUE fix\n"), ["cuts", "conflicts"]),
+    "heuristics off": (lambda model, _: model.setHeuristics(SCIP_PARAMSETTING.OFF), ["heuristics"]),
+    "heuristics aggressive": (lambda model, _: model.setHeuristics(SCIP_PARAMSETTING.AGGRESSIVE), ["heuristics"]),
+    "separating off": (lambda model, _: model.setSeparating(SCIP_PARAMSETTING.OFF), ["cuts"]),
+    "separating aggressive": (lambda model, _: model.setSeparating(SCIP_PARAMSETTING.AGGRESSIVE), ["cuts"]),
+    "presolve fast": (lambda model, _: model.setPresolve(SCIP_PARAMSETTING.FAST), ["presolve"]),
+    "presolve aggressive": (lambda model, _: model.setPresolve(SCIP_PARAMSETTING.AGGRESSIVE), ["presolve"]),
+    "easy": (lambda model, _: model.setEmphasis(SCIP_PARAMEMPHASIS.EASYCIP), ["presolve", "cuts", "heuristics"]),
+    "optimality": (lambda model, _: model.setEmphasis(SCIP_PARAMEMPHASIS.OPTIMALITY), ["cuts"]),
 }
 
 
-def test_attach_sets_and_shows_the_learned_parameters_and_no_others():
+@pytest.mark.parametrize("solve", [Model.optimize, Model.optimizeNogil])
+def test_the_learned_parameters_hold_only_while_a_solve_runs(solve):
     model = MILP.model()
+    seen = watched(model)
     heuristic = attached(model)
-    assert heuristic.scip_settings == differences(model) == LEARNED
-    model.optimize()
-    assert heuristic.scip_settings == differences(model) == LEARNED
+    assert differences(model) == {}
+    solve(model)
+    assert heuristic.scip_settings == seen == LEARNED
+    assert differences(model) == {}
     model.free()
     assert heuristic.scip_settings == LEARNED
 
 
 @pytest.mark.parametrize("setter", SETTERS)
-@pytest.mark.parametrize("when", ["before", "after"])
-def test_what_the_user_has_set_stays_when_settings_are_tried_and_taken_back(setter, when, tmp_path):
+@pytest.mark.parametrize("when", ["before attach", "after attach", "after a solve", "between solves"])
+def test_a_part_in_which_the_user_has_set_anything_is_left_alone(setter, when, tmp_path):
+    set_own, parts = SETTERS[setter]
     plain, model = MILP.model(), MILP.model()
-    SETTERS[setter](plain, tmp_path)
-    own = differences(plain) | ({ROUNDS: -1, "conflict/enable": True} if setter == "fixed at the default" else {})
-    if when == "before":
-        SETTERS[setter](model, tmp_path)
-    heuristic = attached(model, with_changes(*CHANGES, deadline=0.0))
-    if when == "after":
-        SETTERS[setter](model, tmp_path)
-    for _ in range(2):
-        model.optimize()
-        heuristic.raise_if_failed()
-        assert {key: model.getParam(key) for key in own} == own
-        assert differences(model).keys() <= own.keys() | heuristic.scip_settings.keys()
-        model.freeTransform()
+    set_own(plain, tmp_path)
+    seen = watched(model)
+
+    def at(moment):
+        if moment == when:
+            set_own(model, tmp_path)
+
+    at("before attach")
+    heuristic = attached(model)
+    at("after attach")
+    model.optimize()
+    at("after a solve")
+    model.freeTransform()
+    at("between solves")
+    model.optimize()
+    heuristic.raise_if_failed()
+    assert heuristic.scip_settings == learned_but(*parts)
+    assert seen == differences(plain) | learned_but(*parts)
+    assert differences(model) == differences(plain)
 
 
-def test_a_parameter_that_the_user_sets_back_to_its_default_stays_there():
+def test_a_parameter_that_is_known_to_be_the_users_stays_at_its_default():
     model = MILP.model()
+    model.setParam(ROUNDS, 7)
     heuristic = attached(model)
     model.resetParam(ROUNDS)
-    assert ROUNDS not in heuristic.scip_settings
-    for _ in range(2):
+    heuristic.leave_alone(["conflict/enable"])
+    model.optimize()
+    assert heuristic.scip_settings == learned_but("cuts", "conflicts")
+
+
+def test_a_solve_that_goes_on_has_its_settings_again_but_for_the_users():
+    model = random_packing(3, variables=200, rows=100).model()
+    seen = watched(model)
+    heuristic = attached(model, with_changes("no-cuts", "no-conflicts"))
+    model.setHeuristics(SCIP_PARAMSETTING.OFF)
+    model.setParams({"limits/nodes": 1, "branching/pscost/priority": 10**6})
+    model.optimize()
+    assert ROUNDS not in differences(model)
+    model.setParams({"limits/nodes": 3, "conflict/enable": False})
+    model.optimize()
+    assert heuristic.scip_settings == parameters_of(("no-cuts",))
+    assert seen == differences(model) | parameters_of(("no-cuts",))
+    assert model.getParam("conflict/enable") is False
+
+
+@pytest.mark.parametrize("is_users_wish", [False, True])
+def test_scips_divers_go_for_a_solve_unless_the_user_has_set_them(is_users_wish):
+    def frequencies(own):
+        model = MILP.model()
+        seen = watched(model)
+        model.setParams(own)
+        diver = remembering(None, searches=[], replace_scip_divers=True)
+        l2dive.attach(model, diver, replace_scip_divers=is_users_wish or None, scip_settings=False)
         model.optimize()
-        assert heuristic.scip_settings == differences(model) == {k: v for k, v in LEARNED.items() if k != ROUNDS}
-        model.freeTransform()
-        attached(model)
+        assert differences(model).keys() <= {*own, "heuristics/l2dive/freq"}
+        return seen.get(DIVER), seen.get("heuristics/veclendiving/freq")
+
+    assert frequencies({}) == (-1, -1)
+    assert frequencies({DIVER: 3}) == (3, -1 if is_users_wish else None)
 
 
 def test_a_trial_is_taken_back_whatever_limits_the_user_sets_after_attach():
     model = MILP.model()
     heuristic = attached(model, with_changes(*CHANGES, deadline=0.0, fallback=("no-conflicts",)))
-    limits = {"limits/time": 99.0, "limits/gap": 0.001, "limits/nodes": 99, "separating/maxcuts": 9}
+    limits = {"limits/time": 99.0, "limits/gap": 0.001, "limits/nodes": 99}
     model.setParams(limits)
+    seen = watched(model)
     model.optimize()
-    assert (heuristic.scip_settings, differences(model)) == (
-        {"conflict/enable": False},
-        limits | {"conflict/enable": False},
-    )
+    assert heuristic.scip_settings == {"conflict/enable": False}
+    assert seen == limits | {"conflict/enable": False}
 
 
 def test_scip_settings_false_changes_nothing_and_takes_earlier_changes_back():
@@ -116,11 +178,11 @@ def test_scip_settings_false_changes_nothing_and_takes_earlier_changes_back():
 
 def test_the_settings_hold_for_the_family_of_the_model_as_it_is_solved():
     family = FamilyShape.of(MILP.model())
-    other = random_packing(1, variables=200, rows=100).model()
-    assert attached(other, with_changes(*CHANGES, family=family)).scip_settings == {}
     model = MILP.model()
     heuristic = attached(model, with_changes(*CHANGES, family=family))
+    model.optimize()
     assert heuristic.scip_settings == LEARNED
+    model.freeTransform()
     for number in range(200):
         model.addVar(f"slack{number}", ub=1)
     model.optimize()

@@ -10,6 +10,7 @@ import l2dive
 from l2dive.diving.settings import SEARCHES
 from l2dive.history.memory.index import MemoryIndex
 from l2dive.scip.incumbents import Incumbents
+from l2dive.solver.solve import Solve
 from tests.support import random_packing, remembering
 
 RNG = np.random.default_rng(0)
@@ -97,7 +98,7 @@ def test_a_change_while_the_solve_is_paused_counts(change, pause, clock, monkeyp
     model.setParam("branching/pscost/priority", 10**6)
     heuristic = l2dive.attach(model, remembering(None, searches=["own"], time_share=0.0), strict=True)
     model.setParam("heuristics/l2dive/freq", 1)
-    monkeypatch.setattr(type(heuristic), "_switch_on", lambda self: None)
+    monkeypatch.setattr(Solve, "_switch_on", lambda self: None)
     if PAUSES[pause]:
         model.setParam(*PAUSES[pause])
         model.optimize()

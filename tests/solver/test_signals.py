@@ -98,7 +98,7 @@ def test_in_any_callback(step, solving, monkeypatch):
 @pytest.mark.parametrize("host", [Model.freeTransform, Model.free, lambda model: Model(sourceModel=model)])
 def test_outside_optimize(host, solving, monkeypatch):
     model, _ = solving()
-    model.setParam("limits/nodes", 0)
+    model.setParams({"limits/nodes": 1, "lp/solvefreq": -1})
     model.optimize()
     with monkeypatch.context() as patch, pytest.raises(TimeoutError):
         patch.setattr(Heuristic, "_end_solve", strike)
@@ -162,7 +162,7 @@ def test_a_handler_that_returns_runs_once_and_may_set_another(solving):
     calls = []
     signal.signal(signal.SIGUSR1, lambda *_: calls.append(signal.signal(signal.SIGUSR1, signal.SIG_IGN)))
     model, _ = solving(lambda scene: strike() or scene.incumbents.must_stop or strike())
-    model.setParam("limits/nodes", 0)
+    model.setParams({"limits/nodes": 1, "lp/solvefreq": -1})
     model.optimize()
     strike()
     assert (len(calls), model.getStatus(), signal.getsignal(signal.SIGUSR1)) == (1, "nodelimit", signal.SIG_IGN)

@@ -8,6 +8,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+from l2dive.scip.root_basis import BASIS_FREQUENCY
 from l2dive.scip.settings import SCIP_DIVERS, Settings
 
 Changes = tuple[str, ...]
@@ -34,8 +35,6 @@ class Change:
     """Changes of one topic replace each other."""
 
 
-BASIS_HEURISTIC = "l2dive-basis"
-BASIS_FREQUENCY = f"heuristics/{BASIS_HEURISTIC}/freq"
 _BRANCHING = "branching/relpscost"
 CHANGES: dict[str, Change] = {
     "no-probing": Change("no probing in presolve", {"propagating/probing/maxprerounds": 0}),

@@ -11,7 +11,7 @@ from l2dive.history.racing.outcome import SEARCHES, Outcome
 # How far the log of the time may end from what the statistics promise. Switching off what was idle does about what it
 # says; cuts and presolve act through the tree; branching can go either way by a large factor.
 SURE, LIKELY, BOLD = 0.1, 0.3, 0.5
-_LOADING_HIGHS = 0.25  # Seconds, once in each process.
+_LOADING_HIGHS = 0.6  # Seconds to start its process.
 _SOLVES_IN_VAIN = 3  # Before the searches may go. Fewer judge them before the memory has anything to give.
 
 
@@ -31,7 +31,8 @@ class _Profile:
     """Long solves count for more, as they do for the user."""
 
     def __init__(self, outcomes: Sequence[Outcome]) -> None:
-        self.outcomes, self._total = outcomes, max(sum(outcome.seconds for outcome in outcomes), 1e-9)
+        self.outcomes = outcomes
+        self._total = max(sum(outcome.seconds for outcome in outcomes), 1e-9)
         self.seconds = self._total / len(outcomes)
 
     def share(self, *keys: str) -> float:

@@ -17,6 +17,7 @@ from pyscipopt import SCIP_HEURTIMING, SCIP_PARAMSETTING, Heur, Model
 
 from l2dive.diving.predictor import Predictor
 from l2dive.scip.capi import address_of, functions
+from l2dive.scip.interpreter import start_module
 from l2dive.scip.limits import cost_limit
 from l2dive.scip.original import Problem
 from l2dive.scip.root import FIRST
@@ -24,8 +25,6 @@ from l2dive.search.scene import Scene
 from l2dive.solver.workers.shared import nameless_file
 from l2dive.solver.workers.worker import Assignment, life_of, work
 
-_PROGRAM = "from l2dive.solver.workers.spawn import main; main()"
-_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 _INHERITED = ("numerics/feastol", "randomization/randomseedshift")
 _READ_FROM_SCIP = (
     "addresses",
@@ -69,15 +68,22 @@ class PackedScene:
 
     @classmethod
     def of(cls, scene: Scene) -> "PackedScene":
-        model, root = scene.model, None
+        model = scene.model
+        root = None
         if scene.has_seen_an_lp and scene._root:
             guidance, x, images = scene._root
             known = SimpleNamespace(reduced_costs=guidance.reduced_costs, prediction=guidance.prediction)
             root = known, x, images(), scene._columns
-        parameters = {name: model.getParam(name) for name in _INHERITED}
-        text = None if scene.problem.is_linear else _text_of(model)
-        limits = cost_limit(model), time.monotonic() + scene.seconds_left
-        return cls(scene.problem, scene.predictor, scene.heuristic, parameters, *limits, text, root)
+        return cls(
+            problem=scene.problem,
+            predictor=scene.predictor,
+            heuristic=scene.heuristic,
+            parameters={name: model.getParam(name) for name in _INHERITED},
+            cost_limit=cost_limit(model),
+            deadline=time.monotonic() + scene.seconds_left,
+            model_text=None if scene.problem.is_linear else _text_of(model),
+            root=root,
+        )
 
     def stand_in(self) -> Model:
         """A model with the solve's limits. It has the variables and constraints only if subproblems must copy them."""
@@ -107,22 +113,14 @@ class PackedScene:
 
 def spawn_worker(scene: PackedScene, assignment: Assignment) -> int:
     """Returns the process id."""
-    if getattr(sys, "frozen", False) or not sys.executable:
-        raise OSError("this program has threads, and no Python interpreter to start")
     with nameless_file() as message:
         for part in (assignment, scene):  # One after the other, so that the worker can tell why the second fails.
             pickler = pickle.Pickler(message, pickle.HIGHEST_PROTOCOL)
             pickler.dispatch_table = {**copyreg.dispatch_table, Problem: _detach}
             pickler.dump(part)
         message.seek(0)
-        process = subprocess.Popen(  # It uses vfork, which runs none of the libraries' fork handlers.
-            [sys.executable, "-P", "-c", _PROGRAM],
-            stdin=message,
-            stdout=subprocess.DEVNULL,
-            pass_fds=[block.descriptor for block in assignment.blocks],
-            env={**os.environ, **_ONE_THREAD, "PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))},
-            start_new_session=True,  # Ctrl-C is for the host.
-        )
+        descriptors = [block.descriptor for block in assignment.blocks]
+        process = start_module(__name__, stdin=message, stdout=subprocess.DEVNULL, pass_fds=descriptors)
     process.returncode = 0  # The watcher reaps it, so `subprocess` must not.
     return process.pid
 
@@ -133,8 +131,10 @@ def main() -> None:
         packed = pickle.load(sys.stdin.buffer)
         model = packed.stand_in()
         # SCIP tells the time and checks its limits only while it solves.
-        inside, timing = _Inside(packed, assignment), SCIP_HEURTIMING.BEFOREPRESOL
-        model.includeHeur(inside, packed.heuristic, "works", "L", priority=FIRST, timingmask=timing)
+        inside = _Inside(packed, assignment)
+        model.includeHeur(
+            inside, packed.heuristic, "works", "L", priority=FIRST, timingmask=SCIP_HEURTIMING.BEFOREPRESOL
+        )
         model.optimize()
 
 
@@ -165,3 +165,7 @@ def _read_into(model: Model, text: bytes) -> None:
     names = Problem(model).names
     if names != [f"x{number}" for number in range(len(names))]:
         raise ValueError("the model's variables came back from a file in another order")
+
+
+if __name__ == "__main__":
+    main()

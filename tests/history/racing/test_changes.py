@@ -4,18 +4,19 @@ import functools
 import re
 
 import pytest
-from pyscipopt import SCIP_PARAMSETTING, Model
+from pyscipopt import Model
 
 import l2dive
 from l2dive.diving.settings import Schedule
 from l2dive.history.racing.changes import CHANGES, in_words, joined, parameters_of
 from l2dive.history.racing.outcome import SEARCHES, Outcome
 from l2dive.history.racing.suggestions import suggestions
-from l2dive.solver.basis_heuristic import BasisHeuristic
+from l2dive.scip.root_basis import BasisHeuristic
 from tests.history.support import knapsack, solved
 from tests.support import random_milp, random_packing, with_changes
 
-OF_SCIP = [name for name, change in CHANGES.items() if change.parameters]
+# The basis starts a process, so it has tests of its own.
+OF_SCIP = [name for name, change in CHANGES.items() if change.parameters and name != "highs-basis"]
 ALONE = [(name,) for name in OF_SCIP if ":" not in name]
 PLUGINS = tuple(name for name in OF_SCIP if ":" in name)
 EVERYTHING = functools.reduce(lambda changes, name: joined(changes, [name]), OF_SCIP, ())
@@ -34,7 +35,7 @@ def test_each_change_sets_real_parameters_to_other_values_than_their_defaults():
     for name, change in CHANGES.items():
         assert change.parameters or Schedule().updated(**change.schedule) != Schedule(), name
         model = Model()
-        BasisHeuristic(model)
+        BasisHeuristic(model, bool)
         defaults = model.getParams()
         model.setParams(dict(change.parameters))
         changed = {key: value for key, value in model.getParams().items() if value != defaults[key]}
@@ -54,16 +55,13 @@ def test_the_optimum_stays(changes, falls_back):
     for number, milp in enumerate(MILPS):
         model, diver = milp.model(), with_changes(*changes, **({"deadline": 0.0} if falls_back else {}))
         heuristic = l2dive.attach(model, diver, schedule=NO_TURN, replace_scip_divers=False, strict=True)
-        assert heuristic.scip_settings.keys() <= parameters_of(changes).keys()
         model.optimize()
         heuristic.raise_if_failed()
         assert (model.getStatus(), model.getObjVal()) == ("optimal", pytest.approx(optimum(number)))
-        # SCIP refuses to change its handling of symmetry during a solve.
-        left = {key for key in heuristic.scip_settings if key != "misc/usesymmetry"}
-        assert not left if falls_back else all(model.getParam(k) == v for k, v in parameters_of(changes).items())
+        assert heuristic.scip_settings == ({} if falls_back else parameters_of(changes))
 
 
-@pytest.mark.parametrize(("changes", "fallback"), [(EVERYTHING, ()), ((), EVERYTHING)], ids=["off", "on"])
+@pytest.mark.parametrize(("changes", "fallback"), [(EVERYTHING, ()), (("no-cuts",), EVERYTHING)], ids=["off", "on"])
 def test_the_optimum_stays_when_the_settings_change_in_the_tree(changes, fallback, monkeypatch):
     class Clocked(Model):
         def getSolvingTime(self):
@@ -71,28 +69,13 @@ def test_the_optimum_stays_when_the_settings_change_in_the_tree(changes, fallbac
 
     monkeypatch.setattr("tests.history.support.Model", Clocked)
     model = knapsack(0)
-    model.setParams({"separating/maxroundsroot": 1, "branching/pscost/priority": 10**6})
+    model.setParams({"branching/pscost/priority": 10**6})
     diver = with_changes(*changes, deadline=1.0, fallback=fallback)
     heuristic = l2dive.attach(model, diver, schedule={"searches": [], "time_share": 0.5}, strict=True)
     model.optimize()
     heuristic.raise_if_failed()
     assert ("conflict/enable" in heuristic.scip_settings) == bool(fallback)
     assert (model.getStatus(), model.getObjVal()) == ("optimal", pytest.approx(solved(knapsack(0)).getObjVal()))
-
-
-@pytest.mark.parametrize("seed", range(3))
-def test_a_basis_from_highs_spares_scip_the_pivots_of_its_first_lp(seed):
-    def root_of(*changes):
-        model = random_packing(seed, variables=300, rows=150).model()
-        model.setParams({"limits/nodes": 1, "separating/maxroundsroot": 0, "branching/pscost/priority": 10**6})
-        model.setHeuristics(SCIP_PARAMSETTING.OFF)
-        l2dive.attach(model, with_changes(*changes), schedule=NO_TURN, strict=True)
-        model.optimize()
-        return model.getNLPIterations(), model.getDualboundRoot()
-
-    (pivots, bound), (usual_pivots, usual_bound) = root_of("highs-basis"), root_of()
-    assert pivots < usual_pivots / 10
-    assert bound == pytest.approx(usual_bound)
 
 
 def test_changes_of_one_topic_replace_each_other_and_an_unknown_name_sets_nothing():

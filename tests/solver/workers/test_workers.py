@@ -220,7 +220,7 @@ def test_workers_share_the_memory_limit(in_worker, caplog):
 
 def test_no_worker_starts_without_room_for_it(in_worker, caplog):
     model = endless()
-    model.setParams({"limits/memory": 30, "limits/nodes": 0})
+    model.setParams({"limits/memory": 30, "limits/nodes": 1, "lp/solvefreq": -1})
     in_worker(model, lambda scene: None)
     model.optimize()
     assert "limits/memory leaves no room" in caplog.text

@@ -1,0 +1,240 @@
+"""L2Dive's part in one solve: the settings that it holds, and the searches that run when the schedule says so."""
+
+import logging
+import math
+import weakref
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+from pyscipopt import SCIP_HEURTIMING, SCIP_STAGE, Model
+
+from l2dive.diving.predictor import Predictor
+from l2dive.diving.settings import DiveSettings, Schedule
+from l2dive.history.racing.changes import parameters_of, schedule_of
+from l2dive.history.racing.plan import Attempt, Plan
+from l2dive.scip.late_changes import StoppedProblem
+from l2dive.scip.lp import LpHandle
+from l2dive.scip.pauses import PauseDetector, is_presolving_to_solve
+from l2dive.scip.reoptimisation import solve_number
+from l2dive.scip.settings import SCIP_DIVERS, set_frequency
+from l2dive.search.scene import Scene
+from l2dive.solver.parameters import Parameters
+from l2dive.solver.planner import Planner
+from l2dive.solver.plug_ins import changing_plug_in
+from l2dive.solver.scheduling.dive_timing import LP_TIMINGS, DiveTiming
+from l2dive.solver.scheduling.scheduler import SearchScheduler
+from l2dive.solver.scheduling.stats import Stats
+from l2dive.solver.workers.pool import WorkerPool
+
+log = logging.getLogger("l2dive")
+
+NAME = "l2dive"
+_NO_SCIP_DIVERS = {f"heuristics/{name}/freq": -1 for name in SCIP_DIVERS}
+_NODE_LIMITS = ("limits/nodes", "limits/totalnodes", "limits/stallnodes")
+_SOLUTION_LIMITS = ("limits/solutions", "limits/bestsol")
+
+Source = Predictor | Callable[[Model], Predictor]
+"""A function is asked at the start of each solve."""
+
+
+@dataclass(frozen=True)
+class Setup:
+    """What `attach` was given."""
+
+    source: Source
+    settings: DiveSettings
+    schedule: Schedule
+    seed: int
+    strict: bool
+    workers: int
+    planner: Planner | None
+    user_replaces_divers: bool
+    """Whether `replace_scip_divers` is the user's wish. The diver's own gives way like a learned setting."""
+
+
+class Solve:
+    """It lasts from presolve to `freeTransform`, over any number of stops at a limit."""
+
+    def __init__(self, model: Model, setup: Setup, stats: Stats, parameters: Parameters, attempt: Attempt) -> None:
+        self.number = solve_number(model)
+        self.learned_in_use: dict[str, Any] = {}
+        self.is_stopped = False
+        self._model = weakref.ref(model)
+        self._setup = setup
+        self._stats = stats
+        self._parameters = parameters
+        self._attempt = attempt
+        self._pauses = PauseDetector(model)
+        self._solutions_before = stats.solutions
+        self._stands_back = False
+        self._scheduler: SearchScheduler | None = None
+        self._pool: WorkerPool | None = None
+        self._stopped_problem: StoppedProblem | None = None
+        self._stale_incumbent: int | None = None
+        """The number of the incumbent that the user's changes have cut off."""
+
+    @property
+    def model(self) -> Model:
+        return self._model()
+
+    @property
+    def turns(self) -> int:
+        return self._scheduler.turns if self._scheduler else 0
+
+    @property
+    def has_stale_answer(self) -> bool:
+        """A later incumbent mends all, as SCIP has pruned only what was no better than the stale one."""
+        is_answered = self.model.getStatus() in ("optimal", "gaplimit")
+        return is_answered and self._stale_incumbent == self.model.getNBestSolsFound()
+
+    def begin(self) -> None:
+        model, setup = self.model, self._setup
+        if plug_in := changing_plug_in(model):
+            self._stay_out(
+                f"your plug-in {plug_in}, and SCIP would not check an earlier solution against that change. "
+                "Make it in a constraint handler to use L2Dive with it."
+            )
+            return
+        self._make_plan()
+        self._hold_settings()
+        self._dive_timing = DiveTiming(self._schedule)
+        self._is_presolving_to_solve = is_presolving_to_solve(model)
+        predictor = setup.source if isinstance(setup.source, Predictor) else setup.source(model)
+        self._predictor = predictor.restricted(network=self._schedule.use_network, memory=self._schedule.use_memory)
+        self._switch_on()
+
+    def begin_run(self) -> None:
+        """After presolve, and again after each restart."""
+        if self._stands_back:
+            return
+        self._switch_on()
+        self._dive_timing.begin_run()
+        if self._scheduler:
+            self._scheduler.scene.restart()
+
+    def run(self, timing: int) -> None:
+        if self._stands_back:
+            return
+        model = self.model
+        if self._plan.deadline < math.inf and model.getSolvingTime() > self._plan.deadline:
+            self._plan = replace(self._plan, changes=self._plan.fallback, deadline=math.inf)
+            self._hold_settings()
+        is_opening = self._scheduler is None
+        if is_opening and self._may_open(timing):
+            self._open()
+        scheduler, pool = self._scheduler, self._pool
+        if scheduler is None:
+            return
+        if not self._attempt.root_seconds and timing & LP_TIMINGS:
+            self._attempt.root_seconds = max(model.getSolvingTime() - scheduler.seconds, 0.001)
+        if pool:
+            pool.trade()
+        if (scheduler.has_searches or pool) and self._dive_timing.is_due(model, timing):
+            self._run_at_lp(scheduler, timing)
+        if not (pool and pool.is_at_work):
+            scheduler.run_others()
+        elif is_opening:  # SCIP takes no solution during its root LP, so the early ones must come before it.
+            scheduler.run_others(pool.trade)
+
+    def stop(self) -> None:
+        """The user has the model again, and may change it."""
+        self.is_stopped = True
+        self._parameters.release(self.model)
+        has_contributed = self._stats.solutions > self._solutions_before
+        if has_contributed and self.model.getStage() < SCIP_STAGE.SOLVED:
+            self._stopped_problem = StoppedProblem(self.model)
+
+    def go_on(self) -> None:
+        self.is_stopped = False
+        if self._stopped_problem and self._stopped_problem.changes_cut_off_the_incumbent(self.model):
+            self._stale_incumbent = self.model.getNBestSolsFound()
+        self._stopped_problem = None
+        if not self._stands_back:
+            self._hold_settings()
+
+    def stand_back(self) -> None:
+        """SCIP is on its own from here, so it gets back what was switched off for our sake."""
+        self._stands_back = True
+        self._attempt.changes = None
+        self.dismiss_workers()
+        self._parameters.release(self.model)
+        self.learned_in_use.clear()
+
+    def dismiss_workers(self) -> None:
+        if self._pool:
+            self._pool.dismiss()
+
+    def close(self) -> None:
+        self.dismiss_workers()
+        if self._scheduler:
+            self._scheduler.scene.close()
+        if self.model is not None:
+            self._parameters.release(self.model)
+
+    def _make_plan(self) -> None:
+        planner = self._setup.planner
+        self._plan = planner.plan_for(self.model) if planner else Plan()
+        self._schedule = self._setup.schedule
+        if planner and planner.sets_schedule:
+            self._schedule = self._schedule.updated(**schedule_of(self._plan.changes))
+        self._attempt.root_seconds = 0.0
+        self._attempt.changes = self._plan.changes if planner and planner.learns_from(self.model) else None
+
+    def _hold_settings(self) -> None:
+        learned = parameters_of(self._plan.changes)
+        no_divers = _NO_SCIP_DIVERS if self._schedule.replace_scip_divers else {}
+        if self._setup.user_replaces_divers:
+            self._parameters.hold(self.model, learned, requested=no_divers)
+        else:
+            self._parameters.hold(self.model, learned | no_divers, requested={})
+        self.learned_in_use.clear()
+        self.learned_in_use |= {name: value for name, value in learned.items() if name in self._parameters.held}
+
+    def _switch_on(self) -> None:
+        """setHeuristics(OFF) after `attach` switches this heuristic off along with SCIP's own."""
+        runs_in_the_tree = self._schedule.time_share or self._setup.workers > 1
+        set_frequency(self.model, NAME, 1 if runs_in_the_tree else 0)
+
+    def _may_open(self, timing: int) -> bool:
+        """A solve that is meant to stop early must stop with SCIP's solutions, as the user may then add rows."""
+        model = self.model
+        if model.getStage() == SCIP_STAGE.SOLVING:
+            return True
+        if not self._is_presolving_to_solve or any(model.getParam(limit) == 0 for limit in _NODE_LIMITS):
+            return False
+        counts_solutions = any(model.getParam(limit) >= 0 for limit in _SOLUTION_LIMITS)
+        return not (counts_solutions and timing == SCIP_HEURTIMING.BEFOREPRESOL)
+
+    def _open(self) -> None:
+        setup, schedule = self._setup, self._schedule
+        keeps_outlook = schedule.searches != Schedule().searches or setup.workers > 1
+        scene = Scene(self.model, NAME, self._predictor, setup.seed, keeps_outlook)
+        scene.incumbents.pauses = self._pauses
+        if schedule.searches and self._predictor.memory and scene.aligned is None:
+            self._stay_out(
+                "the model shares too few variable names with the diver's past instances. "
+                "With schedule={'use_memory': False} it searches all the same."
+            )
+            return
+        if setup.workers > 1:
+            self._pool = WorkerPool(scene, setup.settings, schedule, self._stats, setup.workers - 1)
+        self._scheduler = SearchScheduler(scene, setup.settings, schedule, self._stats, plan=self._plan)
+
+    def _stay_out(self, cause: str) -> None:
+        log.warning("L2Dive stays out of this solve, as %s", cause)
+        self.stand_back()
+        set_frequency(self.model, NAME, -1)
+
+    def _run_at_lp(self, scheduler: SearchScheduler, timing: int) -> None:
+        is_first_lp = not scheduler.scene.has_seen_an_lp
+        # Also while the dives wait, as the prediction is for the first LP.
+        scheduler.scene.enter_lp(LpHandle(self.model))
+        try:
+            if not self._dive_timing.awaits_cuts(self.model, timing):
+                self._dive_timing.take(timing)
+                scheduler.run_at_lp()
+        finally:
+            scheduler.scene.leave_lp()
+        if self._pool and is_first_lp:
+            self._pool.renew()
