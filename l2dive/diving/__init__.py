@@ -1,1 +1,10 @@
-"""The dive (paper, section 3.2): its loop, the rules that steer it, and the diver with its prediction."""
+"""The dive (paper, section 3.2). Read it in this order:
+
+    loop.py         algorithm 1: tighten bounds, solve the LP again, round
+    rule.py         what a rule sees and answers
+    paper_rules.py  the paper's rules, with the dual score of equation 8
+    prediction.py   the distribution q that the rules follow
+    diver.py        a trained network with its settings
+
+guided_rule.py and bulk_rule.py hold our own rules, and baselines.py those that the paper compares with.
+"""

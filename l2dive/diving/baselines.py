@@ -43,9 +43,12 @@ class Trivial(Rule):
 
 
 class ScipScores(Rule):
+    """Rounds the variable that one of SCIP's diving heuristics scores highest, in the direction that it gives."""
+
     def __init__(self, context: DiveContext, probing: Probing, diver: str) -> None:
         super().__init__(context)
-        self._probing, self._diver = probing, diver
+        self._probing = probing
+        self._diver = diver
 
     def step(self, node: Node) -> Step:
         scores, ups = self._probing.scip_scores(self._diver, node.fractional, node.x)
@@ -67,36 +70,47 @@ class Distribution(Rule):
 
     def __init__(self, context: DiveContext, lp: Lp) -> None:
         super().__init__(context)
-        self._lp, self._squares = lp, lp.matrix.power(2)
+        self._lp = lp
+        self._squares = lp.matrix.power(2)
         self._columns = lp.matrix.tocsc()[:, lp.integers]
-        self._positive, self._negative = (lp.matrix > 0).astype(float), (lp.matrix < 0).astype(float)
+        self._positive = (lp.matrix > 0).astype(float)
+        self._negative = (lp.matrix < 0).astype(float)
+        self._is_integer = np.isin(np.arange(len(lp.x)), lp.integers).astype(float)
 
     def step(self, node: Node) -> Step:
-        lp, columns = self._lp, node.fractional
-        lower, upper, whole = lp.lower.copy(), lp.upper.copy(), np.zeros(len(lp.x))
-        lower[lp.integers], upper[lp.integers], whole[lp.integers] = node.lower, node.upper, 1
-        mean, variance = _uniform_moments(lower, upper, whole)
-        row_mean, row_variance = lp.matrix @ mean, self._squares @ variance
+        down, up = self._scores(node)
+        best = np.maximum(down, up).argmax()
+        return Step([rounding(node, node.fractional[best], up[best] > down[best])])
+
+    def _scores(self, node: Node) -> Floats:
+        """For rounding each fractional variable down, and up: the highest chance that one of its rows then fails."""
+        lp = self._lp
+        lower, upper = lp.lower.copy(), lp.upper.copy()
+        lower[lp.integers], upper[lp.integers] = node.lower, node.upper
+        mean, variance = _uniform_moments(lower, upper, self._is_integer)
+        row_mean = lp.matrix @ mean
+        row_variance = self._squares @ variance
         falls_freely = self._positive @ np.isinf(lower) + self._negative @ np.isinf(upper) > 0
         rises_freely = self._positive @ np.isinf(upper) + self._negative @ np.isinf(lower) > 0
+
+        # From here on, arrays cover the nonzeros of the fractional variables.
+        columns = node.fractional
         entries = self._columns[:, columns].tocoo()
-        row, of = entries.row, entries.col
-        old = lp.integers[columns][of]
+        row, candidate = entries.row, entries.col
+        variable = lp.integers[columns][candidate]
         below = np.floor(node.x[columns])
         scores = np.zeros((2, len(columns)))
         for up, domain in enumerate([(node.lower[columns], below), (below + 1, node.upper[columns])]):
             new_mean, new_variance = _uniform_moments(*domain, np.ones(len(columns)))
-            centre = row_mean[row] + entries.data * (new_mean[of] - mean[old])
-            spread = np.sqrt(
-                np.maximum(row_variance[row] + entries.data**2 * (new_variance[of] - variance[old]), 1e-18)
-            )
+            centre = row_mean[row] + entries.data * (new_mean[candidate] - mean[variable])
+            squared_spread = row_variance[row] + entries.data**2 * (new_variance[candidate] - variance[variable])
+            spread = np.sqrt(np.maximum(squared_spread, 1e-18))
             under_rhs = np.where(falls_freely[row], 1, ndtr((lp.rhs[row] + 1e-6 - centre) / spread))
             over_lhs = np.where(rises_freely[row], 1, ndtr((centre - lp.lhs[row] + 1e-6) / spread))
             smaller, larger = np.minimum(under_rhs, over_lhs), np.maximum(under_rhs, over_lhs)
             holds = np.where(lp.lhs[row] == lp.rhs[row], smaller / larger, smaller)
-            np.maximum.at(scores[up], of, 1 - holds)
-        best = scores.max(axis=0).argmax()
-        return Step([rounding(node, columns[best], scores[1, best] > scores[0, best])])
+            np.maximum.at(scores[up], candidate, 1 - holds)
+        return scores
 
 
 def _uniform_moments(lower: Floats, upper: Floats, whole: Floats) -> tuple[Floats, Floats]:

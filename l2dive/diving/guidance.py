@@ -42,7 +42,8 @@ class DiveBeliefs:
     """`Beliefs`, indexed like a dive's integer variables. The log-odds are 0 for those that it does not cover."""
 
     def __init__(self, beliefs: Beliefs, integers: Indices) -> None:
-        self._beliefs, self._positions = beliefs, np.searchsorted(integers, beliefs.columns)
+        self._beliefs = beliefs
+        self._positions = np.searchsorted(integers, beliefs.columns)
         self.covers = np.zeros(len(integers), dtype=bool)
         self.covers[self._positions] = beliefs.in_some_row
         self.at_root = self._spread(beliefs.by_stage[-1])
@@ -65,7 +66,9 @@ class Guidance:
     """Each part is worked out when a search first asks for it."""
 
     def __init__(self, lp: Lp, predictor: Predictor, stopwatch: Stopwatch) -> None:
-        self._lp, self._predictor, self._stopwatch = lp, predictor, stopwatch
+        self._lp = lp
+        self._predictor = predictor
+        self._stopwatch = stopwatch
         self._recalled: tuple[AlignedMemory | None, Origins] | None = None
 
     def recall(self, aligned: AlignedMemory | None, origins: Origins) -> None:

@@ -30,10 +30,12 @@ class Network:
 
     def _residual(self, variables: Array, rows: Array, edges: sparse.csr_array) -> Array:
         if self._architecture.scales_inputs:
-            variables, rows = self._standardised("variable_scores", variables), self._standardised("row_scores", rows)
+            variables = self._standardised("variable_scores", variables)
+            rows = self._standardised("row_scores", rows)
         variables = _normalised(self._mlp("variable_embedding", variables))
         rows = _normalised(self._mlp("row_embedding", rows))
-        of_rows, of_variables = _neighbourhood(edges), _neighbourhood(edges.T.tocsr())
+        of_rows = _neighbourhood(edges)
+        of_variables = _neighbourhood(edges.T.tocsr())
         for layer in range(self._architecture.rounds):
             rows = self._node_convolution(f"to_rows.{layer}", variables, rows, of_rows)
             variables = self._node_convolution(f"to_variables.{layer}", rows, variables, of_variables)
@@ -88,6 +90,7 @@ class Network:
 
 
 def _neighbourhood(edges: sparse.csr_array) -> sparse.csr_array:
+    """Each source has two messages. An edge takes that of its sign, with the weight sqrt(|coefficient| / degree)."""
     degree = np.diff(edges.indptr)
     weight = np.sqrt(np.abs(edges.data) / np.repeat(degree.astype(np.float32), degree))
     message = 2 * edges.indices + (edges.data < 0)

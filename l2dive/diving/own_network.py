@@ -57,7 +57,8 @@ def inputs_of(graph: Graph, architecture: Architecture) -> dict[str, NDArray[Any
 
 
 def own_class(architecture: Architecture) -> "type[nn.Module]":
-    name, torch = architecture.network_name, sys.modules.get("torch")
+    name = architecture.network_name
+    torch = sys.modules.get("torch")
     found = imported_class(name)
     if found is None:  # A checkpoint, like a diver file, imports nothing.
         raise ConfigError(f"{NETWORK_KEY}._target_: '{name}' must be a class, whose module is imported first")
@@ -67,9 +68,9 @@ def own_class(architecture: Architecture) -> "type[nn.Module]":
 
 
 def build_own_network(architecture: Architecture) -> "nn.Module":
-    name, found = architecture.network_name, own_class(architecture)
+    found = own_class(architecture)
     arguments = {key: value for key, value in (architecture.network or {}).items() if key != "_target_"}
-    with blamed_on(name, NETWORK_KEY):
+    with blamed_on(architecture.network_name, NETWORK_KEY):
         return found(
             variable_features=len(architecture.variable_features),
             row_features=len(architecture.row_features),
@@ -92,7 +93,8 @@ def checked_logits(network: "nn.Module", batch: Batch, architecture: Architectur
 
 def try_out(network: "nn.Module", architecture: Architecture) -> None:
     """One pass over a made-up graph. It shows faults at once, and gives lazy layers their sizes."""
-    variables, rows, rng = 48, 32, np.random.default_rng(0)
+    variables, rows = 48, 32
+    rng = np.random.default_rng(0)
     edge_index = np.array(np.nonzero(rng.random((rows, variables)) < 0.3), dtype=np.int64)
     inputs = {
         "variable_features": rng.random((variables, len(architecture.variable_features)), np.float32),
@@ -110,7 +112,8 @@ def try_out(network: "nn.Module", architecture: Architecture) -> None:
 
 def own_weights(network: "nn.Module") -> dict[str, NDArray[Any]]:
     """All its state, with buffers of whole numbers. NumPy has no bfloat16."""
-    torch, weights = sys.modules["torch"], {}
+    torch = sys.modules["torch"]
+    weights = {}
     for name, tensor in network.state_dict().items():
         if not torch.is_tensor(tensor) or tensor.layout != torch.strided:
             raise ConfigError(f"{NETWORK_KEY}: its state '{name}' is not a dense tensor, so no diver file can hold it")
@@ -171,7 +174,9 @@ def _predicting() -> Iterator[None]:
 @contextlib.contextmanager
 def _at_most(limit: int) -> Iterator[None]:
     """Stops a constructor in this thread at so many weights. A layer registers each before it fills it."""
-    torch, thread, made = sys.modules["torch"], threading.get_ident(), 0
+    torch = sys.modules["torch"]
+    thread = threading.get_ident()
+    made = 0
 
     def count(_layer: Any, _name: str, tensor: Any) -> None:
         nonlocal made

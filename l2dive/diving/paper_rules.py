@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from l2dive.diving.rule import DiveContext, Rule, Step, rounding
+from l2dive.diving.rule import DiveContext, Rule, Step, fixings, nearest_rounding
 from l2dive.scip.lp import INTEGRALITY_TOLERANCE, Floats
 from l2dive.scip.probing import Bound, Node
 
@@ -11,14 +11,17 @@ _DUAL_TOLERANCE = 1e-7
 
 
 def violates_complementary_slackness(target: Floats, node: Node) -> NDArray[np.bool_]:
-    """The set J of Proposition 1."""
+    """The set J of Proposition 1: the variables that their reduced cost holds at a bound other than their target."""
     held_down = (target > node.lower + INTEGRALITY_TOLERANCE) & (node.reduced_costs > _DUAL_TOLERANCE)
     held_up = (target < node.upper - INTEGRALITY_TOLERANCE) & (node.reduced_costs < -_DUAL_TOLERANCE)
     return held_down | held_up
 
 
 class TowardsAssignment(Rule):
-    """The first dive follows the mode; later ones follow samples."""
+    """Moves the variable with the highest score to its target, its value in an assignment that q predicts.
+
+    The first dive follows the mode of q, and later ones follow samples.
+    """
 
     def __init__(self, context: DiveContext) -> None:
         super().__init__(context)
@@ -36,29 +39,29 @@ class TowardsAssignment(Rule):
         candidate = self.candidates(node) & ~np.isnan(target)
         moves_lp = candidate & (np.abs(target - node.x) > INTEGRALITY_TOLERANCE)
         if not moves_lp.any():  # Only variables that were predicted to overflow are still fractional.
-            column = node.fractional[0]
-            return Step([rounding(node, column, node.x[column] % 1 >= 0.5)])
+            return Step([nearest_rounding(node, node.fractional[0])])
         scores = self.scores(target, node)
         column = np.where(moves_lp, scores, -np.inf).argmax()
+        bound = Bound(int(column), up=bool(target[column] > node.x[column]), value=float(target[column]))
         # Depth counts LP re-solves. The most confident predictions agree with the LP, and they need none.
         agreed = np.flatnonzero(candidate & ~moves_lp & (scores >= scores[column]))
-        free = [
-            Bound(j, up, value)
-            for j, value in zip(agreed.tolist(), target[agreed].tolist(), strict=True)
-            for up in (True, False)
-            if (value > node.lower[j] if up else value < node.upper[j])
-        ]
-        return Step([Bound(int(column), bool(target[column] > node.x[column]), float(target[column]))], free)
+        return Step([bound], free=fixings(node, agreed, target[agreed]))
 
 
 class Confidence(TowardsAssignment):
+    """score_j = q(target_j)"""
+
     def scores(self, target: Floats, node: Node) -> Floats:
         return self.confidence
 
 
 class Dual(TowardsAssignment):
+    """score_j = q(target_j) + [j in J]    (equation 8)
+
+    By Proposition 1, tightening the bounds of J makes a feasible target optimal for the LP, so these go first.
+    """
+
     def scores(self, target: Floats, node: Node) -> Floats:
-        """Equation 8."""
         return self.confidence + violates_complementary_slackness(target, node)
 
 
@@ -70,5 +73,7 @@ class DualAmongFractional(Dual):
 
 
 class Random(TowardsAssignment):
+    """score_j ~ uniform(0, 1)"""
+
     def scores(self, target: Floats, node: Node) -> Floats:
         return self.context.rng.random(len(target))

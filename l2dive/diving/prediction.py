@@ -10,48 +10,56 @@ from l2dive.scip.lp import Floats, Indices
 
 
 class Prediction:
-    """Columns count the integer variables of the LP."""
+    """Each variable is written in bits, and q is a product of one Bernoulli distribution for each bit:
+
+        q(x) = prod_j prod_b  p_jb ** x_jb * (1 - p_jb) ** (1 - x_jb),    p = expit(logits)
+
+    A binary has one bit. A general integer has the bits of its offset from an anchor, and a last one for an overflow,
+    a value too far away to be written so. Columns count the integer variables of the LP.
+    """
 
     def __init__(self, graph: Graph, logits: NDArray[np.floating]) -> None:
-        self._anchor, self._lower, self._upper = graph.anchor, graph.lower, graph.upper
+        self._anchor = graph.anchor
+        self._lower, self._upper = graph.lower, graph.upper
         self._bits = logits.shape[1] - 1
         used = used_bits(graph.anchor, graph.lower, graph.upper, self._bits)
-        self._one: Floats = np.where(used, expit(np.nan_to_num(logits.astype(np.float64))), 0.0)
+        self._p: Floats = np.where(used, expit(np.nan_to_num(logits.astype(np.float64))), 0.0)
         self._general = np.flatnonzero(used[:, 1:].any(axis=1))
         self._tails = self._tail_table() if len(self._general) else None
 
     @classmethod
     def certain_of(cls, graph: Graph, values: Floats, bits: int = 6) -> "Prediction":
         """The oracle's prediction. Where a value is NaN, it has no opinion."""
-        pattern = encode(np.clip(np.nan_to_num(np.rint(values)), graph.lower, graph.upper), graph.anchor, bits)
+        pattern = _bits_of(graph, values, bits)
         return cls(graph, np.where(np.isnan(values)[:, None], 0.0, np.where(pattern, 20.0, -20.0)))
 
     @classmethod
     def of_samples(cls, graph: Graph, values: Floats, weights: Floats, bits: int = 6) -> "Prediction":
         """How often each bit is set in these rows of values. NaN has no vote."""
-        inside = np.clip(np.nan_to_num(np.rint(values)), graph.lower, graph.upper)
         votes = weights[:, None] * ~np.isnan(values)
-        ones = np.einsum("kj,kjb->jb", votes, encode(inside, graph.anchor, bits))
-        return cls(graph, np.log(ones + 0.01) - np.log(votes.sum(axis=0)[:, None] - ones + 0.01))
+        ones = np.einsum("kj,kjb->jb", votes, _bits_of(graph, values, bits))
+        zeros = votes.sum(axis=0)[:, None] - ones
+        return cls(graph, np.log(ones + 0.01) - np.log(zeros + 0.01))
 
     def assignment(self, rng: np.random.Generator | None = None) -> tuple[Floats, Floats]:
         """The mode, or with `rng` a sample, and the probability q of each value. NaN marks an overflow."""
-        pattern = self._one > (0.5 if rng is None else rng.random(self._one.shape))
-        confidence = np.where(pattern, self._one, 1 - self._one).prod(axis=1)
+        pattern = self._p > (0.5 if rng is None else rng.random(self._p.shape))
+        confidence = np.where(pattern, self._p, 1 - self._p).prod(axis=1)
         return np.clip(decode(pattern, self._anchor), self._lower, self._upper), confidence
 
     def above(self, columns: Indices, x: Floats) -> Floats:
         """The probability that each of these variables ends up above its fractional value `x`."""
-        probability: Floats = self._one[columns, 0]
-        if self._tails is not None:
-            row = np.minimum(np.searchsorted(self._general, columns), len(self._general) - 1)
-            step = np.ceil(x) - self._anchor[columns] + 2 ** (self._bits - 1) - 1
-            tail = self._tails[row, np.clip(step, 0, 2**self._bits).astype(int)]
-            overflow = self._one[columns, -1]
-            # An overflow has no sign, so that share of the belief follows the LP.
-            general = (1 - overflow) * tail + overflow * (x % 1)
-            probability = np.where(self._general[row] == columns, general, probability)
-        return probability
+        if_binary: Floats = self._p[columns, 0]
+        if self._tails is None:
+            return if_binary
+        row = np.minimum(np.searchsorted(self._general, columns), len(self._general) - 1)
+        is_general = self._general[row] == columns
+        place = np.ceil(x) - self._anchor[columns] + 2 ** (self._bits - 1) - 1
+        tail = self._tails[row, np.clip(place, 0, 2**self._bits).astype(int)]
+        overflow = self._p[columns, -1]
+        # An overflow has no sign, so that share of the belief follows the LP.
+        if_general = (1 - overflow) * tail + overflow * (x % 1)
+        return np.where(is_general, if_general, if_binary)
 
     def chance_of(self, columns: Indices, values: Floats) -> Floats:
         """The probability that each of these variables has this value."""
@@ -64,9 +72,15 @@ class Prediction:
         """For each general integer, P(offset >= t) for t from the smallest offset to one past the largest."""
         offsets = np.arange(1 - 2 ** (self._bits - 1), 2 ** (self._bits - 1) + 1, dtype=np.float64)
         patterns = encode(offsets, np.zeros(1), self._bits)[:, :-1]
-        one = np.clip(self._one[self._general, :-1], 1e-12, 1 - 1e-12)
+        one = np.clip(self._p[self._general, :-1], 1e-12, 1 - 1e-12)
         mass = np.exp(np.log(one) @ patterns.T + np.log1p(-one) @ ~patterns.T)
         values = self._anchor[self._general, None] + offsets
         mass *= (values >= self._lower[self._general, None]) & (values <= self._upper[self._general, None])
         mass /= mass.sum(axis=1, keepdims=True)
-        return np.pad(mass[:, ::-1].cumsum(axis=1)[:, ::-1], ((0, 0), (0, 1)))
+        tails = mass[:, ::-1].cumsum(axis=1)[:, ::-1]
+        return np.pad(tails, ((0, 0), (0, 1)))
+
+
+def _bits_of(graph: Graph, values: Floats, bits: int) -> NDArray[np.bool_]:
+    """Of the nearest whole values within the bounds."""
+    return encode(np.clip(np.nan_to_num(np.rint(values)), graph.lower, graph.upper), graph.anchor, bits)

@@ -13,7 +13,7 @@ from l2dive.diving.prediction import Prediction
 from l2dive.diving.settings import RULES, DiveSettings
 from l2dive.errors import ConfigError
 from l2dive.own_code import resolve
-from l2dive.scip.lp import Floats
+from l2dive.scip.lp import Floats, Indices
 from l2dive.scip.probing import Bound, Node
 
 Base = TypeVar("Base")
@@ -24,6 +24,8 @@ class Step(NamedTuple):
     """Each cuts off the LP solution. If they lead nowhere, the dive tries the first alone, then its opposite."""
     free: Sequence[Bound] = ()
     """Bounds that the LP solution satisfies already. They cost no depth."""
+    trust: float = 0.5
+    """The chance that the first of `bounds` is right, for a dive that looks ahead."""
 
 
 @dataclass(frozen=True)
@@ -36,20 +38,20 @@ class DiveContext:
     number: int
     """Counts the dives that share this prediction, from 0."""
     root: Node
-    _beliefs: DiveBeliefs | None = None
-    _hubs: NDArray[np.bool_] | None = None
-    _ask: Asker | None = None
-    _costs: Floats | None = None
+    # For the built-in rules, each where its setting is on.
+    beliefs: DiveBeliefs | None = None
+    hubs: NDArray[np.bool_] | None = None
+    ask: Asker | None = None
+    costs: Floats | None = None
 
 
 class Rule:
     """One object steers one dive."""
 
     needs_prediction: ClassVar[bool] = True
-    _uses_beliefs: ClassVar[bool] = False
-    _halves_failed_steps: ClassVar[bool] = False
-    _trust = 0.5
-    """The chance that its last step's first bound is right."""
+    uses_beliefs: ClassVar[bool] = False
+    halves_failed_steps: ClassVar[bool] = False
+    """Whether the dive tries the first half of a failed step's bounds, and half of that, before the first alone."""
 
     def __init__(self, context: DiveContext) -> None:
         self.context = context
@@ -80,3 +82,24 @@ def rounding(node: Node, column: int, up: bool) -> Bound:
     """The bound that moves a fractional variable to the next integer."""
     below = float(node.x[column] // 1)
     return Bound(int(column), bool(up), below + 1 if up else below)
+
+
+def nearest_rounding(node: Node, column: int) -> Bound:
+    return rounding(node, column, up=node.x[column] % 1 >= 0.5)
+
+
+def fixings(node: Node, columns: Indices, values: Floats) -> list[Bound]:
+    """The bounds that fix these variables to these values, less those that the node has already."""
+    bounds = []
+    domains = node.lower[columns].tolist(), node.upper[columns].tolist()
+    for column, value, lower, upper in zip(columns.tolist(), values.tolist(), *domains, strict=True):
+        if value > lower:
+            bounds.append(Bound(column, True, value))
+        if value < upper:
+            bounds.append(Bound(column, False, value))
+    return bounds
+
+
+def noise_for(context: DiveContext) -> Floats:
+    """A log-normal factor on each variable's score, so that the dives that share a prediction differ."""
+    return context.rng.lognormal(0, context.settings.noise, len(context.root.x))

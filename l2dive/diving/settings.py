@@ -75,7 +75,8 @@ def _expectation(value: Any, kind: type, low: float, high: float, choices: Seque
         return None if value in choices else f"one of {', '.join(choices)}"
     if kind is str:
         return None if isinstance(value, str) else "a name"
-    if not isinstance(value, bool) and isinstance(value, Integral if kind is int else Real) and low <= value <= high:  # type: ignore[operator]
+    is_number = isinstance(value, Integral if kind is int else Real) and not isinstance(value, bool)
+    if is_number and low <= value <= high:
         return None
     limits = f"of at least {low}" if high == math.inf else f"from {low} to {high}"
     return f"{'a whole number' if kind is int else 'a number'} {limits}"

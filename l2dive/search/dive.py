@@ -1,11 +1,12 @@
 """The dive as a search."""
 
 import math
+from dataclasses import replace
 
 from l2dive.diving.guided_rule import Unguided
 from l2dive.diving.loop import Dives
 from l2dive.diving.report import Report
-from l2dive.diving.rule import DiveContext, Rule, find_rule
+from l2dive.diving.rule import DiveContext, find_rule
 from l2dive.diving.settings import DiveSettings, Schedule
 from l2dive.scip.limits import stretched
 from l2dive.scip.probing import Probing
@@ -26,20 +27,24 @@ class Dive(Search):
 
     def run(self, scene: Scene, seconds: float) -> Report:
         assert scene.lp is not None and scene.guidance is not None
-        guidance, settings = scene.guidance, self.settings
+        guidance = scene.guidance
+        settings = self.settings
         prediction = guidance.prediction if self._rule.needs_prediction else None
         rule = Unguided if self._rule.needs_prediction and prediction is None else self._rule
-        beliefs = guidance.beliefs if rule._uses_beliefs and settings.belief_weight > 0 else None
-        hubs = guidance.hubs if settings.hubs_first else None
-        costs = guidance.costs if settings.costly_first else None
-        ask = guidance.asker(scene.lp, _SHARE_FOR_QUESTIONS * seconds) if settings.ask_again else None
-        root = scene.node._replace(solves_left=settings.max_depth)
-
-        def rule_for(number: int) -> Rule:
-            return rule(DiveContext(prediction, settings, scene.rng, number, root, beliefs, hubs, ask, costs))
-
-        if math.isfinite(seconds) and (settings.finish or ask):
+        context = DiveContext(
+            prediction,
+            settings,
+            scene.rng,
+            number=0,
+            root=scene.node._replace(solves_left=settings.max_depth),
+            beliefs=guidance.beliefs if rule.uses_beliefs and settings.belief_weight > 0 else None,
+            hubs=guidance.hubs if settings.hubs_first else None,
+            ask=guidance.asker(scene.lp, _SHARE_FOR_QUESTIONS * seconds) if settings.ask_again else None,
+            costs=guidance.costs if settings.costly_first else None,
+        )
+        if math.isfinite(seconds) and (settings.finish or context.ask):
             seconds = stretched(scene.model, seconds, _TURNS_FOR_A_LONG_DIVE)
         if settings.finish:
             seconds = min(seconds, _BEFORE_FINISHING * scene.seconds_left)
-        return Dives(Probing(scene.lp, scene.heuristic), settings, seconds).run(root, rule_for)
+        dives = Dives(Probing(scene.lp, scene.heuristic), settings, seconds)
+        return dives.run(context.root, lambda number: rule(replace(context, number=number)))

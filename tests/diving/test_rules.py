@@ -1,4 +1,4 @@
-from dataclasses import replace
+from dataclasses import fields, replace
 from types import SimpleNamespace
 
 import numpy as np
@@ -18,8 +18,9 @@ from l2dive.diving.loop import Dives
 from l2dive.diving.paper_rules import Confidence, Dual, DualAmongFractional, violates_complementary_slackness
 from l2dive.diving.prediction import Prediction
 from l2dive.diving.rule import DiveContext, Rule, Step
-from l2dive.diving.settings import DiveSettings
-from l2dive.evaluation.methods import Method, Oracle, Root
+from l2dive.diving.settings import RULES as BUILT_IN_RULES
+from l2dive.diving.settings import DiveSettings, settings_read_by
+from l2dive.evaluation.methods import Learned, Method, Oracle, Root
 from l2dive.problems.generated import Family
 from l2dive.scip.lp import LpHandle
 from l2dive.scip.probing import Bound, Node, Probing
@@ -121,6 +122,24 @@ def test_max_c_and_min_minus_c_give_the_same_dive(rule):
     assert dive(random_packing(2).mirrored()) == (-objective, *work)
 
 
+@pytest.mark.parametrize("rule", BUILT_IN_RULES)
+def test_a_setting_that_a_rule_does_not_read_leaves_its_dives_as_they_are(rule):
+    def dive(settings):
+        def visit(model):
+            report = Learned("dive", settings, load_parts("cauctions")).run(Root(model, LpHandle(model), None, 0))
+            return model.getPrimalbound(), report.lp_solves, report.lp_iterations
+
+        return at_root(random_packing(2).model(), visit)
+
+    others = {"direction": "down", "model_weight": 0.1, "network_weight": 0.1, "noise": 5.0, "belief_weight": 0.0}
+    others |= {"belief_sweeps": 1, "batch_above": 0.1, "ask_again": 1e-6}
+    others |= dict.fromkeys(["hubs_first", "costly_first", "doubtful_first"], True)
+    unread = {declared.name for declared in fields(DiveSettings)} - settings_read_by(rule)
+    plain = DiveSettings(rule=rule, dives=3)
+    assert dive(plain.updated(**{key: others[key] for key in unread})) == dive(plain)
+    assert settings_read_by("my_rules.Mine") >= unread
+
+
 def test_predictions_follow_a_permutation_of_the_variables():
     def by_name(order):
         graph, origins = at_root(random_packing(3).model(order, presolve=False), root_graph)
@@ -196,7 +215,7 @@ def test_the_most_doubtful_variable_can_go_first():
 def test_the_size_of_the_cost_can_weigh_the_chance(costs, first):
     x = np.array([0.9, 0.6, 0.4])
     root = Node(x, 0 * x, 0 * x, 0 * x + 1, np.arange(3), 0.0, 100)
-    context = DiveContext(None, DiveSettings(), np.random.default_rng(0), 0, root, _costs=np.array(costs, float))
+    context = DiveContext(None, DiveSettings(), np.random.default_rng(0), 0, root, costs=np.array(costs, float))
     assert Unguided(context).step(root).bounds[0].column == first
 
 
@@ -224,7 +243,7 @@ def test_the_network_is_asked_again_once_the_doubts_add_up():
 
     settings, steps = DiveSettings(model_weight=1, ask_again=0.25), []
     first = predicting(0.9, 0.8, 0.7, 0.1)
-    rule = Guided(DiveContext(first, settings, np.random.default_rng(0), 0, root, _ask=ask))
+    rule = Guided(DiveContext(first, settings, np.random.default_rng(0), 0, root, ask=ask))
     for left in ([0, 1, 2, 3], [1, 2, 3], [2, 3], [2]):
         steps.append(rule.step(root._replace(fractional=np.array(left))).bounds[0].column)
     assert (steps, asked) == ([0, 1, 3, 2], [2])
@@ -245,7 +264,7 @@ def test_bulk_fixes_the_surest_share_while_it_can_ask_and_then_all_the_rest():
     root = Node(x, 0 * x, 0 * x, 0 * x + 1, np.arange(1, 30, 2), 0.0, 100)
     answers = [None, (Prediction(binary_graph(18), -logits[:11:-1]), np.arange(12, 30))]
     prediction, rng = Prediction(binary_graph(30), logits), np.random.default_rng(0)
-    context = DiveContext(prediction, DiveSettings(ask_again=0.3), rng, 0, root, _ask=answers.pop)
+    context = DiveContext(prediction, DiveSettings(ask_again=0.3), rng, 0, root, ask=answers.pop)
     rule, fixed = Bulk(context), np.arange(30) < 12
     assert rule.step(root).bounds == [Bound(j, True, 1) for j in range(12)]
     node = root._replace(lower=fixed * 1.0)
@@ -260,7 +279,7 @@ def test_a_step_in_bulk_that_fails_is_halved_until_it_holds():
     nodes = []
 
     class TooMany(Rule):
-        _halves_failed_steps = True
+        halves_failed_steps = True
 
         def step(self, node):
             nodes.append(node)
