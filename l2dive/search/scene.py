@@ -3,7 +3,7 @@
 import functools
 import weakref
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from pyscipopt import Model
@@ -29,6 +29,15 @@ _LEAST_RELATIVE_GAIN = 1e-6  # More prunes subproblems sooner, and misses small 
 Shared = TypeVar("Shared")
 
 
+class _Root(NamedTuple):
+    """The root LP or its estimate."""
+
+    guidance: Guidance
+    x: Floats
+    """In the user's variables."""
+    images: Callable[[], Images]
+
+
 class Scene:
     """One solve. Arrays over variables are in the order of `problem.names`."""
 
@@ -36,8 +45,12 @@ class Scene:
         self, model: Model, heuristic: str, predictor: Predictor, seed: int, keeps_outlook: bool = True
     ) -> None:
         """Without `keeps_outlook`, `outlook` must be asked for within the LP, which spares dives a few milliseconds."""
-        self._model, self.predictor, self._keeps_outlook = weakref.ref(model), predictor, keeps_outlook
-        self.heuristic, self.rng, self.stopwatch = heuristic, np.random.default_rng(seed), Stopwatch()
+        self._model = weakref.ref(model)
+        self._keeps_outlook = keeps_outlook
+        self.predictor = predictor
+        self.heuristic = heuristic
+        self.rng = np.random.default_rng(seed)
+        self.stopwatch = Stopwatch()
         self.sub_mip = SubMipSolver(model)
         self.is_settled = False
         """Whether a subproblem with nothing fixed was searched to the end, so that no other can gain."""
@@ -45,7 +58,7 @@ class Scene:
         self.guidance: Guidance | None = None
         self._columns: list[int] = []
         self._node: Node | None = None
-        self._root: tuple[Guidance, Floats, Callable[[], Images]] | None = None
+        self._root: _Root | None = None
         self._outlook: ValueEstimates | None = None
         self._shared: dict[object, Any] = {}
 
@@ -92,18 +105,19 @@ class Scene:
         """What is expected of the integer variables. It gets better once the root LP is solved."""
         if self._outlook is None:
             root = self._root
-            relaxation = root and Relaxation.of(root[1], root[0].reduced_costs, root[2]())
+            relaxation = Relaxation.of(root.x, root.guidance.reduced_costs, root.images()) if root else None
             self._outlook = ValueEstimates(self.problem, self.aligned, relaxation, self._forecast())
         return self._outlook
 
     def set_root(self, guidance: Guidance, x: Floats, images: Callable[[], Images]) -> None:
         """The root LP or its estimate, for `outlook`. `x` is in the user's variables."""
-        self._root, self._outlook = (guidance, x, images), None
+        self._root = _Root(guidance, x, images)
+        self._outlook = None
 
     def _forecast(self) -> tuple[Prediction, Images] | None:
         network = self.predictor.network
-        if network and self._root and (prediction := self._root[0].prediction):
-            return prediction, self._root[2]()
+        if network and self._root and (prediction := self._root.guidance.prediction):
+            return prediction, self._root.images()
         problem = self.problem
         has_choice = (problem.is_integer & (problem.lower < problem.upper)).any()
         if not (network and self.predictor.network_reads_memory and self.aligned and has_choice):
@@ -136,13 +150,25 @@ class Scene:
             fixed = self._conflicts.without(fixed, target)
         lower, upper = np.where(fixed, target, problem.lower), np.where(fixed, target, problem.upper)
         program = Program(problem.cost, lower, upper, problem.is_integer, problem.rows)
-        cutoff = cost_limit(self.model)
-        if (best := self.incumbent()) is not None:
-            cutoff = min(cutoff, (cost := program.cost_of(best)) - _LEAST_RELATIVE_GAIN * max(abs(cost), 1e-3))
-        options: dict[str, Any] = {"with_other_constraints": not problem.is_linear, "stall_nodes": stall_nodes}
-        exhaustive = self.sub_mip.search(program, cutoff, seconds, self.submit, hint=hint, **options)
+        exhaustive = self.sub_mip.search(
+            program,
+            self._cutoff_for(program),
+            seconds,
+            self.submit,
+            hint=hint,
+            with_other_constraints=not problem.is_linear,
+            stall_nodes=stall_nodes,
+        )
         self.is_settled |= exhaustive and not fixed.any()
         return exhaustive
+
+    def _cutoff_for(self, program: Program) -> float:
+        """Within the user's objective limit, and a little better than the incumbent."""
+        limit = cost_limit(self.model)
+        if (incumbent := self.incumbent()) is None:
+            return limit
+        cost = program.cost_of(incumbent)
+        return min(limit, cost - _LEAST_RELATIVE_GAIN * max(abs(cost), 1e-3))
 
     @functools.cached_property
     def _conflicts(self) -> Conflicts:
@@ -168,11 +194,13 @@ class Scene:
 
     def enter_lp(self, handle: LpHandle) -> None:
         """The network was trained on first root LPs, so later LPs keep that guidance while the columns last."""
-        self.lp, self._node = handle, None
+        self.lp = handle
+        self._node = None
         if self.guidance is not None and self._columns == handle.variables:
             return
         with self.stopwatch.on("features"):
-            self.guidance, self._columns = Guidance(handle.read(), self.predictor, self.stopwatch), handle.variables
+            self.guidance = Guidance(handle.read(), self.predictor, self.stopwatch)
+        self._columns = handle.variables
         images = functools.cache(functools.partial(find_images, self.problem, handle))
         if self._keeps_outlook or self.predictor.memory or self.predictor.network_reads_memory:
             self.guidance.recall(self.aligned, images().origins)

@@ -29,7 +29,8 @@ class Search:
     """Its share of the time beside a search that gains as much."""
 
     def __init__(self, settings: DiveSettings, schedule: Schedule) -> None:
-        self.settings, self.schedule = settings, schedule
+        self.settings = settings
+        self.schedule = schedule
 
     def is_ready(self, scene: Scene) -> bool:
         """Whether it has something to try, given that its needs are met."""

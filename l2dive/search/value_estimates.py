@@ -49,11 +49,14 @@ class ValueEstimates:
     ) -> None:
         """`forecast` is the network's prediction, and how its columns stand for the variables."""
         self.integers: Indices = deciding_integers(problem)
-        self._lower, self._upper = np.ceil(problem.lower[self.integers]), np.floor(problem.upper[self.integers])
-        self._aligned, self._relaxation, self._forecast = aligned, relaxation, forecast
+        self._lower = np.ceil(problem.lower[self.integers])
+        self._upper = np.floor(problem.upper[self.integers])
+        self._aligned = aligned
+        self._relaxation = relaxation
+        self._forecast = _Forecast(*forecast, self.integers) if forecast else None
 
     @property
-    def _root(self) -> Floats | None:
+    def root_solution(self) -> Floats | None:
         """The solution of the root LP, or its estimate."""
         return self._relaxation.x if self._relaxation else None
 
@@ -63,13 +66,14 @@ class ValueEstimates:
 
     def doubt(self, values: Floats) -> Floats:
         """The chance that each variable has another value in a good solution."""
-        remembered, by_lp = self._remembered_doubt(values), self._doubt_of_lp(values)
+        remembered = self._remembered_doubt(values)
+        by_lp = self._doubt_of_lp(values)
         doubt = np.full(len(values), 0.5) if remembered is None else remembered
         if by_lp is not None:
             doubt += (1 if remembered is None else _LP_SHARE) * (by_lp - doubt)
         if self._forecast:
-            at, columns, scale, shift = self._predicted
-            predicted = 1 - self._forecast[0].chance_of(columns, (values[at] - shift) / scale)
+            at = self._forecast.covered
+            predicted = 1 - self._forecast.chance_of(values[at])
             doubt[at] += _NETWORK_SHARE * (predicted - doubt[at])
         return doubt
 
@@ -77,10 +81,11 @@ class ValueEstimates:
         """That each variable is above its lower bound, by the network or else the memory. NaN where they are silent."""
         if self._forecast is None:
             return self._remembered_doubt(self._lower)
-        (at, columns, scale, shift), chance = self._predicted, np.full(len(self.integers), np.nan)
-        bounded = np.isfinite(self._lower[at])
-        lowest = (self._lower[at] - shift) / scale
-        chance[at[bounded]] = 1 - self._forecast[0].chance_of(columns[bounded], lowest[bounded])
+        lowest = self._lower[self._forecast.covered]
+        is_bounded = np.isfinite(lowest)
+        stays_lowest = self._forecast.chance_of(np.where(is_bounded, lowest, 0))
+        chance = np.full(len(self.integers), np.nan)
+        chance[self._forecast.covered] = np.where(is_bounded, 1 - stays_lowest, np.nan)
         return chance
 
     @functools.cached_property
@@ -92,9 +97,9 @@ class ValueEstimates:
         if self._relaxation:
             candidates += [np.rint(self._relaxation.x[self.integers])]
         if self._forecast:
-            at, columns, scale, shift = self._predicted
-            candidates += [candidates[-1].copy()]
-            candidates[-1][at] = np.rint(scale * self._forecast[0].assignment()[0][columns] + shift)
+            predicted = candidates[-1].copy()
+            predicted[self._forecast.covered] = self._forecast.mode()
+            candidates += [predicted]
         candidates += [np.ones(len(self.integers))]
         values = np.clip(np.nan_to_num(candidates), self._lower, self._upper)
         doubts = np.array([self.doubt(row) for row in values])
@@ -127,14 +132,26 @@ class ValueEstimates:
         assert self._aligned is not None
         return _weighted(self._aligned.weights, np.isnan(self._past))
 
-    @functools.cached_property
-    def _predicted(self) -> tuple[Indices, Indices, Floats, Floats]:
-        """Those of `integers` that a column of the prediction stands for, and how."""
-        assert self._forecast is not None
-        images = self._forecast[1]
-        at = np.flatnonzero(images.column[self.integers] >= 0)
-        own = self.integers[at]
-        return at, images.column[own], images.scale[own], images.shift[own]
+
+class _Forecast:
+    """The network's prediction in the user's variables, each of which is `scale * column + shift`."""
+
+    def __init__(self, prediction: Prediction, images: Images, integers: Indices) -> None:
+        self.covered = np.flatnonzero(images.column[integers] >= 0)
+        """The positions in `integers` of those that a column stands for. The other arrays cover these."""
+        variables = integers[self.covered]
+        self._prediction = prediction
+        self._columns = images.column[variables]
+        self._scale = images.scale[variables]
+        self._shift = images.shift[variables]
+
+    def chance_of(self, values: Floats) -> Floats:
+        return self._prediction.chance_of(self._columns, (values - self._shift) / self._scale)
+
+    def mode(self) -> Floats:
+        of_columns, _ = self._prediction.assignment()
+        values: Floats = np.rint(self._scale * of_columns[self._columns] + self._shift)
+        return values
 
 
 def deciding_integers(problem: Problem) -> Indices:

@@ -21,7 +21,8 @@ class Conflicts:
     """
 
     def __init__(self, problem: Problem) -> None:
-        rows, self._count = problem.rows, len(problem.lower)
+        rows = problem.rows
+        self._count = len(problem.lower)
         above, below = np.isfinite(rows.rhs), np.isfinite(rows.lhs)
         signed = sparse.vstack([rows.matrix[above], -rows.matrix[below]], format="csr")
         columns = signed.indices + self._count * (signed.data < 0)
@@ -45,7 +46,8 @@ class Conflicts:
         return fixed
 
     def _culprits(self, start: Floats) -> Mask:
-        floor, reasons = start.copy(), np.full(len(start), -1)
+        floor = start.copy()
+        reasons = np.full(len(start), -1)  # The row that last raised each floor.
         for _ in range(_ROUNDS):
             room = self._sides - self._matrix @ floor
             if (broken := np.flatnonzero(room < -self._slack)).size:
@@ -55,23 +57,28 @@ class Conflicts:
         return np.zeros(self._count, dtype=bool)
 
     def _tighten(self, floor: Floats, reasons: Indices, room: Floats) -> bool:
-        matrix, width = self._matrix, -floor - np.roll(floor, self._count)
+        matrix = self._matrix
+        width = -floor - np.roll(floor, self._count)
         entries = np.flatnonzero(matrix.data * width[matrix.indices] * 0.95 > room[self._row_of])
-        columns, rows = matrix.indices[entries], self._row_of[entries]
+        columns = matrix.indices[entries]
+        rows = self._row_of[entries]
         ceiling = floor[columns] + room[rows] / matrix.data[entries]
         raised = -np.where(self._is_integer[columns], np.floor(ceiling + _TOLERANCE), ceiling)
         mirrors = (columns + self._count) % len(floor)
         # Ascending, so that the tightest is written last.
         order = np.flatnonzero((raised > floor[mirrors]) & (np.abs(raised) < _FAR / 1e3))
         order = order[np.argsort(raised[order])]
-        floor[mirrors[order]], reasons[mirrors[order]] = raised[order], rows[order]
+        floor[mirrors[order]] = raised[order]
+        reasons[mirrors[order]] = rows[order]
         return bool(len(order))
 
     def _trace_back(self, rows: Indices, by_fixing: Mask, reasons: Indices) -> Mask:
-        involved, seen = np.zeros(len(reasons), dtype=bool), np.zeros(len(self._sides), dtype=bool)
+        involved = np.zeros(len(reasons), dtype=bool)
+        seen = np.zeros(len(self._sides), dtype=bool)
         while len(rows):
             seen[rows] = True
             involved[self._matrix.indices[seen[self._row_of]]] = True
             causes = reasons[involved & (reasons >= 0)]
             rows = causes[~seen[causes]]
-        return np.logical_or(*(involved & by_fixing).reshape(2, -1))  # type: ignore[no-any-return]
+        culprits = involved & by_fixing
+        return culprits[: self._count] | culprits[self._count :]

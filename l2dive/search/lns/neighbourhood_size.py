@@ -16,7 +16,10 @@ class AdaptiveNeighbourhoodSize:
     """As in SCIP's ALNS (Hendel 2022), it grows after an exhaustive search without a gain, and shrinks at a limit."""
 
     def __init__(self, share: float = _FIRST_SHARE, largest: float = 1.0) -> None:
-        self.share, self._largest, self._step, self._grew = share, largest, _BOLDEST, True
+        self.share = share
+        self._largest = largest
+        self._step = _BOLDEST
+        self._grew = True
 
     def fixed(self, urgency: Floats) -> Indices:
         """All but the most urgent."""
@@ -27,7 +30,8 @@ class AdaptiveNeighbourhoodSize:
         if exhaustive and gained:
             return
         if exhaustive != self._grew:  # Each change of direction makes the steps finer.
-            self._step, self._grew = max(math.sqrt(self._step), _MILDEST), exhaustive
+            self._step = max(math.sqrt(self._step), _MILDEST)
+            self._grew = exhaustive
         self.share = min(self.share * self._step ** (1 if exhaustive else -1), self._largest)
 
 
@@ -39,7 +43,8 @@ def noisy_log(doubt: Floats, noise: float, rng: np.random.Generator) -> Floats:
 
 def spread_from(pattern: sparse.csr_array, heat: Floats, steps: int) -> Floats:
     """Lets a quantity on the variables flow through the rows to their neighbours."""
-    sizes, degrees = np.maximum(pattern.sum(axis=1), 1), np.maximum(pattern.sum(axis=0), 1)
+    sizes = np.maximum(pattern.sum(axis=1), 1)
+    degrees = np.maximum(pattern.sum(axis=0), 1)
     for _ in range(steps):
         heat = heat + pattern.T @ (pattern @ (heat / degrees) / sizes)
     density: Floats = heat / degrees

@@ -8,10 +8,11 @@ import time
 from typing import ClassVar
 
 import numpy as np
+from scipy import sparse
 
 from l2dive.diving.report import Report
 from l2dive.diving.settings import DiveSettings, Schedule
-from l2dive.scip.lp import Floats
+from l2dive.scip.lp import Floats, Indices
 from l2dive.scip.probing import Probing
 from l2dive.search.lns.neighbourhood_size import AdaptiveNeighbourhoodSize, noisy_log, spread_from
 from l2dive.search.scene import Scene
@@ -54,11 +55,14 @@ class Neighbourhood(Search):
 
     def _step(self, scene: Scene, seconds: float, stall_nodes: int = -1) -> bool:
         """True if it found a better solution."""
-        integers, centre, found = scene.outlook.integers, self.centre(scene), scene.incumbents.count
+        integers = scene.outlook.integers
+        centre = self.centre(scene)
+        old_count = scene.incumbents.count
         fixed = self._size.fixed(self.urgency(scene, centre))
         exhaustive = scene.explore(integers[fixed], centre[fixed], seconds, mend=self._mends, stall_nodes=stall_nodes)
-        self._size.adapt(exhaustive, gained=scene.incumbents.count > found)
-        return scene.incumbents.count > found
+        gained = scene.incumbents.count > old_count
+        self._size.adapt(exhaustive, gained)
+        return gained
 
 
 class Around(Neighbourhood):
@@ -88,13 +92,16 @@ class Polish(Doubt):
 
     def run(self, scene: Scene, seconds: float) -> Report:
         assert scene.lp is not None
-        lp, count, failures, end = Probing(scene.lp, scene.heuristic), 0, 0, time.perf_counter() + seconds
+        lp = Probing(scene.lp, scene.heuristic)
+        end = time.perf_counter() + seconds
+        count = failures = 0
         self._size = AdaptiveNeighbourhoodSize(_FIRST_POLISHED, _MOST_POLISHED)
         while failures < _POLISH_FAILURES and scene.node.objective < lp.cutoff and not scene.incumbents.must_stop:
             if (left := end - time.perf_counter()) <= 0:
                 break
             gained = self._step(scene, left, _FIRST_STALL_NODES + _STALL_NODES_PER_FAILURE * failures)
-            count, failures = count + 1, 0 if gained else failures + 1
+            count += 1
+            failures = 0 if gained else failures + 1
         return Report(subproblems=count)
 
 
@@ -118,7 +125,8 @@ class Region(Neighbourhood):
     """A constraint graph neighbourhood, as in SCIP's GINS: frees what the rows link closely to a doubtful value."""
 
     def urgency(self, scene: Scene, centre: Floats) -> Floats:
-        integers, doubt = scene.outlook.integers, scene.outlook.doubt(centre)
+        integers = scene.outlook.integers
+        doubt = scene.outlook.doubt(centre)
         seed = np.zeros(len(scene.problem.lower))
         seed[integers[noisy_log(doubt, 1.0, scene.rng).argmax()]] = 1
         closeness = spread_from(scene.problem.pattern, seed, _REGION_STEPS)[integers]
@@ -130,16 +138,28 @@ class Ruin(Neighbourhood):
     """Ruin and recreate (Schrimpf et al. 2000): frees some nonzero variables, and those that could replace them."""
 
     def urgency(self, scene: Scene, centre: Floats) -> Floats:
-        integers, doubt = scene.outlook.integers, scene.outlook.doubt(centre)
-        pattern, used = scene.problem.pattern, centre != 0
+        integers = scene.outlook.integers
+        doubt = scene.outlook.doubt(centre)
+        used = centre != 0
         noisy = noisy_log(np.sqrt(doubt), 1.0, scene.rng)
         count = math.ceil(np.count_nonzero(used) * min(self._size.share * _RUINED_PER_FREE, 1))
         ruined = np.argsort(-np.where(used, noisy, -np.inf))[:count]
-        removed, present = np.zeros((2, pattern.shape[1]))
-        removed[integers[ruined]], present[integers[used]] = 1, 1
-        freed = (pattern @ removed) / np.maximum(pattern @ present, 1)
-        occupied = (pattern @ present > 0) / np.maximum(pattern @ present, 1)
-        closeness = ((pattern.T @ (freed * occupied)) / np.maximum(pattern.T @ occupied, 1e-9))[integers]
-        urgency = np.where(used, -np.inf, 2 * np.log(closeness + 1e-3) + noisy_log(doubt, 0.5, scene.rng) / 2)
+        room = _room_made(scene.problem.pattern, integers[used], integers[ruined])[integers]
+        urgency = np.where(used, -np.inf, 2 * np.log(room + 1e-3) + noisy_log(doubt, 0.5, scene.rng) / 2)
         urgency[ruined] = np.inf
         return urgency
+
+
+def _room_made(pattern: sparse.csr_array, used: Indices, ruined: Indices) -> Floats:
+    """For each variable, the mean over its rows of the share of their used variables that are ruined.
+
+    A row with fewer used variables counts for more, and one with none for nothing.
+    """
+    is_used, is_ruined = np.zeros((2, pattern.shape[1]))
+    is_used[used] = 1
+    is_ruined[ruined] = 1
+    used_in_row = pattern @ is_used
+    share_ruined = (pattern @ is_ruined) / np.maximum(used_in_row, 1)
+    weight = (used_in_row > 0) / np.maximum(used_in_row, 1)
+    room: Floats = (pattern.T @ (share_ruined * weight)) / np.maximum(pattern.T @ weight, 1e-9)
+    return room

@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 
 from l2dive.diving.report import Report
@@ -21,7 +22,8 @@ class Repair(Search):
     """Elastic programming, with the row weights of the breakout method (Morris 1993) to leave a local minimum."""
 
     _elastic: "_Elastic | None" = None
-    _least_excess, _is_done = math.inf, False
+    _least_excess = math.inf
+    _is_done = False
 
     def is_ready(self, scene: Scene) -> bool:
         if self._is_done or scene.incumbents.exists or not scene.outlook.is_informed:
@@ -30,37 +32,49 @@ class Repair(Search):
 
     def run(self, scene: Scene, seconds: float) -> Report:
         elastic = self._elastic = self._elastic or _Elastic(scene.problem, _start(scene))
-        integers, before = scene.outlook.integers, elastic.point
-        centre, broken = np.rint(before[integers]), elastic.excess() > _TOLERANCE
+        broken = elastic.excess() > _TOLERANCE
         if broken.any():
-            pattern, rng = scene.problem.pattern, scene.rng
-            heat = spread_from(pattern, pattern.T @ (broken * rng.exponential(size=len(broken)) ** 2), 2)[integers]
-            urgency = rng.uniform(0.1, 0.5) * np.log(heat + 1e-9) + noisy_log(scene.outlook.doubt(centre), 1.0, rng)
-            fixed = elastic.size.fixed(urgency)
-            program, cutoff = elastic.program(integers[fixed], centre[fixed])
-            # Many small steps do better here than a few large ones.
-            exhaustive = scene.sub_mip.search(program, cutoff, seconds / 2, elastic.move_to)
-            elastic.size.adapt(exhaustive, gained=elastic.point is not before)
-            if elastic.point is before:
-                elastic.weights = (elastic.weights * np.where(broken, _WEIGHT_GROWTH, 1)) ** _WEIGHT_DECAY
+            _mend(scene, elastic, broken, seconds / 2)  # Many small steps do better here than a few large ones.
         if elastic.excess().max(initial=0) <= _TOLERANCE:
             self._is_done = True
             scene.submit(elastic.point)
             complete(scene, elastic.point, seconds)  # The continuous part knew no cost.
         excess = float(elastic.excess().sum())
-        is_closer, self._least_excess = excess < 0.99 * self._least_excess, min(excess, self._least_excess)
+        is_closer = excess < 0.99 * self._least_excess
+        self._least_excess = min(excess, self._least_excess)
         return Report(subproblems=1, progress=int(is_closer))
+
+
+def _mend(scene: Scene, elastic: "_Elastic", broken: NDArray[np.bool_], seconds: float) -> None:
+    """One subproblem, which frees what lies near the broken rows or is in doubt. If it fails, they gain weight."""
+    integers = scene.outlook.integers
+    pattern = scene.problem.pattern
+    before = elastic.point
+    centre = np.rint(before[integers])
+    heat_of_rows = broken * scene.rng.exponential(size=len(broken)) ** 2
+    heat = spread_from(pattern, pattern.T @ heat_of_rows, steps=2)[integers]
+    nearness = scene.rng.uniform(0.1, 0.5) * np.log(heat + 1e-9)
+    fixed = elastic.size.fixed(nearness + noisy_log(scene.outlook.doubt(centre), 1.0, scene.rng))
+    program, cutoff = elastic.program(integers[fixed], centre[fixed])
+    exhaustive = scene.sub_mip.search(program, cutoff, seconds, elastic.move_to)
+    has_moved = elastic.point is not before
+    elastic.size.adapt(exhaustive, gained=has_moved)
+    if not has_moved:
+        elastic.weights = (elastic.weights * np.where(broken, _WEIGHT_GROWTH, 1)) ** _WEIGHT_DECAY
 
 
 class _Elastic:
     """The rows with a slack for each side, in units of the row's largest coefficient."""
 
     def __init__(self, problem: Problem, point: Floats) -> None:
-        self._problem, self.point, rows = problem, point, problem.rows
+        self._problem = problem
+        self.point = point
+        rows = problem.rows
         self._units = np.maximum(abs(rows.matrix).max(axis=1).toarray(), _TOLERANCE)
         slacks = sparse.diags_array(self._units)
         self._rows = Rows(sparse.hstack([rows.matrix, slacks, -slacks], format="csr"), rows.lhs, rows.rhs)
-        self.weights, self.size = np.ones(len(self._units)), AdaptiveNeighbourhoodSize()
+        self.weights = np.ones(len(self._units))
+        self.size = AdaptiveNeighbourhoodSize()
 
     def excess(self) -> Floats:
         rows = self._problem.rows
@@ -70,13 +84,15 @@ class _Elastic:
 
     def program(self, fixed: np.ndarray, values: Floats) -> tuple[Program, float]:
         """Also the cost that a better point must stay below."""
-        problem, sides = self._problem, np.concatenate([self._rows.lhs, self._rows.rhs])
+        problem = self._problem
+        sides = np.concatenate([self._rows.lhs, self._rows.rhs])
         lower = np.concatenate([problem.lower, np.zeros(len(sides))])
         upper = np.concatenate([problem.upper, np.where(np.isfinite(sides), np.inf, 0)])
         lower[fixed] = upper[fixed] = values
         cost = np.concatenate([np.zeros(len(self.point)), self.weights, self.weights])
         is_integer = np.pad(problem.is_integer, (0, len(sides)))
-        return Program(cost, lower, upper, is_integer, self._rows), 0.999 * float((self.weights * self.excess()).sum())
+        cutoff = 0.999 * float((self.weights * self.excess()).sum())
+        return Program(cost, lower, upper, is_integer, self._rows), cutoff
 
     def move_to(self, values: Floats) -> None:
         self.point = values[: len(self.point)]
@@ -84,10 +100,10 @@ class _Elastic:
 
 def _start(scene: Scene) -> Floats:
     """The nearest past solution, whose parts fit each other; else the prediction."""
-    problem, aligned, outlook = scene.problem, scene.aligned, scene.outlook
+    problem = scene.problem
     point = np.zeros(len(problem.lower))
-    point[outlook.integers] = outlook.likeliest[0]
-    if aligned:
+    point[scene.outlook.integers] = scene.outlook.likeliest[0]
+    if aligned := scene.aligned:
         nearest = aligned.solutions[aligned.nearest[0]]
         point = np.where(np.isnan(nearest), point, nearest)
     return np.clip(point, problem.lower, problem.upper)

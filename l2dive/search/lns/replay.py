@@ -32,7 +32,9 @@ class Replay(Search):
                 if scene.submit(solution) or scene.incumbents.must_stop:
                     break
             self._groups = list(_groups(aligned.nearest))
-        integers, end, count = deciding_integers(scene.problem), time.perf_counter() + seconds / 2, 0
+        integers = deciding_integers(scene.problem)
+        end = time.perf_counter() + seconds / 2
+        count = 0
         # These are mostly over in milliseconds, and no other search is as quick to a first solution.
         while self._groups and (not count or time.perf_counter() < end) and not scene.incumbents.must_stop:
             solutions = aligned.solutions[self._groups.pop(0)]

@@ -22,16 +22,19 @@ class Revise(Neighbourhood):
 
     def is_ready(self, scene: Scene) -> bool:
         can_ask = scene.predictor.network is not None and scene.predictor.network_reads_incumbent
-        return can_ask and super().is_ready(scene) and scene.outlook._root is not None
+        return can_ask and super().is_ready(scene) and scene.outlook.root_solution is not None
 
     def urgency(self, scene: Scene, centre: Floats) -> Floats:
         if self._asked_at is None or not np.array_equal(centre, self._asked_at):
-            self._asked_at, self._doubt = centre, self._ask(scene, centre)
+            self._doubt = self._ask(scene, centre)
+            self._asked_at = centre
         return noisy_log(self._doubt, _NOISE, scene.rng)
 
     @staticmethod
     def _ask(scene: Scene, centre: Floats) -> Floats:
-        predictor, incumbent, root = scene.predictor, scene.incumbent(), scene.outlook._root
+        predictor = scene.predictor
+        incumbent = scene.incumbent()
+        root = scene.outlook.root_solution
         assert predictor.network is not None and incumbent is not None and root is not None
         with scene.stopwatch.on("features"):
             graph, images = graph_at_incumbent(scene.problem, incumbent, root, predictor.scales_inputs)

@@ -25,10 +25,13 @@ class ApproximateRoot:
     guidance: Guidance
 
     def __init__(self, scene: Scene) -> None:
-        self._scene, problem, self._iterations = scene, scene.problem, 0
+        self._scene = scene
+        self._iterations = 0
+        problem = scene.problem
         fits = problem.is_linear and problem.is_integer.any() and fits_in_memory(scene.model, problem.rows)
         reduced = ReducedProblem.of(problem) if fits else None
-        self.is_finished, self.is_usable = False, bool(reduced and reduced.program.is_integer.any())
+        self.is_finished = False
+        self.is_usable = bool(reduced and reduced.program.is_integer.any())
         if reduced:
             self.reduced = reduced
 
@@ -36,10 +39,12 @@ class ApproximateRoot:
         """Works on the estimate for about this long. True once it is finished."""
         end = time.perf_counter() + seconds
         while self.is_usable and not self.is_finished and time.perf_counter() < end:
-            pdhg, matrix = self._pdhg, self.reduced.program.rows.matrix
+            pdhg = self._pdhg
+            matrix = self.reduced.program.rows.matrix
             count = min(_WORK_BETWEEN_LOOKS // (matrix.nnz + sum(matrix.shape)) + 1, _MOST_BETWEEN_LOOKS)
             pdhg.improve(count, _GOOD_RESIDUAL)
-            self._iterations, self.is_usable = self._iterations + count, pdhg.is_sound
+            self._iterations += count
+            self.is_usable = pdhg.is_sound
             if self.is_usable and (pdhg.residual <= _GOOD_RESIDUAL or self._iterations >= _MOST_ITERATIONS):
                 self._finish(pdhg.as_lp())
         return self.is_finished
@@ -49,9 +54,12 @@ class ApproximateRoot:
         return PdhgSolver(self.reduced.program)
 
     def _finish(self, lp: Lp) -> None:
-        scene, reduced = self._scene, self.reduced
+        scene = self._scene
+        reduced = self.reduced
         images = Images.of_own(scene.problem, reduced.variables[reduced.program.is_integer])
-        self.lp, self.is_finished, self.guidance = lp, True, Guidance(lp, scene.predictor, scene.stopwatch)
+        self.lp = lp
+        self.is_finished = True
+        self.guidance = Guidance(lp, scene.predictor, scene.stopwatch)
         self.guidance.recall(scene.aligned, images.origins)
         if not scene.has_seen_an_lp and scene.aligned is None:
             scene.set_root(self.guidance, reduced.whole(lp.x), lambda: images)

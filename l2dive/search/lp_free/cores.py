@@ -24,11 +24,13 @@ _TURNS = 2  # A longer search allows a wider core, and overruns its turn.
 class Core(OnEstimate):
     """A sub-MIP on a core, as in kernel search (Angelelli et al. 2010). It widens after an exhaustive search."""
 
-    _width, _noise = 1.0, 0.0
+    _width = 1.0
+    _noise = 0.0
 
     def search(self, scene: Scene, seconds: float) -> Report:
         core = choose_core(scene, log_odds_of_use(scene), self._width, self._noise, scene.incumbent())
-        exhaustive, self._noise = True, _NOISE
+        self._noise = _NOISE
+        exhaustive = True
         if core is not None:
             others = np.setdiff1d(np.arange(len(scene.problem.lower)), core.variables, assume_unique=True)
             values = core.whole(core.program.lower)[others]
@@ -39,14 +41,15 @@ class Core(OnEstimate):
 
 def log_odds_of_use(scene: Scene) -> Floats:
     """For each variable of the model, that a good solution has it above its lower bound."""
-    root, outlook = scene.shared(ApproximateRoot), scene.outlook
-    lp, log_odds = root.lp, np.zeros(len(scene.problem.lower))
+    root = scene.shared(ApproximateRoot)
+    outlook = scene.outlook
+    log_odds = np.zeros(len(scene.problem.lower))
     log_odds[root.reduced.variables] = _ODDS_PER_CHEAPNESS * root.cheapness
     if (chance := outlook.learned_chance_of_use()) is not None:
         known = ~np.isnan(chance)
         log_odds[outlook.integers[known]] = logit(np.clip(chance[known], 1e-9, 1 - 1e-9))
     else:  # Among those that cost nothing to raise, the ones in use go first.
-        log_odds[root.reduced.variables] += _IN_USE * np.minimum(lp.x - lp.lower, 1)
+        log_odds[root.reduced.variables] += _IN_USE * np.minimum(root.lp.x - root.lp.lower, 1)
     return log_odds
 
 
@@ -57,15 +60,15 @@ def choose_core(
 
     The integer variables are chosen first, as fixing them often settles most of the continuous ones.
     """
-    core, lp = scene.shared(ApproximateRoot).reduced, scene.shared(ApproximateRoot).lp
+    root = scene.shared(ApproximateRoot)
+    core = root.reduced
     is_used = np.zeros(len(log_odds), dtype=bool)
-    is_used[core.variables] = lp.x > lp.lower + _IN_USE
+    is_used[core.variables] = root.lp.x > root.lp.lower + _IN_USE
     for wants_integers in (True, False):
         program, variables = core.program, core.variables
         among = np.flatnonzero((program.is_integer == wants_integers) & np.isfinite(program.lower))
-        count = math.ceil(
-            (1 if wants_integers else _MORE_CONTINUOUS) * width * max(int(is_used[variables[among]].sum()), _FEWEST)
-        )
+        used = max(int(is_used[variables[among]].sum()), _FEWEST)
+        count = math.ceil((1 if wants_integers else _MORE_CONTINUOUS) * width * used)
         if count >= len(among):
             continue
         scores = log_odds[variables[among]] + noise * scene.rng.gumbel(size=len(among))
@@ -85,6 +88,7 @@ def bent_costs(core: ReducedProblem, log_odds: Floats, strength: float) -> Float
 
     The odds are rounded, as the walk needs its ties: it breaks them by age, which keeps it from going in circles.
     """
-    cost, odds = core.program.cost, np.clip(log_odds[core.variables], -_LARGEST_LOG_ODDS, _LARGEST_LOG_ODDS)
+    cost = core.program.cost
+    odds = np.clip(log_odds[core.variables], -_LARGEST_LOG_ODDS, _LARGEST_LOG_ODDS)
     bent: Floats = cost * np.exp(-np.sign(cost) * strength * np.rint(odds))
     return bent

@@ -22,18 +22,19 @@ _MOST_IN_A_TURN, _TURNS_FOR_A_DIVE = 20, 4  # More turns let a slow dive reach i
 class Descend(OnEstimate):
     """It steers by `guided` whatever the rule is, as the estimate has no reduced costs that other rules could trust."""
 
-    _width, _count = _FIRST_WIDTH, 0
+    _width = _FIRST_WIDTH
+    _count = 0
     _probing: EstimatedProbing | None = None
 
     def search(self, scene: Scene, seconds: float) -> Report:
-        end, first = time.perf_counter() + seconds, self._count
+        end = time.perf_counter() + seconds
         probing = self._probing = self._probing or self._on_a_core(scene, seconds)
+        settings = _for_the_estimate(self.settings)
+        root = probing.read(settings.max_depth)
         guidance = scene.shared(ApproximateRoot).guidance
-        settings = replace(self.settings, dives=1, max_lp_iterations=0, lookahead=False, doubtful_first=False)
-        if settings.finish:  # Such a depth is for simplex steps, which are far quicker.
-            settings = replace(settings, finish=False, max_depth=min(settings.max_depth, DiveSettings.max_depth))
-        prediction, beliefs = guidance.prediction, guidance.beliefs if settings.belief_weight else None
-        hubs, root = guidance.hubs if settings.hubs_first else None, probing.read(settings.max_depth)
+        prediction = guidance.prediction
+        beliefs = guidance.beliefs if settings.belief_weight else None
+        hubs = guidance.hubs if settings.hubs_first else None
 
         def rule_for(_: int) -> Rule:
             # The estimate leaves small fractions that an LP solver would not, and always rounding those up is costly.
@@ -41,19 +42,27 @@ class Descend(OnEstimate):
             context = DiveContext(prediction, own, scene.rng, self._count, root, beliefs, hubs)
             return (Guided if prediction else Unguided)(context)
 
-        dives = 1
-        while dives and self._count - first < _MOST_IN_A_TURN and (self._count == first or time.perf_counter() < end):
+        for _ in range(_MOST_IN_A_TURN):
             probing.read()
-            dives = (
-                Dives(probing, settings, stretched(scene.model, seconds, _TURNS_FOR_A_DIVE)).run(root, rule_for).dives
-            )
-            self._count += dives
-        if not dives or not scene.incumbents.exists:
-            self._width, self._probing = min(2 * self._width, _WIDEST), None
+            dives = Dives(probing, settings, stretched(scene.model, seconds, _TURNS_FOR_A_DIVE))
+            has_dived = dives.run(root, rule_for).dives > 0
+            self._count += has_dived
+            if not has_dived or time.perf_counter() >= end:
+                break
+        if not has_dived or not scene.incumbents.exists:
+            self._width = min(2 * self._width, _WIDEST)
+            self._probing = None
         return Report()
 
     def _on_a_core(self, scene: Scene, seconds: float) -> EstimatedProbing:
-        whole, log_odds = scene.shared(ApproximateRoot).reduced, log_odds_of_use(scene)
+        log_odds = log_odds_of_use(scene)
         while (core := choose_core(scene, log_odds, self._width, 0.0)) is None and self._width < _WIDEST:
             self._width *= 2
-        return EstimatedProbing(scene, core or whole, seconds)
+        return EstimatedProbing(scene, core or scene.shared(ApproximateRoot).reduced, seconds)
+
+
+def _for_the_estimate(settings: DiveSettings) -> DiveSettings:
+    """One plain dive. The depth of one that is finished by force is meant for simplex steps, which are far quicker."""
+    if settings.finish:
+        settings = replace(settings, finish=False, max_depth=min(settings.max_depth, DiveSettings.max_depth))
+    return replace(settings, dives=1, max_lp_iterations=0, lookahead=False, doubtful_first=False)

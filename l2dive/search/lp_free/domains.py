@@ -29,7 +29,8 @@ class Domains:
         return self._tighten(columns, values, values, yields=True)
 
     def _tighten(self, columns: Indices, lower: Floats, upper: Floats, yields: bool) -> bool:
-        columns, wanted = np.ascontiguousarray(columns, np.int64), np.array([lower, upper], np.float64)
+        columns = np.ascontiguousarray(columns, np.int64)
+        wanted = np.array([lower, upper], np.float64)
         conflicts = bind("propagation_tighten", self._packed, self.lower, self.upper, columns, wanted)(yields)
         if conflicts < 0:
             raise MemoryError

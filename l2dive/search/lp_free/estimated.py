@@ -24,7 +24,8 @@ class OnEstimate(Search):
         start = time.perf_counter()
         if not scene.shared(ApproximateRoot).prepare(stretched(scene.model, seconds, _PATIENCE)):
             return Report()
-        return self.search(scene, min(max(seconds - (time.perf_counter() - start), seconds / 2), scene.seconds_left))
+        rest = seconds - (time.perf_counter() - start)
+        return self.search(scene, min(max(rest, seconds / 2), scene.seconds_left))
 
     def search(self, scene: Scene, seconds: float) -> Report:
         raise NotImplementedError

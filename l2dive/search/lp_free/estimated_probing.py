@@ -7,6 +7,7 @@ from typing import Self
 
 import numpy as np
 
+from l2dive.scip.lp import Floats
 from l2dive.scip.probing import Bound, Node
 from l2dive.search.lp_free.approximate_root import ApproximateRoot
 from l2dive.search.lp_free.domains import Domains
@@ -30,7 +31,9 @@ class EstimatedProbing:
 
     def __init__(self, scene: Scene, core: ReducedProblem, seconds: float) -> None:
         whole = scene.shared(ApproximateRoot).reduced
-        self._scene, self._core, self._seconds = scene, core, seconds
+        self._scene = scene
+        self._core = core
+        self._seconds = seconds
         self._integers = np.flatnonzero(core.program.is_integer)
         variables = whole.variables[whole.program.is_integer]
         self._columns = np.searchsorted(variables, core.variables[self._integers])
@@ -40,8 +43,11 @@ class EstimatedProbing:
         pdhg = PdhgSolver(core.program)
         pdhg.improve(_FIRST_ITERATIONS, _GOOD_RESIDUAL)
         self._stack = [(Domains(core.program), pdhg)]
-        self._x, self._is_whole, self._to_beat = pdhg.x, False, math.inf
-        self.lp_solves, self.seconds_lp = 0, 0.0
+        self._x = pdhg.x
+        self._is_whole = False
+        self._to_beat = math.inf
+        self.lp_solves = 0
+        self.seconds_lp = 0.0
 
     def __enter__(self) -> Self:
         self._to_beat = self._core.cost_to_beat(self._scene.incumbent(), self._scene.problem.cost)
@@ -67,21 +73,21 @@ class EstimatedProbing:
         return self._scene.incumbents.must_stop
 
     def read(self, solves_left: int = 0) -> Node:
-        domains, own = self._stack[-1][0], self._x[self._integers]
+        domains, _ = self._stack[-1]
+        own = self._x[self._integers]
         rounded = np.rint(own)
         is_fractional = np.abs(own - rounded) > _WHOLE
-        x, lower, upper = arrays = np.tile(self._outside, (3, 1))
-        arrays[:, self._columns] = (
-            np.where(is_fractional, own, rounded),
-            domains.lower[self._integers],
-            domains.upper[self._integers],
-        )
+        x, lower, upper = np.tile(self._outside, (3, 1))
+        x[self._columns] = np.where(is_fractional, own, rounded)
+        lower[self._columns] = domains.lower[self._integers]
+        upper[self._columns] = domains.upper[self._integers]
         self._is_whole = not is_fractional.any()
         return Node(x, np.zeros(len(x)), lower, upper, self._columns[is_fractional], self.objective, solves_left)
 
     def descend(self, bounds: Iterable[Bound]) -> bool:
         domains, pdhg = self._stack[-1]
-        self._stack.append((domains := domains.fork(), pdhg.fork()))
+        domains = domains.fork()
+        self._stack.append((domains, pdhg.fork()))
         if len(self._stack) > 3:
             self._stack[-3] = self._stack[0]  # The loop goes back one step or to the root, so the rest can be freed.
         inside = [bound for bound in bounds if self._own[bound.column] >= 0]
@@ -93,25 +99,34 @@ class EstimatedProbing:
         self._x = self._stack[-1][1].x
 
     def solve(self, max_iterations: int | None) -> bool:
-        (domains, pdhg), start = self._stack[-1], time.perf_counter()
+        start = time.perf_counter()
+        domains, pdhg = self._stack[-1]
         pdhg.restrict(domains.lower, domains.upper)
         pdhg.improve(_ITERATIONS, _GOOD_RESIDUAL)
-        self._x, self.lp_solves = pdhg.x, self.lp_solves + 1
+        self._x = pdhg.x
+        self.lp_solves += 1
         self.seconds_lp += time.perf_counter() - start
         return pdhg.is_sound and self.objective < self.cutoff
 
     def submit_rounded(self) -> bool:
-        """The estimate may hide a small violation, which a short walk then mends."""
-        if not self._is_whole:
+        values = self._feasible_rounding() if self._is_whole else None
+        if values is None:
             return False
-        scene, core, x, count = self._scene, self._core, self._x, self._scene.incumbents.count
-        domains, rounded = self._stack[-1][0].fork(), np.rint(x[self._integers])
-        order = np.argsort(np.abs(x[self._integers] - rounded))
-        holds, values = domains.fix(self._integers[order], rounded[order]), np.clip(x, domains.lower, domains.upper)
-        if not holds:
-            walker = Walker(core.program, values, int(scene.rng.integers(2**62)))
-            holds, values = walker.run(_PASSES_TO_MEND * core.program.rows.matrix.nnz), walker.best
+        scene = self._scene
+        old_count = scene.incumbents.count
+        complete(scene, self._core.whole(values), self._seconds)
+        self._to_beat = self._core.cost_to_beat(scene.incumbent(), scene.problem.cost)
+        return scene.incumbents.count > old_count
+
+    def _feasible_rounding(self) -> Floats | None:
+        """The estimate may hide a small violation, which a short walk then mends."""
+        domains = self._stack[-1][0].fork()
+        rounded = np.rint(self._x[self._integers])
+        nearest_first = np.argsort(np.abs(self._x[self._integers] - rounded))
+        holds = domains.fix(self._integers[nearest_first], rounded[nearest_first])
+        values: Floats = np.clip(self._x, domains.lower, domains.upper)
         if holds:
-            complete(scene, core.whole(values), self._seconds)
-            self._to_beat = core.cost_to_beat(scene.incumbent(), scene.problem.cost)
-        return scene.incumbents.count > count
+            return values
+        program = self._core.program
+        walker = Walker(program, values, int(self._scene.rng.integers(2**62)))
+        return walker.best if walker.run(_PASSES_TO_MEND * program.rows.matrix.nnz) else None

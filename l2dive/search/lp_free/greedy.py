@@ -22,9 +22,12 @@ class Greedy(Search):
         return not self._is_done and is_needed and scene.shared(ApproximateRoot).is_usable
 
     def run(self, scene: Scene, seconds: float) -> Report:
-        self._is_done, reduced, end = True, scene.shared(ApproximateRoot).reduced, time.perf_counter() + seconds
+        self._is_done = True
+        reduced = scene.shared(ApproximateRoot).reduced
+        end = time.perf_counter() + seconds
         start = reduced.nearest_to(np.zeros(len(scene.problem.lower)))
-        walker, to_beat = Walker(reduced.program, start, int(scene.rng.integers(2**62))), math.inf
+        walker = Walker(reduced.program, start, int(scene.rng.integers(2**62)))
+        to_beat = math.inf
         for _ in range(_ATTEMPTS):
             if walker.run(max(_PASSES * reduced.program.rows.matrix.nnz, _LEAST_WORK), to_beat):
                 scene.submit(reduced.whole(walker.best))

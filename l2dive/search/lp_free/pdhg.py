@@ -22,18 +22,27 @@ class PdhgSolver:
     """PDHG (Chambolle and Pock 2011) with Halpern restarts (Lu and Yang 2024). It proves no bound, as rows may fail."""
 
     def __init__(self, program: Program) -> None:
-        self.program, rows, count = program, program.rows, len(program.cost)
-        self._of_rows, of_columns, matrix = np.empty(len(rows.lhs)), np.empty(2 * count), rows.matrix
+        self.program = program
+        rows = program.rows
+        matrix = rows.matrix
+        count = len(program.cost)
+        # The factors that scale the rows and the columns. The kernel needs twice the room for the latter.
+        self._of_rows = np.empty(len(rows.lhs))
+        of_columns = np.empty(2 * count)
         bind("relaxation_scale", program.packed, self._of_rows, of_columns)()
         self._of_columns = of_columns[:count]
         entries = matrix.data * self._of_rows.repeat(np.diff(matrix.indptr)) * self._of_columns[matrix.indices]
         scaled = sparse.csr_array((entries, matrix.indices, matrix.indptr), matrix.shape)
         self._packed = replace(program, rows=Rows(scaled, rows.lhs, rows.rhs)).packed
 
-        cost, sides = program.cost * self._of_columns, np.array([rows.lhs, rows.rhs]) * self._of_rows
-        self._cost_unit, self._unit = _norm(cost), _norm(sides[np.isfinite(sides)])
-        self._primal, self._dual = (np.zeros((_ARRAYS, size), np.float32) for size in (count, len(rows.lhs)))
-        self._primal[_COST], self._dual[_LOW : _HIGH + 1] = cost / self._cost_unit, _bounded(sides / self._unit)
+        cost = program.cost * self._of_columns
+        sides = np.array([rows.lhs, rows.rhs]) * self._of_rows
+        self._cost_unit = _norm(cost)
+        self._unit = _norm(sides[np.isfinite(sides)])
+        self._primal = np.zeros((_ARRAYS, count), np.float32)
+        self._primal[_COST] = cost / self._cost_unit
+        self._dual = np.zeros((_ARRAYS, len(rows.lhs)), np.float32)
+        self._dual[_LOW : _HIGH + 1] = _bounded(sides / self._unit)
         self._progress = np.zeros(_FIELDS)
         self._progress[_WEIGHT] = 1
         self.residual = _LARGEST / 2
@@ -70,14 +79,25 @@ class PdhgSolver:
 
     def as_lp(self) -> Lp:
         """There is no basis, so what lies between its bounds counts as basic."""
-        program, x, rows = self.program, self.x, self.program.rows
-        is_basic, duals = (
-            (x > program.lower) & (x < program.upper),
-            self._dual[_VALUE] * self._of_rows * self._cost_unit,
-        )
+        program = self.program
+        x = self.x
+        is_basic = (x > program.lower) & (x < program.upper)
+        duals = self._dual[_VALUE] * self._of_rows * self._cost_unit
         reduced_costs = (self._primal[_COST] - self._primal[_PRODUCT]) / self._of_columns * self._cost_unit * ~is_basic
-        of_columns, integers = (program.cost, program.lower, program.upper), np.flatnonzero(program.is_integer)
-        return Lp(rows.matrix, rows.lhs, rows.rhs, *of_columns, x, reduced_costs, duals, is_basic, duals == 0, integers)
+        return Lp(
+            matrix=program.rows.matrix,
+            lhs=program.rows.lhs,
+            rhs=program.rows.rhs,
+            cost=program.cost,
+            lower=program.lower,
+            upper=program.upper,
+            x=x,
+            reduced_costs=reduced_costs,
+            duals=duals,
+            column_is_basic=is_basic,
+            row_is_basic=duals == 0,
+            integers=np.flatnonzero(program.is_integer),
+        )
 
     def _bound(self, lower: Floats, upper: Floats) -> None:
         self._lower, self._upper = lower, upper

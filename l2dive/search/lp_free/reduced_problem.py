@@ -16,7 +16,10 @@ _TOLERANCE = 1e-6
 class ReducedProblem:
     def __init__(self, program: Program, variables: Indices, others: Floats, offset: float) -> None:
         """`program` is over these `variables`. `others` has the fixed values, and `offset` their cost."""
-        self.program, self.variables, self._others, self.offset = program, variables, others, offset
+        self.program = program
+        self.variables = variables
+        self._others = others
+        self.offset = offset
 
     @classmethod
     def of(cls, problem: Problem) -> "ReducedProblem | None":
@@ -30,7 +33,8 @@ class ReducedProblem:
     def within(self, lower: Floats, upper: Floats) -> Self | None:
         """None if these bounds leave no choice, or plainly no solution."""
         bounded = replace(self.program, lower=lower, upper=upper).forced()
-        free, program = bounded.lower < bounded.upper, bounded.reduced()
+        free = bounded.lower < bounded.upper
+        program = bounded.reduced()
         if program is None or not free.any():
             return None
         fixed = np.where(free, 0.0, bounded.lower)
@@ -52,5 +56,6 @@ class ReducedProblem:
 
     def nearest_to(self, whole: Floats) -> Floats:
         """Its own variables' values, within their bounds and whole where they must be."""
-        program, values = self.program, whole[self.variables]
+        program = self.program
+        values = whole[self.variables]
         return np.clip(np.where(program.is_integer, np.rint(values), values), program.lower, program.upper)

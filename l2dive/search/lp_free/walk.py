@@ -23,10 +23,13 @@ _FIRST_PATIENCE, _GROWTH = 300, 1.15  # Passes over the matrix without a gain. M
 
 class Walk(OnEstimate):
     _attempt: tuple[ReducedProblem, Walker] | None = None
-    _number, _patience, _fruitless = -1, 0.0, 0.0
+    _number = -1
+    _patience = 0.0
+    _fruitless = 0.0
 
     def search(self, scene: Scene, seconds: float) -> Report:
-        end, completions = time.perf_counter() + seconds, 0
+        end = time.perf_counter() + seconds
+        completions = 0
         while time.perf_counter() < end and not scene.incumbents.must_stop:
             self._attempt = self._attempt or self._next_attempt(scene)
             if self._attempt is None:
@@ -49,7 +52,8 @@ class Walk(OnEstimate):
         """Every other one starts from the incumbent, and the others from the LP's estimate."""
         number = self._number = self._number + 1
         width, strength = _ATTEMPTS[number % len(_ATTEMPTS)]
-        root, log_odds = scene.shared(ApproximateRoot), log_odds_of_use(scene)
+        root = scene.shared(ApproximateRoot)
+        log_odds = log_odds_of_use(scene)
         start = scene.incumbent() if number % 2 else None
         core = choose_core(scene, log_odds, width, _NOISE * min(number, 1), start)
         if core is None:
@@ -58,6 +62,7 @@ class Walk(OnEstimate):
             return None
         values = core.nearest_to(root.reduced.whole(root.lp.x) if start is None else start)
         patience = _FIRST_PATIENCE * _GROWTH ** min(number, 30) * core.program.rows.matrix.nnz
-        self._patience, self._fruitless = patience * math.log(len(values) + 1), 0
+        self._patience = patience * math.log(len(values) + 1)
+        self._fruitless = 0
         seed = int(scene.rng.integers(2**62))
         return core, Walker(core.program, np.asarray(values), seed, bent_costs(core, log_odds, strength))

@@ -20,7 +20,8 @@ class Walker:
 
         `price` stands for the cost in the choice of moves, and has the same signs.
         """
-        self.best, price = np.array(start, np.float64), np.array(program.cost if price is None else price, np.float64)
+        self.best = np.array(start, np.float64)
+        price = np.array(program.cost if price is None else price, np.float64)
         self._costs_are_continuous = bool(program.cost[~program.is_integer].any())
         self._is_whole = not self._costs_are_continuous and bool((program.cost == np.rint(program.cost)).all())
         self._scale = float(np.abs(program.cost).max(initial=0)) or 1.0
@@ -34,10 +35,13 @@ class Walker:
 
     def run(self, work: int, to_beat: float = math.inf) -> bool:
         """Visits about `work` matrix entries. True if `best` is now a solution that costs less than `to_beat`."""
-        share = _LEAST_GAIN_IF_CONTINUOUS if self._costs_are_continuous else _LEAST_GAIN
-        least_gain = (
-            0.999 if self._is_whole else share * max(abs(to_beat) if math.isfinite(to_beat) else 0, self._scale)
-        )
+        least_gain = self._least_gain(to_beat)
         found = self._run(work, least_gain, to_beat - least_gain)
         self.is_stuck = found < 0
         return bool(found > 0)
+
+    def _least_gain(self, to_beat: float) -> float:
+        if self._is_whole:
+            return 0.999
+        share = _LEAST_GAIN_IF_CONTINUOUS if self._costs_are_continuous else _LEAST_GAIN
+        return share * max(abs(to_beat) if math.isfinite(to_beat) else 0, self._scale)

@@ -29,7 +29,8 @@ class BanditSelector:
     """
 
     def __init__(self, claims: Mapping[str, float]) -> None:
-        self._claims, self._passes = claims, dict.fromkeys(claims, 0.0)
+        self._claims = claims
+        self._passes = dict.fromkeys(claims, 0.0)
         self._weights = dict.fromkeys(claims, _FIRST_WEIGHT)
         self._reference_gain = 0.0
 

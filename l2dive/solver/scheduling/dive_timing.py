@@ -20,7 +20,7 @@ class DiveTiming:
         """After presolve, and again after each restart."""
         self._after_cuts_is_due &= self._first_lp_is_due
 
-    def is_due(self, model: Model, timing: int, _: int = 0) -> bool:
+    def is_due(self, model: Model, timing: int) -> bool:
         if not timing & LP_TIMINGS or model.getDepth() > 0:
             return False
         cuts_are_done = timing != SCIP_HEURTIMING.DURINGLPLOOP

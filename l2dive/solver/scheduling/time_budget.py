@@ -5,25 +5,33 @@ import math
 
 # A turn lasts half the time that the solve has taken or will take to its root LP, within these seconds. Shorter turns
 # cost an easy model less, and end before a subproblem of a hard one has found anything.
-_SHORTEST_TURN, _SHORTEST_WITH_MEMORY, _FULL_TURN = 0.015, 0.04, 0.15
+_SHORTEST_TURN = 0.015
+_SHORTEST_WITH_MEMORY = 0.04
+_FULL_TURN = 0.15
 # Turns grow by these shares of the time spent and of the time since the last gain. Longer ones search wider.
-_GROWTH_WITH_TIME, _GROWTH_WITH_FAILURE = 0.03, 0.15
+_GROWTH_WITH_TIME = 0.03
+_GROWTH_WITH_FAILURE = 0.15
 # The opening lasts this share of the time to the root LP, and at most these seconds before and after presolve has
 # failed to settle the model. A longer one brings the first solutions sooner, and the first bound later.
-_OPENING_SHARE, _OPENING_BEFORE_PRESOLVE, _LONGEST_OPENING = 0.5, 0.1, 0.5
+_OPENING_SHARE = 0.5
+_OPENING_BEFORE_PRESOLVE = 0.1
+_LONGEST_OPENING = 0.5
 # The share that needs no gain is `share` to this power: 5% for the usual 0.6, and 53% for 0.9. It is what a solve
 # loses when the searches are of no use.
-_UNEARNED_EXPONENT, _LEAST_UNEARNED = 6, 0.01
+_UNEARNED_EXPONENT = 6
+_LEAST_UNEARNED = 0.01
 # A solve of unknown length is taken to last this many times as long as it has. More makes each gain buy more time.
 _HORIZON = 5.0
 # Unspent time is kept up to the time spent so far, or this many turns. It is what is lost after the last gain.
 _SAVED_TURNS = 3
 # Where the time limit will end the solve, they get `share` to this power, until they have failed for as long as they
 # had gained, or for this share of the limit. A lower power gives better solutions, and a weaker bound.
-_OUT_OF_REACH_EXPONENT, _PATIENCE = 2, 0.1
+_OUT_OF_REACH_EXPONENT = 2
+_PATIENCE = 0.1
 # Their largest share until SCIP leaves its root. A larger one starves the cuts of a model whose LPs are slow.
 _SHARE_AT_THE_ROOT = 0.6
 _IN_TIME = 0.9  # Solves that usually take less than this share of the limit are not ended by it.
+_TOO_SHORT = 0.01  # With no more seconds than these left, no turn starts.
 
 
 class Phase(enum.IntEnum):
@@ -49,10 +57,23 @@ class TimeBudget:
         self, share: float, root_seconds: float, usual_seconds: float = 0.0, *, has_memory: bool = False
     ) -> None:
         """The seconds are those expected until the root LP is solved, and for the whole solve or 0 if unknown."""
-        self._share, self._root_seconds, self._usual_seconds = share, root_seconds, usual_seconds
-        self._has_memory, self._unearned = has_memory, min(max(share**_UNEARNED_EXPONENT, _LEAST_UNEARNED), share)
-        self._phase, self._now, self._time_limit = Phase.PRESOLVE, 0.0, math.inf
-        self._balance = self._owed = self._paid_for = self._spent = self._fruitless = 0.0
+        self._share = share
+        self._unearned_share = min(max(share**_UNEARNED_EXPONENT, _LEAST_UNEARNED), share)
+        self._root_seconds = root_seconds
+        self._usual_seconds = usual_seconds
+        self._has_memory = has_memory
+        self._now = 0.0
+        self._time_limit = math.inf
+        self._has_seen_a_bound = False
+        self._balance = 0.0
+        """The seconds in the bucket. A turn may overdraw it."""
+        self._deferred = 0.0
+        """What long dives have yet to pay."""
+        self._credited = 0.0
+        """The seconds of SCIP's that have added their share."""
+        self._spent = 0.0
+        self._fruitless = 0.0
+        """Spent since the last gain."""
 
     @property
     def usual_turn(self) -> float:
@@ -65,42 +86,69 @@ class TimeBudget:
         self, now: float, time_limit: float, phase: Phase, has_incumbent: bool, is_out_of_reach: bool = False
     ) -> float:
         """The seconds of the next turn; 0 if it is SCIP's turn. `now` is the time since the solve began."""
-        self._now, self._time_limit, theirs = now, time_limit, max(now - self._spent, 0.0)
+        self._now = now
+        self._time_limit = time_limit
         left = min(self._share * time_limit - self._spent, time_limit - now)
-        if left <= 0.01:
+        if left <= _TOO_SHORT:
             return 0.0
         opening = self._opening(phase, has_incumbent)
         if phase < Phase.ROOT_CUTS:
-            left = min(left, opening + self._unearned * theirs - self._spent)
-            return min(self.usual_turn, left) if left >= min(self.usual_turn, opening) / 2 else 0.0
-        if self._phase < Phase.ROOT_CUTS:  # The LP tells the searches more, so they start afresh.
-            self._phase, self._balance, self._fruitless = phase, self.usual_turn * has_incumbent, 0.0
-        # Past solutions say that there is one, and no solve can end without it.
-        share = self._share if self._has_memory and not has_incumbent else self._unearned
-        if is_out_of_reach and self._is_patient():
-            share = self._share**_OUT_OF_REACH_EXPONENT
-        earning = max(theirs, min(self._usual_seconds, time_limit) if has_incumbent else 0.0, self._paid_for)
-        self._balance += (earning - self._paid_for) * share / (1 - share)
-        self._paid_for = earning
+            return self._turn_in_the_opening(opening, left)
+        if not self._has_seen_a_bound:
+            self._start_afresh(has_incumbent)
+        self._credit_scips_time(self._share_without_a_gain(has_incumbent, is_out_of_reach), has_incumbent)
         if self._balance <= 0:
-            self._balance, self._owed = self._balance - self._owed, 0.0
-        most = self._share if phase == Phase.TREE else min(self._share, _SHARE_AT_THE_ROOT)
-        if self._balance <= 0 or self._spent - opening > most * (now - opening):
+            self._balance -= self._deferred
+            self._deferred = 0.0
+            return 0.0
+        largest_share = self._share if phase == Phase.TREE else min(self._share, _SHARE_AT_THE_ROOT)
+        if self._spent - opening > largest_share * (now - opening):
             return 0.0
         return min(self.usual_turn, left)
 
     def charge(self, seconds: float, closed: float = 0.0, *, is_at_lp: bool = False, worth: float = math.inf) -> None:
         """`closed` is the share of the open gap that the turn has closed, which earns at most `worth` seconds."""
         if is_at_lp:  # A long dive pays later, as SCIP may not call back again before its next slow LP is solved.
-            owed = max(seconds - max(self._balance, 0.0) / 2, 0.0)
-            self._balance, self._owed = self._balance + owed, self._owed + owed
+            deferred = max(seconds - max(self._balance, 0.0) / 2, 0.0)
+            self._balance += deferred
+            self._deferred += deferred
         self._spent += seconds
         self._fruitless = 0.0 if closed else self._fruitless + seconds
         self._balance -= seconds
         if closed:
-            horizon = min(max(self._usual_seconds, _HORIZON * self._now), self._time_limit)
-            most = max(self._spent, _SAVED_TURNS * self.usual_turn, self._balance + seconds)
-            self._balance = min(self._balance + min(closed * horizon, worth), most)
+            expected_length = min(max(self._usual_seconds, _HORIZON * self._now), self._time_limit)
+            earned = min(closed * expected_length, worth)
+            capacity = max(self._spent, _SAVED_TURNS * self.usual_turn, self._balance + seconds)
+            self._balance = min(self._balance + earned, capacity)
+
+    @property
+    def _scips_seconds(self) -> float:
+        return max(self._now - self._spent, 0.0)
+
+    def _turn_in_the_opening(self, opening: float, left: float) -> float:
+        left = min(left, opening + self._unearned_share * self._scips_seconds - self._spent)
+        is_worth_starting = left >= min(self.usual_turn, opening) / 2
+        return min(self.usual_turn, left) if is_worth_starting else 0.0
+
+    def _start_afresh(self, has_incumbent: bool) -> None:
+        """The root LP tells the searches more, so their failures before it do not count."""
+        self._has_seen_a_bound = True
+        self._balance = self.usual_turn if has_incumbent else 0.0
+        self._fruitless = 0.0
+
+    def _share_without_a_gain(self, has_incumbent: bool, is_out_of_reach: bool) -> float:
+        if is_out_of_reach and self._is_patient():
+            return self._share**_OUT_OF_REACH_EXPONENT
+        if self._has_memory and not has_incumbent:  # Past solves had a solution, and no solve can end without one.
+            return self._share
+        return self._unearned_share
+
+    def _credit_scips_time(self, share: float, has_incumbent: bool) -> None:
+        """Once there is an incumbent, the usual length of a solve counts in advance."""
+        advance = min(self._usual_seconds, self._time_limit) if has_incumbent else 0.0
+        due = max(self._scips_seconds, advance, self._credited)
+        self._balance += (due - self._credited) * share / (1 - share)
+        self._credited = due
 
     def _is_patient(self) -> bool:
         """Not if past solves have ended in time, whatever today's bound suggests."""

@@ -9,7 +9,7 @@ import pytest
 import l2dive
 from l2dive.diving.settings import SEARCHES
 from l2dive.solver.scheduling.bandit import BanditSelector
-from l2dive.solver.scheduling.bound_pace import BoundPace
+from l2dive.solver.scheduling.progress import BoundPace
 from l2dive.solver.scheduling.time_budget import Phase, TimeBudget
 from tests.support import random_packing, remembering
 
@@ -130,9 +130,6 @@ class Depths(l2dive.Search):
 
     def run(self, scene, seconds):
         Depths.seen.append(scene.model.getNNodes())
-        end = scene.model.getSolvingTime() + seconds
-        while scene.model.getSolvingTime() < end:
-            pass
 
 
 def test_turns_go_on_in_the_tree_while_the_dual_bound_moves(monkeypatch):
