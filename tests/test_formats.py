@@ -149,8 +149,9 @@ def test_diver_version_4_remembers_and_predicts_what_it_did():
     assert aligned.nearest.tolist() == expected["nearest"]
     logits = parts.network.logits(graph_before_lp(aligned)[0])
     np.testing.assert_allclose(logits[:, 0], expected["logits"], atol=2e-3)
-    model.setParam("limits/nodes", 0)
-    heuristic = l2dive.attach(model, V4 / "default.safetensors", schedule={"searches": ["replay"]}, strict=True)
+    model.setParams({"limits/nodes": 1, "lp/solvefreq": -1})
+    replay = {"searches": ["replay"], "time_share": 0}
+    heuristic = l2dive.attach(model, V4 / "default.safetensors", schedule=replay, strict=True)
     model.optimize()
     assert heuristic.stats.solutions > 0
 

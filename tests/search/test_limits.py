@@ -8,6 +8,8 @@ from pyscipopt import SCIP_PARAMSETTING
 import l2dive
 from tests.support import memory_of, random_packing, remembering
 
+pytestmark = pytest.mark.usefixtures("untimed_turns")
+
 SEARCHES = ["replay", "greedy", "core", "around", "doubt"]
 MILP = replace(random_packing(3), offset=100.0)
 
@@ -54,7 +56,7 @@ def test_no_solution_is_handed_in_beyond_the_objective_limit(mirrored, is_reacha
     plain, model = ((MILP.mirrored() if mirrored else MILP).model() for _ in range(2))
     memory, outwards = memory_of([plain]), -1 if plain.getObjectiveSense() == "minimize" else 1
     model.setObjlimit(plain.getObjVal() + outwards * (-0.01 if is_reachable else 0.01))
-    model.setParam("limits/nodes", 0)
+    model.setParams({"limits/nodes": 1, "lp/solvefreq": -1})
     solved(model, memory=memory)
     assert [model.getSolObjVal(s) for s in model.getSols()] == pytest.approx([plain.getObjVal()] * is_reachable)
 
@@ -62,7 +64,7 @@ def test_no_solution_is_handed_in_beyond_the_objective_limit(mirrored, is_reacha
 def test_nothing_is_built_that_the_memory_limit_has_no_room_for(monkeypatch):
     def solutions(megabytes):
         model = MILP.model()
-        model.setParams({"limits/memory": megabytes, "limits/nodes": 0})
+        model.setParams({"limits/memory": megabytes, "limits/nodes": 1, "lp/solvefreq": -1})
         return solved(model, ["greedy", "around"], memory).solutions
 
     memory = memory_of([MILP.model()])

@@ -12,6 +12,8 @@ from l2dive.search.lp_free.approximate_root import ApproximateRoot
 from l2dive.search.lp_free.cores import choose_core, log_odds_of_use
 from tests.support import memory_of, random_milp, remembering, tiny
 
+pytestmark = pytest.mark.usefixtures("untimed_turns")
+
 
 class Stop(l2dive.Search):
     """It comes last in the schedule."""
@@ -27,7 +29,6 @@ def before_presolve(monkeypatch, model, searches, look=None, diver="setcover", *
     monkeypatch.setitem(SEARCHES, "stop", "own:Stop")
     monkeypatch.setitem(sys.modules, "own", sys.modules[__name__])
     monkeypatch.setattr(Stop, "look", look)
-    monkeypatch.setattr("l2dive.solver.scheduling.scheduler._ONLY_TURN", 0.15)
     schedule = {"searches": [*searches, "stop"], "time_share": 0, "use_network": True, **schedule}
     heuristic = l2dive.attach(model, diver, strict=True, schedule=schedule)
     model.optimize()
@@ -78,7 +79,8 @@ def test_a_core_is_a_small_part_that_holds_the_optimum(monkeypatch):
 def test_general_models_keep_their_optimum(seed):
     problem = random_milp(seed)
     model, plain = problem.model(), problem.model()
-    heuristic = l2dive.attach(model, remembering(None, searches=["greedy", "descend", "walk", "core"]), strict=True)
+    diver = remembering(None, searches=["greedy", "descend", "walk", "core"], time_share=0)
+    heuristic = l2dive.attach(model, diver, strict=True)
     model.optimize()
     plain.optimize()
     heuristic.raise_if_failed()
@@ -92,7 +94,7 @@ def test_a_model_without_an_optimum_keeps_its_status(status):
     model.addCons(y - x <= 0.5)
     if status == "infeasible":
         model.addCons(y - x >= 0.7)
-    heuristic = l2dive.attach(model, remembering(None), strict=True)
+    heuristic = l2dive.attach(model, remembering(None, time_share=0), strict=True)
     model.optimize()
     heuristic.raise_if_failed()
     assert model.getStatus() in (status, "inforunbd")
@@ -120,7 +122,7 @@ ODD_MODELS = {
 
 @pytest.mark.filterwarnings("error::RuntimeWarning")
 @pytest.mark.parametrize("odd", ODD_MODELS)
-def test_odd_models_keep_their_optimum(odd, monkeypatch):
+def test_odd_models_keep_their_optimum(odd):
     def build():
         model = Model()
         model.hideOutput()
@@ -128,7 +130,6 @@ def test_odd_models_keep_their_optimum(odd, monkeypatch):
         ODD_MODELS[odd](model, x, [model.addVar(ub=3, obj=-1) for _ in range(2)])
         return model
 
-    monkeypatch.setattr("l2dive.solver.scheduling.scheduler._ONLY_TURN", 0.02)
     model, plain = build(), build()
     diver = remembering(None, searches=["greedy", "descend", "walk", "core", "around"], time_share=0)
     heuristic = l2dive.attach(model, diver, strict=True)

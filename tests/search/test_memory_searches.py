@@ -18,10 +18,15 @@ def memory():
     return memory_of(tiny("network_design", k) for k in range(1, 6))
 
 
-def before_presolve(model, diver, *searches):
+@pytest.fixture(autouse=True)
+def five_turns(untimed_turns):
+    untimed_turns(5)
+
+
+def without_an_lp(model, diver, *searches):
     model.setHeuristics(SCIP_PARAMSETTING.OFF)
-    model.setParam("limits/nodes", 0)
-    heuristic = l2dive.attach(model, diver, schedule={"searches": searches}, strict=True)
+    model.setParams({"limits/nodes": 1, "lp/solvefreq": -1})
+    heuristic = l2dive.attach(model, diver, schedule={"searches": searches, "time_share": 0}, strict=True)
     model.optimize()
     heuristic.raise_if_failed()
     assert model.getNLPIterations() == 0
@@ -35,7 +40,7 @@ def optimum(model):
 
 def test_replay_returns_a_known_instances_optimum_before_any_lp(memory):
     model = tiny("network_design", 3)
-    stats = before_presolve(model, remembering(memory, time_share=0), "replay")
+    stats = without_an_lp(model, remembering(memory), "replay")
     assert model.getObjVal() == pytest.approx(optimum(tiny("network_design", 3)))
     assert stats.by_search["replay"].solutions == stats.solutions > 0
 
@@ -43,7 +48,7 @@ def test_replay_returns_a_known_instances_optimum_before_any_lp(memory):
 @pytest.mark.parametrize("search", ["replay", "repair", "around"])
 def test_a_first_solution_needs_neither_an_lp_nor_an_incumbent(memory, search):
     model = tiny("network_design", 0, variation=0.8)
-    assert before_presolve(model, remembering(memory), search).solutions > 0
+    assert without_an_lp(model, remembering(memory), search).solutions > 0
     assert model.checkSol(model.getBestSol(), original=True)
 
 
@@ -53,7 +58,7 @@ def test_remembered_values_that_today_forbids_are_left_free(memory):
     closed = [v for v in model.getVars() if v.name in used and v.name.startswith("open")][-2:]
     for variable in closed:
         model.chgVarUb(variable, 0)
-    assert before_presolve(model, remembering(memory), "replay", "around").solutions > 0
+    assert without_an_lp(model, remembering(memory), "replay", "around").solutions > 0
     assert [model.getVal(variable) for variable in closed] == [0, 0]
 
 
@@ -71,14 +76,14 @@ def test_an_incumbent_of_scips_is_improved(packings, search, mirrored):
     memory, base, best = packings
     model = (base.mirrored() if mirrored else base).model()
     model.addSol(model.createSol())
-    assert before_presolve(model, remembering(memory), search).by_search[search].solutions > 0
+    assert without_an_lp(model, remembering(memory), search).by_search[search].solutions > 0
     assert abs(model.getObjVal()) - 100 > 0.6 * (best - 100)
 
 
 def test_without_a_memory_they_wait_for_the_lp():
     model = random_packing(3).model()
     model.addSol(model.createSol())
-    assert before_presolve(model, remembering(None), "around", "doubt", "region", "ruin").calls == 0
+    assert without_an_lp(model, remembering(None), "around", "doubt", "region", "ruin").calls == 0
 
 
 def test_other_kinds_of_constraints_reach_the_subproblems():
@@ -89,7 +94,7 @@ def test_other_kinds_of_constraints_reach_the_subproblems():
         return model
 
     model = with_sos()
-    before_presolve(model, remembering(memory_of(random_packing(3).model() for _ in range(2))), "around")
+    without_an_lp(model, remembering(memory_of(random_packing(3).model() for _ in range(2))), "around")
     assert model.getObjVal() > 0.7 * optimum(with_sos())
 
 

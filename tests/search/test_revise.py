@@ -9,6 +9,8 @@ from l2dive.scip.original import Problem
 from l2dive.solver.heuristic import include
 from tests.support import random_packing
 
+pytestmark = pytest.mark.usefixtures("untimed_turns")
+
 
 def solved_with(predictor, start):
     """One turn of `revise` after the root LP, from these values."""
