@@ -111,6 +111,29 @@ DIVER = Format(
     (_diver_1_to_2, _diver_2_to_3, _diver_3_to_4, _diver_4_to_5, _diver_5_to_6, _diver_6_to_7), DiverFileError
 )
 
+# Networks of diver versions 4 to 6 could read these from the memory. They now get 0, as they did in training for a
+# model without a past, and the memory steers the searches beside them.
+RETIRED_FEATURES = (
+    "past_known",
+    "past_nearest_1",
+    "past_nearest_2",
+    "past_nearest_3",
+    "past_mean_of_5",
+    "past_weighted_mean",
+    "past_mean",
+    "past_log_odds",
+    "past_local_mean",
+    "past_trend",
+    "past_offset",
+    "past_outside_bounds",
+    "cost_departure",
+    "lower_departure",
+    "upper_departure",
+    "side_departure",
+    "nearest_local_distance",
+    "is_before_lp",
+)
+
 
 def _checkpoint_1_to_2(checkpoint: Stored) -> None:
     """A network can have scaled inputs."""
