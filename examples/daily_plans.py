@@ -19,8 +19,11 @@ LAST_DAYS = 4
 
 
 def main(options: argparse.Namespace) -> None:
-    plants, limit, output = fleet(options.plants), options.time_limit, options.output
-    past, future = range(1, options.days + 1), range(options.days + 1, options.days + (options.test_days or 0) + 1)
+    plants = fleet(options.plants)
+    limit = options.time_limit
+    output = options.output
+    past = range(1, options.days + 1)
+    future = range(options.days + 1, options.days + (options.test_days or 0) + 1)
     solves: dict[str, dict[int, Solve]] = {}
 
     def with_l2dive(source: l2dive.History | Path) -> Any:
@@ -31,7 +34,8 @@ def main(options: argparse.Namespace) -> None:
             # The same searches with nothing to learn from, which shows what the past days add.
             solvers["empty history"] = with_l2dive(l2dive.History(output / "empty" / str(day)))
             for method, solver in solvers.items():
-                problem, start = plan(plants, day), time.perf_counter()
+                problem = plan(plants, day)
+                start = time.perf_counter()
                 problem.solve(solver)
                 solves.setdefault(method, {})[day] = Solve.of(problem, time.perf_counter() - start)
             print(f"day {day}: {'; '.join(f'{method} {solves[method][day]}' for method in solvers)}", flush=True)

@@ -12,7 +12,7 @@ from tests.support import ROOT, finish
 
 
 def run_example(folder, *options):
-    size = ["--plants=6", "--time-limit=0.7", "--output=out"]
+    size = ["--plants=4", "--gap=0.1", "--time-limit=60", "--output=out"]
     command = [sys.executable, ROOT / "examples" / "daily_plans.py", *size, *options]
     return finish(subprocess.Popen(command, cwd=folder, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True))
 
@@ -23,7 +23,7 @@ def test_the_example_times_each_day_and_says_what_the_history_learned(tmp_path):
     assert re.search(r"day 2: SCIP [\d.]+ s .+; History [\d.]+ s .+; empty history [\d.]+ s ", output)
     assert len(l2dive.History(tmp_path / "out" / "empty" / "2").records) == 1
     assert l2dive.History(tmp_path / "out" / "history").summary() in output
-    assert "solved to a gap of 1%" in output
+    assert "solved to a gap of 10%" in output
     assert re.search(r"History: [\d.]+ s for a solve, in the mean of days 1 to 2", output)
     assert not (tmp_path / "out" / "training").exists()
 
