@@ -8,22 +8,25 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import l2dive
+from benchmarks.shared import seconds
 from benchmarks.work import Row, Work
 from l2dive.data.solution_store import SolutionStore
-from l2dive.diving.settings import Schedule
+from l2dive.evaluation.best_solutions import BestSolutions
+from l2dive.evaluation.competitors import NO_SEARCHES
 from l2dive.evaluation.results import results_table
-from l2dive.evaluation.solve_harness import Arm, BoundRecorder, Run, SolveHarness
+from l2dive.evaluation.solve_harness import Arm, SolveHarness, traced_solve
 from l2dive.history.races import race_for, read_races
 from l2dive.history.racing.changes import CHANGES
 from l2dive.history.racing.family import FamilyShape
 from l2dive.history.racing.plan import Attempt, LearnedSettings, Plan
 from l2dive.io.reader import fingerprint, read_model
 from l2dive.problems.instance import Instance
-from l2dive.scip.settings import prepare_batch_solve
 from l2dive.solver.untrained import UNTRAINED, untrained_diver
 
-_COLUMNS = ["instance", "day", "method", "status", "objective", "reference", "dual_bound", "seconds", "final_gap"]
-_COLUMNS += ["primal_integral", "primal_dual_integral", "search_seconds", "record_seconds", "changes"]
+_COLUMNS = [
+    *("instance", "day", "method", "status", "objective", "reference", "reference_status", "dual_bound", "seconds"),
+    *("final_gap", "primal_integral", "primal_dual_integral", "search_seconds", "record_seconds", "changes"),
+]
 
 
 @dataclass(frozen=True)
@@ -36,7 +39,8 @@ class Days:
     references: Mapping[str, float] = field(default_factory=dict)
 
     def solve(self, work: Work) -> Iterator[Row]:
-        history, rows = l2dive.History(work.journal / "history"), []
+        history = l2dive.History(work.journal / "history")
+        rows = []
         for day, path in enumerate(self.paths, 1):
             rivals = list(self.rivals.get(day, ()))
             # The history goes last, as its record would tell `warm-start` and `settings` about this very day.
@@ -55,36 +59,27 @@ class Days:
             arm = replace(arm, past=untrained_diver(history, read_model(path)).memory)
         elif method == "settings":
             arm = replace(arm, diver=replace(UNTRAINED, **self._settings_alone(path, history)))
-        harness = SolveHarness(SolutionStore(work.data_dir), self.time_limit, gap_limit=self.gap_limit)
-        return harness.run(Run(Instance(path.name, path, fingerprint(path).content_hash), arm, seed=0))
+        harness = SolveHarness(BestSolutions(SolutionStore(work.data_dir)), self.time_limit, gap_limit=self.gap_limit)
+        return harness.solve(Instance(path.name, path, fingerprint(path).content_hash), arm)
 
     def _settings_alone(self, path: Path, history: l2dive.History) -> Row:
         model = read_model(path)
         model.setParam("limits/gap", self.gap_limit)
         champion = race_for(read_races(history._store.races), FamilyShape.of(model)).champion
         plan = Plan(tuple(name for name in champion if CHANGES[name].parameters))
-        return {"schedule": Schedule(searches=(), replace_scip_divers=False), "learned": LearnedSettings(None, plan)}
+        return {"schedule": NO_SEARCHES, "learned": LearnedSettings(None, plan)}
 
     def _solve_and_record(self, path: Path, history: l2dive.History) -> Row:
         model = read_model(path)
         model.setParam("limits/gap", self.gap_limit)
         start = time.perf_counter()
         heuristic = l2dive.attach(model, history, strict=True)
-        attaching = time.perf_counter() - start
-        prepare_batch_solve(model, self.time_limit - attaching)
-        bounds = BoundRecorder.on(model)
-        model.optimize()
-        bounds.record()
+        row = traced_solve(model, self.time_limit, seconds_before=time.perf_counter() - start)
         heuristic.raise_if_failed()
-        changes, start = (Attempt.of(model) or Attempt()).changes, time.perf_counter()
-        history.record(model)
-        trace = [(seconds + attaching, primal, dual) for seconds, primal, dual in bounds.trace]
-        return {
-            **dict(zip(("seconds", "objective", "dual_bound"), trace[-1], strict=True)),
-            "status": model.getStatus(),
+        attempt = Attempt.of(model) or Attempt()
+        return row | {
             "sense": model.getObjectiveSense(),
-            "trace": trace,
             "search_seconds": heuristic.stats.seconds,
-            "record_seconds": time.perf_counter() - start,
-            "changes": " ".join(changes or ()),
+            "changes": " ".join(attempt.changes or ()),
+            "record_seconds": seconds(lambda: history.record(model)),
         }

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from l2dive.history.racing.outcome import ANSWERED
+from l2dive.evaluation.results import FINISHED, lacks_optimum
 
 TITLES = {
     "default": "default SCIP",
@@ -19,6 +19,8 @@ TITLES = {
 
 def paired(runs: pd.DataFrame, method: str, measure: str) -> pd.DataFrame:
     """The columns `ours` and `default`, for the instances that both were given. A failed run gets the worst value."""
+    if measure != "seconds":
+        runs = runs[~lacks_optimum(runs)]
     values = runs.assign(value=runs[measure].fillna(runs[measure].max()))
     wide = values.pivot(index="instance", columns="method", values="value")
     return pd.DataFrame({"ours": wide[method], "default": wide["default"]}).dropna()
@@ -37,15 +39,16 @@ def geometric_mean(results: pd.DataFrame, method: str, measure: str = "seconds")
 
 def unfinished(runs: pd.DataFrame, method: str) -> str:
     """For the end of a cell. It counts failed runs too."""
-    count = (~runs[runs.method == method].status.isin(ANSWERED)).sum()
+    count = (~runs[runs.method == method].status.isin(FINISHED)).sum()
     return f" [{count}]" if count else ""
 
 
 def time_cells(runs: pd.DataFrame) -> dict[str, str]:
     default = runs[runs.method == "default"]
     cells = {"default SCIP, in seconds": f"{default.seconds.mean():.1f}{unfinished(runs, 'default')}"}
-    for method in filter((set(runs.method) - {"default"}).__contains__, TITLES):
-        cells[TITLES[method]] = f"{ratio(runs, method):.2f}{unfinished(runs, method)}"
+    for method, title in TITLES.items():
+        if method != "default" and method in set(runs.method):
+            cells[title] = f"{ratio(runs, method):.2f}{unfinished(runs, method)}"
     return cells
 
 

@@ -1,60 +1,86 @@
-"""`l2dive tune`: whole solves on validation instances choose the Tuned arm's settings, or changes to a diver."""
+"""`l2dive tune`: whole solves on validation instances choose the Tuned arm's settings, or a diver's."""
 
 import logging
+from dataclasses import replace
 from pathlib import Path
 
 from l2dive.config.schema import Config
 from l2dive.data.cache import Cache
 from l2dive.data.instances import find_instances
 from l2dive.data.parallel.open import open_pool
+from l2dive.diving.diver_file import save_parts
+from l2dive.diving.parts import DiverParts
+from l2dive.errors import L2DiveError
 from l2dive.evaluation.competitors import identity_of
 from l2dive.evaluation.divers import load_diver, pretrained_for
-from l2dive.evaluation.reporting.of_tuning import report_comparison
-from l2dive.evaluation.reporting.tracking import tracking
+from l2dive.evaluation.reporting.of_tuning import report_calibration, report_comparison
+from l2dive.evaluation.reporting.tracking import Tracker, tracking
 from l2dive.evaluation.resume_cache import ResumeCache
 from l2dive.evaluation.runner import BenchmarkRunner
-from l2dive.evaluation.tuning.comparison import compare_arms
-from l2dive.evaluation.tuning.diver_changes import changed_divers, save_best_diver
-from l2dive.evaluation.tuning.scip_divers import random_settings, save_best_settings
-from l2dive.recalibrate import recalibrate
+from l2dive.evaluation.solve_harness import Arm
+from l2dive.evaluation.tuning.calibration import calibrate
+from l2dive.evaluation.tuning.comparison import Comparison, tune_diver, tune_scip_divers
+from l2dive.io.set_file import format_set_file
+from l2dive.io.storage import write_atomically
+
+log = logging.getLogger("l2dive")
 
 
 def tune(config: Config, output_dir: Path) -> Path:
-    options, problem = config.tune, config.problem
-    if options.target == "calibration":
-        return recalibrate(config, output_dir)
-    tunes_diver = options.target == "diver"
-    diver = load_diver(config.diver or pretrained_for(problem.name), config.overrides) if tunes_diver else None
+    options = config.tune
+    problem = config.problem
+    diver = None
+    if options.target != "scip":
+        diver = load_diver(config.diver or pretrained_for(problem.name), config.overrides)
     cache = Cache.open(config.data_dir, config.limits)
 
-    with open_pool(config.parallel, config.data_dir, config.problem.path) as pool:
-        found = find_instances(problem, config.seed, ["valid"], cache, pool)
-        instances = found.split("valid").instances[: options.instances]
-        if diver:
-            arms = changed_divers(diver, options.candidates)
-        else:
-            arms = random_settings(options.budget // options.instances, config.seed)
+    with (
+        open_pool(config.parallel, config.data_dir, problem.path) as pool,
+        cache.unfinished("tune", config.deciding_keys, identity_of([Arm("tuned", diver=diver)])) as folder,
+        tracking(config.logger, "tune", problem.name, output_dir, config.all_keys) as tracker,
+    ):
+        validation = find_instances(problem, config.seed, ["valid"], cache, pool).split("valid").instances
+        instances = validation[: options.instances]
         if len(instances) < options.instances:
-            logging.getLogger("l2dive").warning(
-                "tune.instances: only %d of %d validation instances exist; the %d candidates run on those.",
-                len(instances),
-                options.instances,
-                len(arms),
-            )
+            log.warning("tune.instances: only %d of %d validation instances exist.", len(instances), options.instances)
+        runner = BenchmarkRunner(
+            cache, pool, config.harness_time_limit, [config.seed], ResumeCache(folder), gap_limit=config.gap_limit
+        )
 
-        with (
-            cache.unfinished("tune", config.deciding_keys, identity_of(arms)) as folder,
-            tracking(config.logger, "tune", problem.name, output_dir, config.all_keys) as tracker,
-        ):
-            runner = BenchmarkRunner(
-                cache, pool, config.harness_time_limit, [config.seed], ResumeCache(folder), gap_limit=config.gap_limit
-            )
-            comparison = compare_arms(arms, instances, config.harness.measure, runner)
+        if diver is None:
+            count = options.budget // options.instances
+            comparison = tune_scip_divers(count, config.seed, instances, config.harness.measure, runner)
             report_comparison(comparison, output_dir, tracker)
-            if diver:
-                print(save_best_diver(comparison, path := output_dir / "diver.safetensors"))
-                tracker.artifact(path, f"diver-{problem.name}", "model")
-            else:
-                print(save_best_settings(comparison, path := output_dir / "tuned.set"))
-                tracker.artifact(path, f"tuned-{problem.name}", "settings")
+            return _save_settings(comparison, problem.name, output_dir, tracker)
+
+        if options.target == "diver":
+            comparison = tune_diver(diver, options.candidates, instances, config.harness.measure, runner)
+            report_comparison(comparison, output_dir, tracker)
+            diver = replace(comparison.winner.diver or diver, record={**diver.record, "tuning": comparison.record})
+            return _save_diver(diver, problem.name, output_dir, tracker)
+
+        runner = replace(runner, time_limit=config.time_limit or config.calibration.time_limit)
+        judging = validation[options.instances : 2 * options.instances]
+        calibration = calibrate(diver, instances, judging, {}, config.overrides, runner)
+        if calibration is None:
+            raise L2DiveError("tune.instances: no validation instance could be solved both with and without L2Dive")
+        report_calibration(calibration, output_dir, tracker)
+        print(calibration.verdict())
+        diver = replace(calibration.diver, record={**diver.record, "calibration": calibration.record})
+        return _save_diver(diver, problem.name, output_dir, tracker)
+
+
+def _save_settings(comparison: Comparison, problem: str, output_dir: Path, tracker: Tracker) -> Path:
+    path = output_dir / "tuned.set"
+    write_atomically(path, format_set_file(comparison.winner.settings, f"l2dive tune, best {comparison.budget}"))
+    tracker.artifact(path, f"tuned-{problem}", "settings")
+    print(f"Settings: {path}")
+    return path
+
+
+def _save_diver(diver: DiverParts, problem: str, output_dir: Path, tracker: Tracker) -> Path:
+    path = output_dir / "diver.safetensors"
+    save_parts(diver, path)
+    tracker.artifact(path, f"diver-{problem}", "model")
+    print(f"Diver: {path}")
     return path

@@ -9,6 +9,7 @@ from benchmarks.days import Days
 from benchmarks.ratios import other_cells, paired, ratio, time_cells
 from benchmarks.shared import side_by_side
 from benchmarks.work import Row, Work, public_data
+from l2dive.evaluation.results import lacks_optimum
 from l2dive.problems.generated import Family
 
 # The time limit and the gap.
@@ -39,6 +40,7 @@ def table(results: pd.DataFrame) -> str:
         limit, gap = PARTS[part]
         columns[part.replace("_", " ")] = {
             "solves, time limit and gap": f"{runs.day.max()}, {limit} s, {gap:.0%}",
+            "infeasible instances": str(runs.instance[lacks_optimum(runs)].nunique()),
             **time_cells(runs),
             **other_cells(runs, "history"),
             "L2Dive's time in its last three solves": last_days(results, part),

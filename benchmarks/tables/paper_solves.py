@@ -10,6 +10,7 @@ import pandas as pd
 from benchmarks.paper import DIVERS, SUBJECTS, paper_diver, prepared
 from benchmarks.shared import side_by_side
 from benchmarks.work import Row, Work
+from l2dive.evaluation.results import FINISHED
 
 TIME_LIMITS = {"load_balancing": 900, "mipverify": 60}
 # The arms of each part take turns. Default SCIP runs once for each problem, as it costs as much as any other.
@@ -64,7 +65,7 @@ def ratios_to_default(runs: pd.DataFrame, name: str) -> "pd.Series[float]":
     if name == "load_balancing":
         costs = runs.primal_dual_integral.fillna(TIME_LIMITS[name])
     else:
-        costs = runs.seconds.where(runs.status.isin(["optimal", "infeasible"]), 2 * TIME_LIMITS[name])
+        costs = runs.seconds.where(runs.status.isin(FINISHED), 2 * TIME_LIMITS[name])
     means = runs.assign(cost=costs).pivot_table(index="instance", columns="method", values="cost").dropna().mean()
     return means / means.get("default", float("nan"))
 

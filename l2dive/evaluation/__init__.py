@@ -1,1 +1,4 @@
-"""The harnesses, their methods and arms, and the metrics."""
+"""The paper's section 5: divers side by side at the root (`dive_harness`), and whole solves (`solve_harness`).
+
+`competitors` says who takes part, `runner` runs them, `results` measures each run, and `summary` averages.
+"""

@@ -1,6 +1,7 @@
 """The divers that the dive harness compares. Each runs at a root LP and leaves its solutions with SCIP."""
 
 from dataclasses import dataclass, field, replace
+from typing import ClassVar
 
 import numpy as np
 from pyscipopt import Model
@@ -14,6 +15,7 @@ from l2dive.diving.predictor import Predictor
 from l2dive.diving.report import Report
 from l2dive.diving.rule import DiveContext
 from l2dive.diving.settings import DiveSettings, Schedule
+from l2dive.evaluation.metrics import Row
 from l2dive.scip.lp import Floats, LpHandle
 from l2dive.scip.origins import find_origins
 from l2dive.scip.probing import Bound, Probing
@@ -42,6 +44,11 @@ class Method:
     settings: DiveSettings
     schedule: Schedule = field(default=_DIVE_ALONE, kw_only=True)
     """Each of its searches has one turn."""
+    is_oracle: ClassVar[bool] = False
+
+    @property
+    def columns(self) -> Row:
+        return {"method": self.name, "dives": self.settings.dives}
 
     def run(self, root: Root) -> Report | None:
         """None if SCIP is still to do the work."""
@@ -86,6 +93,8 @@ class ModeOnly(Learned):
 class Oracle(Method):
     """Predicts the best known solution: the ceiling for better models under one rule."""
 
+    is_oracle = True
+
     def run(self, root: Root) -> Report | None:
         """It deserves all the weight. It is right from the start, and its values are for the columns of the root."""
         return Method.run(replace(self, settings=self.settings.updated(ask_again=0.0, network_weight=1.0)), root)
@@ -99,8 +108,10 @@ class Oracle(Method):
 
 class Baseline(Method):
     def run(self, root: Root) -> Report:
-        probing, rng = Probing(root.handle, VISITOR), np.random.default_rng(root.seed)
-        rule, node = baseline(self.name, probing, root.handle.read), probing.read(self.settings.max_depth)
+        probing = Probing(root.handle, VISITOR)
+        rng = np.random.default_rng(root.seed)
+        rule = baseline(self.name, probing, root.handle.read)
+        node = probing.read(self.settings.max_depth)
         return Dives(probing, self.settings).run(node, lambda k: rule(DiveContext(None, self.settings, rng, k, node)))
 
 

@@ -2,10 +2,13 @@
 
 import math
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+Row = dict[str, Any]
+"""One run of one method on one instance."""
 Point = tuple[float, float | None, float | None]
 """Seconds, primal bound and dual bound. None stands for a bound that does not exist yet."""
 

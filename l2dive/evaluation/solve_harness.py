@@ -1,118 +1,93 @@
 """Whole branch-and-bound solves (paper, section 5.2)."""
 
+import contextlib
 import time
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
+import numpy as np
 from pyscipopt import SCIP_EVENTTYPE, SCIP_PARAMSETTING, Eventhdlr, Model
 
-from l2dive.data.solution_store import PROVEN, SolutionStore
 from l2dive.diving.diver import Diver
 from l2dive.diving.parts import DiverParts
-from l2dive.evaluation.balans import solve_with_balans
-from l2dive.evaluation.cp_sat import solve_with_cp_sat
-from l2dive.evaluation.highs import solve_with_highs
-from l2dive.evaluation.metrics import Point, primal_dual_gap, relative_primal_gap
-from l2dive.evaluation.resume_cache import ResumeCache
-from l2dive.evaluation.warm_start import add_warm_start
+from l2dive.errors import InstanceError
+from l2dive.evaluation.best_solutions import BestSolutions
+from l2dive.evaluation.metrics import Point, Row, primal_dual_gap
+from l2dive.evaluation.peers import PEERS
 from l2dive.history.memory.memory import Memory
 from l2dive.history.racing.family import FamilyShape
 from l2dive.history.racing.outcome import Outcome
 from l2dive.history.racing.plan import Attempt
 from l2dive.io.reader import DEFAULT_LIMITS, Limits, read_model
+from l2dive.io.repair import make_feasible
 from l2dive.problems.instance import Instance
 from l2dive.scip.settings import Settings, apply_settings, prepare_batch_solve, switch_off_scip_divers
-from l2dive.scip.solutions import original_variables, solution_from, values_of
+from l2dive.scip.solutions import original_variables, solution_from
 from l2dive.solver.attach import attach
 from l2dive.solver.heuristic import Heuristic
 from l2dive.solver.scheduling.stats import as_columns
 
-PEERS = {"highs": solve_with_highs, "cp-sat": solve_with_cp_sat, "balans": solve_with_balans}
+_LAST_SOLUTIONS = 3
+_SHARED_BY = 0.9
 
 
 @dataclass(frozen=True)
 class Arm:
+    """One way to solve an instance. As it comes, it is default SCIP."""
+
     name: str
-    scip_divers: bool = True
+    solver: str = "scip"
+    """Or one of `PEERS`."""
     settings: Settings = field(default_factory=dict)
+    scip_divers: bool = True
+    is_aggressive: bool = False
     diver: DiverParts | None = None
-    gets_reference: bool = False
     past: Memory | None = None
     """For a warm start."""
-    solver: str = "scip"
-    """Or one of `PEERS`, or `concurrent` for SCIP's concurrent solver."""
-    is_aggressive: bool = False
+    is_oracle: bool = False
     workers: int = 1
     keeps_statistics: bool = False
-    """Whether its rows have the `outcome` and the `family` that the configurator needs."""
+    """Whether its rows have the `outcome` and the `family` that a race of settings needs."""
 
-
-@dataclass(frozen=True)
-class Run:
-    instance: Instance
-    arm: Arm
-    seed: int
+    @property
+    def columns(self) -> Row:
+        return {"method": self.name}
 
 
 @dataclass(frozen=True)
 class SolveHarness:
-    store: SolutionStore
+    best: BestSolutions
     time_limit: float
     limits: Limits = DEFAULT_LIMITS
-    resume_cache: ResumeCache = field(default_factory=ResumeCache)
-    keeps_solutions: bool = False
-    """Whether a solution that beats the store's goes into it, for later references and oracles."""
     gap_limit: float = 0.0
 
-    def run(self, run: Run) -> dict[str, Any]:
-        key = f"{run.instance.name} {run.instance.content_hash} {run.arm.name} {run.seed}"
-        row: dict[str, Any] = self.resume_cache.once(key, lambda: self._run(run))
-        return row
+    def run(self, instance: Instance, arms: Sequence[Arm], seed: int = 0) -> list[Row]:
+        return [self.solve(instance, arm, seed) for arm in arms]
 
-    def _run(self, run: Run) -> dict[str, Any]:
-        arm, instance = run.arm, run.instance
+    def solve(self, instance: Instance, arm: Arm, seed: int = 0) -> Row:
         model = read_model(instance.path, self.limits, instance.content_hash)
-        row = {"instance": instance.name, "method": arm.name, "seed": run.seed, "sense": model.getObjectiveSense()}
         model.setParam("limits/gap", self.gap_limit)
-        if peer := PEERS.get(arm.solver):
-            row |= until_gap(peer(model, self.time_limit, run.seed, arm.workers), self.gap_limit)
-        else:
-            row |= self._solve(model, run)
-        if "trace" in row:
-            row |= dict(zip(("seconds", "objective", "dual_bound"), row["trace"][-1], strict=True))
+        row = {"instance": instance.name, "method": arm.name, "seed": seed, "sense": model.getObjectiveSense()}
+        solve = self._solve_with_peer if arm.solver in PEERS else self._solve_with_scip
+        row |= solve(model, instance, arm, seed)
         model.free()
         return row
 
-    def _solve(self, model: Model, run: Run) -> dict[str, Any]:
-        arm, content_hash = run.arm, run.instance.content_hash
-        if arm.is_aggressive:
-            model.setHeuristics(SCIP_PARAMSETTING.AGGRESSIVE)
-        apply_settings(model, arm.settings)
-        if not arm.scip_divers:
-            switch_off_scip_divers(model)
-        if arm.past and (past := arm.past.without(content_hash)):
-            add_warm_start(model, past)
-        if arm.gets_reference and (known := self.store.load(content_hash)) and known.best is not None:
-            model.addSol(solution_from(model, original_variables(model), known.values[0]))
-        diver, start = arm.diver and arm.diver.unaware_of(content_hash), time.perf_counter()
-        heuristic = diver and _attach(model, diver, run.seed, arm.workers)
-        attaching = time.perf_counter() - start if heuristic else 0.0
-        prepare_batch_solve(model, max(self.time_limit - attaching, 0), run.seed)
-        bounds = BoundRecorder.on(model)
-        if arm.solver == "concurrent":  # It shows its solutions only at the end, so its integrals mean little.
-            model.setParams({"parallel/minnthreads": arm.workers, "parallel/maxnthreads": arm.workers})
-            model.solveConcurrent()
-        else:
-            model.optimizeNogil()
-        bounds.record()
-        if self.keeps_solutions and model.getStatus() not in ("unbounded", "inforunbd") and model.getNSols():
-            self._keep_if_better(model, content_hash)
+    def _solve_with_scip(self, model: Model, instance: Instance, arm: Arm, seed: int) -> Row:
+        self._prepare(model, instance, arm)
+        heuristic = None
+        seconds_to_attach = 0.0
+        if arm.diver:
+            diver = arm.diver.unaware_of(instance.content_hash)
+            start = time.perf_counter()
+            heuristic = _attach(model, diver, seed, arm.workers)
+            seconds_to_attach = time.perf_counter() - start
 
-        trace = [(seconds + attaching, primal, dual) for seconds, primal, dual in bounds.trace]
-        row = {"status": model.getStatus(), "nodes": model.getNTotalNodes(), "trace": trace}
-        root_seconds = (Attempt.of(model) or Attempt()).root_seconds
-        if arm.keeps_statistics and (outcome := Outcome.of(model, (), root_seconds=root_seconds)):
-            row |= {"outcome": asdict(outcome), "family": asdict(FamilyShape.of(model))}
+        row = traced_solve(model, self.time_limit, seed, seconds_before=seconds_to_attach)
+        self.best.keep_incumbent(instance.content_hash, model)
+        if arm.keeps_statistics:
+            row |= _statistics_of(model)
         if heuristic:
             row |= as_columns(heuristic.stats)
             try:
@@ -121,30 +96,85 @@ class SolveHarness:
                 row |= {"status": "error", "error": f"{type(error).__name__}: {error}"}
         return row
 
-    def _keep_if_better(self, model: Model, content_hash: str) -> None:
-        best = model.getBestSol()
-        with self.store.lock(content_hash):
-            known, objective = self.store.load(content_hash), model.getSolObjVal(best)
-            if known is None or known.status in PROVEN:
-                return
-            if known.best is None or relative_primal_gap(objective, known.best, known.sense) < 0:
-                variables = original_variables(model)
-                better = known.joined_with(values_of(best, variables), [objective])
-                self.store.save(content_hash, better, [variable.name for variable in variables])
+    def _prepare(self, model: Model, instance: Instance, arm: Arm) -> None:
+        """All of this is off the clock."""
+        if arm.is_aggressive:
+            model.setHeuristics(SCIP_PARAMSETTING.AGGRESSIVE)
+        apply_settings(model, arm.settings)
+        if not arm.scip_divers:
+            switch_off_scip_divers(model)
+        if arm.past and (past := arm.past.without(instance.content_hash)):
+            _add_warm_start(model, past)
+        known = self.best.load(instance.content_hash) if arm.is_oracle else None
+        if known and known.best is not None:
+            model.addSol(solution_from(model, original_variables(model), known.values[0]))
+
+    def _solve_with_peer(self, model: Model, instance: Instance, arm: Arm, seed: int) -> Row:
+        row = PEERS[arm.solver].solve(model, self.time_limit, seed, arm.workers)
+        if "trace" not in row:
+            return row
+        solution = row.pop("solution")
+        row = until_gap(row, self.gap_limit)
+        row |= _end_of(row["trace"])
+        if row["objective"] is not None and self.best.would_keep(instance.content_hash, row["objective"]):
+            with contextlib.suppress(InstanceError):  # It is feasible only within that solver's tolerances.
+                checked = make_feasible(model, solution, self.time_limit, instance.path)
+                self.best.keep(instance.content_hash, model, checked.values, checked.objective)
+        return row
 
 
-def until_gap(row: dict[str, Any], gap_limit: float) -> dict[str, Any]:
+def traced_solve(model: Model, time_limit: float, seed: int = 0, seconds_before: float = 0.0) -> Row:
+    """`seconds_before` count as part of the solve."""
+    prepare_batch_solve(model, max(time_limit - seconds_before, 0), seed)
+    bounds = BoundRecorder.on(model)
+    model.optimizeNogil()
+    bounds.record()
+    trace = [(seconds_before + seconds, primal, dual) for seconds, primal, dual in bounds.trace]
+    return {"status": model.getStatus(), "nodes": model.getNTotalNodes(), "trace": trace, **_end_of(trace)}
+
+
+def until_gap(row: Row, gap_limit: float) -> Row:
     """Solvers define the gap in different ways, so another's solve counts until it has reached the gap as SCIP does."""
-    for at, (_, primal, dual) in enumerate(row.get("trace", []) if gap_limit else []):
+    if not gap_limit:
+        return row
+    for position, (_, primal, dual) in enumerate(row["trace"]):
         if primal_dual_gap(primal, dual) <= gap_limit / (1 + gap_limit):
-            return row | {"status": "gaplimit", "trace": row["trace"][: at + 1]}
+            return row | {"status": "gaplimit", "trace": row["trace"][: position + 1]}
     return row
+
+
+def _end_of(trace: Sequence[Point]) -> Row:
+    seconds, primal, dual = trace[-1]
+    return {"seconds": seconds, "objective": primal, "dual_bound": dual}
+
+
+def _statistics_of(model: Model) -> Row:
+    attempt = Attempt.of(model) or Attempt()
+    outcome = Outcome.of(model, (), root_seconds=attempt.root_seconds)
+    return {"outcome": asdict(outcome), "family": asdict(FamilyShape.of(model))} if outcome else {}
 
 
 def _attach(model: Model, diver: DiverParts, seed: int, workers: int) -> Heuristic:
     """Names the rule and searches again, as a worker has not yet imported those that the job has accepted."""
-    searches, rule = {"searches": diver.schedule.searches}, diver.settings.rule
-    return attach(model, Diver(diver), rule=rule, schedule=searches, seed=seed, strict=True, workers=workers)
+    schedule = {"searches": diver.schedule.searches, "use_network": diver.schedule.use_network}
+    rule = diver.settings.rule
+    return attach(model, Diver(diver), rule=rule, schedule=schedule, seed=seed, strict=True, workers=workers)
+
+
+def _add_warm_start(model: Model, past: Memory) -> None:
+    """The last three solutions, and the values that nine in ten share, as partial solutions that SCIP completes."""
+    variables = [variable for variable in model.getVars() if variable.vtype() != "CONTINUOUS"]
+    places = past.find([variable.name for variable in variables])
+    solutions = np.where(places >= 0, past.solutions[:, places], np.nan)
+    middle = np.sort(solutions, axis=0)[len(solutions) // 2]
+    shared = np.where((solutions == middle).mean(axis=0) >= _SHARED_BY, middle, np.nan)
+    model.setParam("heuristics/completesol/maxunknownrate", 1.0)
+    for values in [*solutions[::-1][:_LAST_SOLUTIONS], shared]:
+        partial = model.createPartialSol()
+        for variable, value in zip(variables, values.tolist(), strict=True):
+            if variable.getLbOriginal() <= value <= variable.getUbOriginal():
+                model.setSolVal(partial, variable, value)
+        model.addSol(partial)
 
 
 class BoundRecorder(Eventhdlr):  # type: ignore[misc]

@@ -1,5 +1,18 @@
+from l2dive.config.presets import compose
+from l2dive.config.validation import validate
 from l2dive.data.collector import Collected
 from l2dive.evaluation.results import results_table
+
+
+def config_with(**keys):
+    return validate(compose(keys), "train")
+
+
+class InProcess:
+    """A pool that starts no workers."""
+
+    def unordered(self, function, items):
+        return enumerate(map(function, items))
 
 
 def dive_results(objectives, names=("a", "b", "c")):
@@ -10,6 +23,12 @@ def dive_results(objectives, names=("a", "b", "c")):
         for name, value in zip(names, values, strict=True)
     ]
     return results_table(rows, dict.fromkeys(names, Collected(100.0, "timelimit", False)))
+
+
+def solve_row(instance, method, status, seconds, objective):
+    """A solve whose two bounds meet at its end."""
+    row = {"instance": instance, "method": method, "seed": 0, "sense": "minimize", "status": status, "seconds": seconds}
+    return row | {"objective": objective, "dual_bound": objective, "trace": [(seconds, objective, objective)]}
 
 
 def solves(count=8, ending="optimal", **arms):

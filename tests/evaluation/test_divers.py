@@ -11,9 +11,9 @@ from l2dive.evaluation.methods import control_for
 
 @pytest.mark.parametrize(
     ("rule", "use_network", "is_used"),
-    [("auto", None, False), ("guided", None, False), ("dual", None, True), ("dual", False, False)],
+    [("auto", None, False), ("guided", None, True), ("dual", None, True), ("dual", False, False)],
 )
-def test_another_rule_gets_the_network_that_calibration_switched_off(rule, use_network, is_used):
+def test_a_named_rule_gets_the_network_that_calibration_switched_off(rule, use_network, is_used):
     shipped = load_parts("setcover")
     calibrated = replace(shipped, schedule=shipped.schedule.updated(use_network=False))
     schedule = {field.name: None for field in fields(Schedule)} | {"use_network": use_network}

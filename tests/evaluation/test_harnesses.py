@@ -1,3 +1,4 @@
+import itertools
 import os
 import signal
 from dataclasses import replace
@@ -6,21 +7,23 @@ import numpy as np
 import pytest
 
 import l2dive
+from l2dive.data.cache import Cache
 from l2dive.data.collector import Collector
 from l2dive.data.solution_store import SolutionStore
 from l2dive.diving.diver import parts_of
 from l2dive.diving.diver_file import load_parts
 from l2dive.diving.settings import DiveSettings
-from l2dive.errors import ConfigError
+from l2dive.evaluation.best_solutions import BestSolutions
 from l2dive.evaluation.dive_harness import DiveHarness
 from l2dive.evaluation.methods import Learned, Method, Oracle, scip_divers, trivial_divers
 from l2dive.evaluation.metrics import primal_dual_integral, relative_primal_gap
-from l2dive.evaluation.references import read_references
-from l2dive.evaluation.set_file import read_set_file
-from l2dive.evaluation.solve_harness import Arm, BoundRecorder, Run, SolveHarness
-from l2dive.io.reader import read_model
+from l2dive.evaluation.resume_cache import ResumeCache
+from l2dive.evaluation.runner import BenchmarkRunner
+from l2dive.evaluation.solve_harness import Arm, BoundRecorder, SolveHarness
+from l2dive.io.reader import DEFAULT_LIMITS, read_model
 from l2dive.scip.root import at_root
 from l2dive.scip.settings import stop_at_root_lp
+from tests.evaluation.support import InProcess
 from tests.support import as_instance, memory_of, random_packing, remembering, tiny
 
 ONE_DIVE = DiveSettings()
@@ -32,11 +35,23 @@ class Crashing(Method):
 
 
 def dive_rows(methods, instance, folder):
+    """By method, and the optimum."""
     store = SolutionStore(folder)
-    Collector(store, 60).collect(instance)
-    return {row["method"]: row for row in DiveHarness(methods, store, 60).run(instance)}, store.load(
-        instance.content_hash
-    ).best
+    optimum = Collector(store, 60).collect(instance).best
+    return {row["method"]: row for row in DiveHarness(BestSolutions(store), 60).run(instance, methods)}, optimum
+
+
+def solve(instance, time_limit=60, **arm):
+    return SolveHarness(BestSolutions(SolutionStore(instance.path.parent)), time_limit).solve(instance, Arm("a", **arm))
+
+
+@pytest.fixture
+def poorly_known(tmp_path):
+    """An instance of which the cache has only SCIP's first solution, that objective, and a runner."""
+    instance = as_instance(random_packing(0).model(), tmp_path / "a.lp")
+    cache = Cache(tmp_path, DEFAULT_LIMITS)
+    first = Collector(cache.solutions, 60, {"limits/solutions": 1}).collect(instance).best
+    return instance, first, BenchmarkRunner(cache, InProcess(), 60, [0, 1], ResumeCache(tmp_path / "run"))
 
 
 def test_every_baseline_dives_and_the_oracle_reaches_the_optimum(tmp_path):
@@ -59,7 +74,7 @@ def test_a_fork_dives_exactly_as_attach_does_in_a_fresh_model(tmp_path):
     rows, _ = dive_rows([*scip_divers(ONE_DIVE), Learned("l2dive", diver.settings, diver)], instance, tmp_path)
     model = read_model(instance.path)
     stop_at_root_lp(model)
-    stats = l2dive.attach(model, diver, dives=diver.settings.dives).stats
+    stats = l2dive.attach(model, diver, schedule={"searches": ["dive"], "time_share": 0}, scip_settings=False).stats
     model.optimize()
     assert (rows["l2dive"]["objective"], rows["l2dive"]["lp_iterations"]) == (model.getObjVal(), stats.lp_iterations)
 
@@ -87,34 +102,28 @@ def test_the_trace_is_in_the_users_sense_with_the_offset(mirror):
 
 def test_the_trace_of_an_unfinished_solve_ends_with_its_gap_open(tmp_path):
     instance = as_instance(random_packing(3, variables=200, rows=100).model(), tmp_path / "a.lp")
-    arm = Arm("default", settings={"limits/nodes": 1, "separating/maxroundsroot": 0, "presolving/maxrestarts": 0})
-    row = SolveHarness(SolutionStore(tmp_path), 60).run(Run(instance, arm, 0))
+    row = solve(instance, settings={"limits/nodes": 1, "separating/maxroundsroot": 0, "presolving/maxrestarts": 0})
     assert row["dual_bound"] > row["objective"]
     assert row["trace"][-1] == (row["seconds"], row["objective"], row["dual_bound"])
 
 
-def test_the_oracle_arm_starts_at_the_reference(tmp_path):
-    instance, store = as_instance(tiny("cauctions"), tmp_path / "a.lp"), SolutionStore(tmp_path)
-    best = Collector(store, 60).collect(instance).best
-    trace = SolveHarness(store, 60).run(Run(instance, Arm("oracle", gets_reference=True), 0))["trace"]
-    assert [primal for _, primal, _ in trace] == pytest.approx([best] * len(trace))
+def test_the_dive_oracle_follows_the_best_solution_that_another_method_found(poorly_known):
+    instance, first, runner = poorly_known
+    rows = runner.dive([Oracle("oracle", ONE_DIVE), *scip_divers(ONE_DIVE)[-6:]], [instance])
+    best = max(row["objective"] for row in rows if row["method"] != "oracle")
+    assert best > first
+    assert [row["objective"] >= best - 1e-6 for row in rows if row["method"] == "oracle"] == [True, True]
+    assert runner.cache.solutions.load(instance.content_hash).best == first
 
 
-@pytest.mark.parametrize("keeps", [False, True])
-def test_a_solution_that_beats_the_reference_reaches_a_later_oracle(tmp_path, keeps):
-    instance, store = as_instance(tiny("cauctions"), tmp_path / "a.lp"), SolutionStore(tmp_path)
-    first = Collector(store, 60, {"limits/solutions": 1}).collect(instance).best
-    harness = SolveHarness(store, 60, keeps_solutions=keeps)
-    optimum = harness.run(Run(instance, Arm("default"), 0))["objective"]
-    assert optimum > first
-    start = harness.run(Run(instance, Arm("oracle", gets_reference=True), 0))["trace"][0][1]
-    assert (start == pytest.approx(optimum)) == keeps
-
-
-def test_a_mistyped_setting_is_refused(tmp_path):
-    (tmp_path / "a.set").write_text("limits/gap = 0.1\nheuristics/fracdivng/freq = 1\n")
-    with pytest.raises(ConfigError, match=r"a\.set: line 2: heuristics/fracdivng/freq"):
-        read_set_file(tmp_path / "a.set")
+@pytest.mark.parametrize(("solver", "keeps"), [("scip", False), ("scip", True), ("highs", False), ("cp-sat", False)])
+def test_the_oracle_arm_starts_at_the_best_solution_that_another_arm_found(poorly_known, solver, keeps):
+    instance, first, runner = poorly_known
+    runner = replace(runner, keeps_solutions=keeps, seeds=[0])
+    oracle, other = runner.solve([Arm("oracle", is_oracle=True), Arm("other", solver=solver)], [instance])
+    assert other["objective"] > first
+    assert oracle["trace"][0][1] == pytest.approx(other["objective"])
+    assert runner.cache.solutions.load(instance.content_hash).best == (other["objective"] if keeps else first)
 
 
 @pytest.mark.parametrize("mirror", [False, True])
@@ -122,20 +131,22 @@ def test_a_mistyped_setting_is_refused(tmp_path):
 def test_other_solvers_report_in_the_users_sense_with_the_offset(tmp_path, mirror, peer):
     milp = replace(random_packing(0), offset=500.0)
     instance = as_instance((milp.mirrored() if mirror else milp).model(), tmp_path / "a.lp")
-    harness = SolveHarness(SolutionStore(tmp_path), 60)
-    other, scip = (harness.run(Run(instance, Arm("a", solver=solver), 0)) for solver in (peer, "scip"))
+    other, scip = (solve(instance, solver=solver) for solver in (peer, "scip"))
     assert [other["objective"], other["dual_bound"]] == pytest.approx([scip["objective"]] * 2)
-    assert peer == "cp-sat" or len({primal for _, primal, _ in other["trace"]}) > 2
+    assert peer == "cp-sat" or len({primal for _, primal, _ in other["trace"]} - {None}) > 1
 
 
 @pytest.mark.parametrize("mirror", [False, True])
-def test_balans_is_credited_with_each_integer_solution_as_it_comes(tmp_path, mirror):
+def test_balans_is_credited_with_each_integer_solution_as_it_comes(tmp_path, mirror, monkeypatch):
     pytest.importorskip("balans")
+    from alns import stop
+
+    calls = itertools.count()
+    monkeypatch.setattr(stop.MaxRuntime, "__call__", lambda *_: next(calls) >= 5)  # It stops by steps, not the clock.
     milp = replace(random_packing(0), offset=500.0)
     instance = as_instance((milp.mirrored() if mirror else milp).model(), tmp_path / "a.lp")
-    harness = SolveHarness(SolutionStore(tmp_path), 3)
-    balans, scip = (harness.run(Run(instance, Arm("a", solver=solver), 0)) for solver in ("balans", "scip"))
-    assert (balans["status"], balans["seconds"], balans["dual_bound"]) == ("timelimit", 3, None)
+    balans, scip = (solve(instance, solver=solver) for solver in ("balans", "scip"))
+    assert (balans["status"], balans["seconds"], balans["dual_bound"]) == ("timelimit", 60, None)
     # The relaxation would be below 0, and an objective without the offset far above.
     assert -1e-9 < relative_primal_gap(balans["objective"], scip["objective"], scip["sense"]) < 0.01
     objectives = [primal for _, primal, _ in balans["trace"][:-1]]
@@ -148,22 +159,22 @@ def test_balans_without_a_solution_is_counted_as_such_and_not_as_a_failure(tmp_p
     path = tmp_path / "odd.lp"
     path.write_text("Minimize\n obj: x\nSubject To\n odd: 2 x + 2 y = 3\nGeneral\n x y\nEnd\n")
     instance = as_instance(read_model(path), tmp_path / "a.lp")
-    row = SolveHarness(SolutionStore(tmp_path), 1).run(Run(instance, Arm("a", solver="balans"), 0))
+    row = solve(instance, 1, solver="balans")
     assert (row["status"], row["objective"]) == ("timelimit", None)
 
 
 def test_cp_sat_skips_a_model_with_continuous_variables(tmp_path):
     instance = as_instance(tiny("facilities"), tmp_path / "a.lp")
-    row = SolveHarness(SolutionStore(tmp_path), 60).run(Run(instance, Arm("a", solver="cp-sat"), 0))
+    row = solve(instance, solver="cp-sat")
     assert row["status"] == "skipped"
 
 
 def test_a_warm_start_begins_at_a_past_solution_but_never_at_the_instances_own(tmp_path):
     instance = as_instance(random_packing(0).model(), tmp_path / "a.lp")
-    memory, harness = memory_of([random_packing(0).model()]), SolveHarness(SolutionStore(tmp_path), 60)
+    memory = memory_of([random_packing(0).model()])
 
     def starts_at_optimum(**arm):
-        trace = harness.run(Run(instance, Arm("a", **arm), 0))["trace"]
+        trace = solve(instance, **arm)["trace"]
         return [primal for _, primal, dual in trace if dual is None][-1:] == pytest.approx([trace[-1][1]])
 
     own = replace(memory, sources=[instance.content_hash[:12]])
@@ -171,20 +182,3 @@ def test_a_warm_start_begins_at_a_past_solution_but_never_at_the_instances_own(t
     assert starts_at_optimum(diver=parts_of(remembering(memory, time_share=0, searches=["replay"])))
     assert not starts_at_optimum(past=own)
     assert not starts_at_optimum(diver=parts_of(remembering(own, time_share=0, searches=["replay"])))
-
-
-@pytest.mark.parametrize(
-    "text", ["instance,objective\na.lp,1.5\n", "\ufeffname;best\r\n\r\n a.lp;1.5\r\n", "x/a.lp\t1.5"]
-)
-def test_listed_references(tmp_path, text):
-    (tmp_path / "best.csv").write_text(text, newline="")
-    assert read_references(tmp_path / "best.csv", ["x/a.lp", "x/b.lp"]) == {"x/a.lp": 1.5}
-
-
-@pytest.mark.parametrize(
-    ("text", "cause"), [("a.lp;1,5\n", "line 1"), ("b.lp,1\na.lp,nan\n", "line 2"), ("c,1", "none")]
-)
-def test_bad_references_are_refused(tmp_path, text, cause):
-    (tmp_path / "best.csv").write_text(text)
-    with pytest.raises(ConfigError, match=rf"best\.csv: .*{cause}"):
-        read_references(tmp_path / "best.csv", ["a.lp"])

@@ -6,9 +6,10 @@ from l2dive.config.presets import compose
 from l2dive.config.validation import validate
 from l2dive.data.solution_store import SolutionStore
 from l2dive.diving.diver import parts_of
+from l2dive.evaluation.best_solutions import BestSolutions
 from l2dive.evaluation.competitors import solve_arms
 from l2dive.evaluation.divers import with_overrides
-from l2dive.evaluation.solve_harness import Arm, Run, SolveHarness, until_gap
+from l2dive.evaluation.solve_harness import Arm, SolveHarness, until_gap
 from l2dive.history.racing.changes import parameters_of
 from tests.history.support import knapsack
 from tests.support import as_instance, with_changes
@@ -19,7 +20,8 @@ CHANGES = ("no-cuts", "no-restarts", "little-strong-branching")
 @pytest.fixture
 def solve(tmp_path):
     instance = as_instance(knapsack(0), tmp_path / "a.lp")
-    return lambda arm, **keywords: SolveHarness(SolutionStore(tmp_path), 60, **keywords).run(Run(instance, arm, 0))
+    best = BestSolutions(SolutionStore(tmp_path))
+    return lambda arm, **keywords: SolveHarness(best, 60, **keywords).solve(instance, arm)
 
 
 def settings_arm(**keys):

@@ -1,9 +1,10 @@
 import pandas as pd
 import pytest
 
+from l2dive.data.collector import Collected
 from l2dive.evaluation.results import results_table
-from l2dive.evaluation.summary import clearly_beats, first_unless_beaten, summarise_dives, summarise_solves
-from tests.evaluation.support import dive_results
+from l2dive.evaluation.summary import penalised_gaps, summarise_dives, summarise_solves
+from tests.evaluation.support import dive_results, solve_row
 
 
 def test_failures_are_counted_and_the_better_loop_is_shown():
@@ -24,11 +25,42 @@ def test_failures_are_counted_and_the_better_loop_is_shown():
     assert (summary.loop["farkas"], summary.errors["lower"], set(summary.not_dived)) == ("scip", 1, {1})
 
 
-def test_a_lead_that_may_be_luck_is_not_clear():
-    results = dive_results({"rival": [104, 105, 109], "lucky": [106, 105, 100], "steady": [102, 102, 106]})
-    assert clearly_beats(results, "steady", "rival")
-    assert not clearly_beats(results, "lucky", "rival")
-    assert not clearly_beats(results[results.instance == "a"], "steady", "rival")
+def test_more_seeds_do_not_count_as_more_instances():
+    one = dive_results({"l2dive": [101, 102, 106]})
+    three = pd.concat([one.assign(seed=seed) for seed in range(3)], ignore_index=True)
+    assert summarise_dives(three).gap_standard_error[0] == pytest.approx(pd.Series([1, 2, 6]).sem())
+
+
+def test_a_dive_on_an_infeasible_instance_is_counted_but_is_no_miss():
+    common = {"method": "l2dive", "seed": 0, "dives": 1, "sense": "minimize", "seconds": 0.1}
+    rows = [
+        {**common, "instance": "a", "status": "solution", "objective": 102.0},
+        {**common, "instance": "b", "status": "no_solution", "objective": None},
+    ]
+    results = results_table(rows, {"a": Collected(100.0, "optimal", False), "b": Collected(None, "infeasible", False)})
+    assert penalised_gaps(results).tolist() == pytest.approx([0.02])
+    assert summarise_dives(results)[["no_solution", "no_optimum"]].to_numpy().tolist() == [[0, 1]]
+
+
+@pytest.mark.parametrize(("status", "objective"), [("infeasible", None), ("unbounded", -1e20), ("inforunbd", None)])
+def test_an_instance_without_an_optimum_counts_in_the_times_and_in_no_gap(status, objective):
+    rows = [
+        solve_row("fine", "default", "optimal", 1.0, 100.0),
+        solve_row("fine", "l2dive", "optimal", 1.0, 100.0),
+        solve_row("odd", "default", "timelimit", 9.0, objective and -5.0),
+        solve_row("odd", "l2dive", status, 3.0, objective),
+    ]
+    results = results_table(rows, {}, {"odd": 7.0})
+    odd = results[results.instance == "odd"]
+    assert odd[["objective", "reference", "relative_gap", "final_gap", "primal_integral"]].isna().all(axis=None)
+    summary = summarise_solves(results, "primal_dual_integral")
+    columns = ["solved", "no_optimum", "no_solution", "seconds", "final_gap_percent", "primal_dual_integral"]
+    assert summary[columns].to_numpy().tolist() == [[1, 1, 0, 5, 0, 1], [2, 1, 0, 2, 0, 1]]
+
+
+def test_a_solution_outweighs_a_claim_of_infeasibility():
+    rows = [solve_row("a", "highs", "infeasible", 1.0, None), solve_row("a", "default", "timelimit", 9.0, 100.0)]
+    assert results_table(rows, {}).reference.tolist() == [100, 100]
 
 
 def test_a_method_that_beats_the_reference_becomes_it():
@@ -60,21 +92,3 @@ def test_without_a_solution_only_a_proof_of_infeasibility_wins(status, wins):
         for method in ("default", "l2dive")
     ]
     assert summarise_solves(results_table(rows, {}), "seconds").wins.tolist() == [wins, wins]
-
-
-@pytest.mark.parametrize(
-    ("seconds", "winner"),
-    [
-        ({"same": [5, 5, 5], "lucky": [1, 7, 6]}, "same"),
-        ({"same": [5, 5, 5], "lucky": [0, 7, 6], "steady": [4.9, 4.8, 4.9], "best": [4.5, 4.4, 4.6]}, "best"),
-        ({"same": [5, 5, 5], "crashing": [None, 6, 6]}, "same"),
-        ({"same": [5], "better": [4]}, "better"),
-    ],
-)
-def test_a_change_must_lead_by_a_standard_error(seconds, winner):
-    rows = [
-        {"instance": k, "method": method, "seconds": value or 0, "status": "error" if value is None else "optimal"}
-        for method, values in seconds.items()
-        for k, value in enumerate(values)
-    ]
-    assert first_unless_beaten(pd.DataFrame(rows), "seconds") == winner

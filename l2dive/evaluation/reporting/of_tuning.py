@@ -7,7 +7,8 @@ import pandas as pd
 from l2dive.errors import L2DiveError
 from l2dive.evaluation.reporting.tables import print_table
 from l2dive.evaluation.reporting.tracking import Tracker
-from l2dive.evaluation.results import write_csv
+from l2dive.evaluation.results import lacks_optimum, write_csv
+from l2dive.evaluation.summary import summarise_solves
 from l2dive.evaluation.tuning.calibration import Calibration
 from l2dive.evaluation.tuning.comparison import Comparison
 from l2dive.evaluation.tuning.selection import Choice
@@ -26,11 +27,16 @@ def report_calibration(calibration: Calibration, folder: Path, tracker: Tracker)
 
 
 def report_comparison(comparison: Comparison, folder: Path, tracker: Tracker) -> None:
-    """One that is not decided is an error, raised once the tables that show why are written."""
-    summary, measure = comparison.summary, comparison.measure
-    write_csv(comparison.results, folder / "results.csv")
+    """One that nothing decides is an error, raised once the tables that show why are written."""
+    trials = comparison.trials
+    summary = summarise_solves(trials.results, trials.measure)
+    write_csv(trials.results, folder / "results.csv")
     write_csv(summary, folder / "summary.csv")
-    if not comparison.is_decided:
+    if lacks_optimum(trials.results).all() and trials.scores.empty:
+        raise L2DiveError(f"harness.measure: infeasible and unbounded instances have no {trials.measure}; use seconds")
+    if trials.scores.empty:
         raise L2DiveError(f"{folder / 'results.csv'}: no instance was solved by every candidate")
     tracker.tables(summary=summary)
-    print_table(summary[["method", "solved", "errors", measure, f"{measure}_standard_error"]], "Candidates")
+    shown = ["method", "solved", "no_optimum", "errors", trials.measure, f"{trials.measure}_standard_error"]
+    print_table(summary[shown], "Candidates")
+    print(comparison.verdict())

@@ -7,8 +7,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from l2dive.evaluation.metrics import Point, primal_dual_gap
-from l2dive.evaluation.summary import with_better_loop
-from l2dive.history.racing.outcome import ANSWERED
+from l2dive.evaluation.results import FAILED, FINISHED, lacks_optimum
+from l2dive.evaluation.summary import by_instance, with_better_loop
 
 # Okabe and Ito's colours, which stay apart for the colour-blind.
 _COLOURS = {
@@ -40,26 +40,25 @@ def dive_figures(results: pd.DataFrame, summary: pd.DataFrame) -> dict[str, Figu
 
 
 def solve_figures(results: pd.DataFrame) -> dict[str, Figure]:
-    if "trace" not in results:
+    runs = results[~results.status.isin(FAILED)]
+    if runs.empty:
         return {}
-    finished = results[results.trace.notna() & (results.status != "error")]
-    if finished.empty:
-        return {}
-    to_best = [
-        [(time, primal, best) for time, primal, _ in trace]
-        for trace, best in zip(finished.trace, finished.reference.fillna(0), strict=True)
-    ]
-    figures = {"Solves finished": _finished_over_time(finished)} if finished.status.isin(ANSWERED).any() else {}
-    figures |= {
-        "Gap over time": _gap_over_time(finished, "primal-dual gap"),
-        "Primal gap over time": _gap_over_time(finished.assign(trace=to_best), "gap to the best known"),
-    }
-    ours = finished[finished.method == "l2dive"]
-    names = [
-        name[len("l2dive_") : -len("_turns")]
-        for name in ours.filter(regex="^l2dive_.+_turns$").dropna(axis=1, how="all")
-    ]
-    return figures | ({"Which search found the solutions": _finders(ours, names)} if names else {})
+    figures = {}
+    if runs.status.isin(FINISHED).any():
+        figures["Solves finished"] = _finished_over_time(runs)
+    with_gaps = runs[~lacks_optimum(runs)]
+    if len(with_gaps):
+        to_best = [
+            [(seconds, primal, best) for seconds, primal, _ in trace]
+            for trace, best in zip(with_gaps.trace, with_gaps.reference.fillna(0), strict=True)
+        ]
+        figures["Gap over time"] = _gap_over_time(with_gaps, "primal-dual gap")
+        figures["Primal gap over time"] = _gap_over_time(with_gaps.assign(trace=to_best), "gap to the best known")
+    ours = runs[runs.method == "l2dive"]
+    turns = ours.filter(regex="^l2dive_.+_turns$").dropna(axis="columns", how="all")
+    if searches := [column.removeprefix("l2dive_").removesuffix("_turns") for column in turns.columns]:
+        figures["Which search found the solutions"] = _finders(ours, searches)
+    return figures
 
 
 def _finders(runs: pd.DataFrame, searches: list[str]) -> Figure:
@@ -78,8 +77,9 @@ def _finders(runs: pd.DataFrame, searches: list[str]) -> Figure:
 
 def _spread(results: pd.DataFrame, summary: pd.DataFrame) -> Figure:
     figure, axes = _figure(0.3 * len(summary) + 1)
+    all_gaps = 100 * by_instance(results, "relative_gap")
     for position, method in enumerate(summary.method):
-        gaps = 100 * results[results.method == method].relative_gap.dropna()
+        gaps = all_gaps[method].dropna()
         jitter = np.random.default_rng(0).uniform(-0.22, 0.22, len(gaps))
         axes.scatter(gaps, position + jitter, s=9, color=_colour(method), alpha=0.45, linewidths=0)
         axes.plot([gaps.mean()] * 2, [position - 0.36, position + 0.36], color="black", linewidth=1.6)
@@ -99,7 +99,8 @@ def _gap_against_time(summary: pd.DataFrame) -> Figure:
     # Points crowd, so the names stand in a column of their own.
     for height, row in zip(np.linspace(0.02, 0.98, len(ordered)), ordered.to_dict("records"), strict=True):
         line = {"arrowstyle": "-", "color": _colour(row["method"]), "alpha": 0.3, "linewidth": 0.7, "relpos": (0, 0.5)}
-        point, place = (row["seconds"], row["gap_percent"]), (1.04, height)
+        point = row["seconds"], row["gap_percent"]
+        place = 1.04, height
         axes.annotate(
             row["method"], point, place, textcoords="axes fraction", va="center", color=line["color"], arrowprops=line
         )
@@ -114,7 +115,7 @@ def _gap_against_time(summary: pd.DataFrame) -> Figure:
 def _finished_over_time(results: pd.DataFrame) -> Figure:
     figure, axes = _figure(3.7)
     for method, runs in results.groupby("method", sort=False):
-        ends = np.sort(runs.seconds[runs.status.isin(ANSWERED)])
+        ends = np.sort(runs.seconds[runs.status.isin(FINISHED)])
         shares = 100 * np.array([*range(len(ends) + 1), len(ends)]) / len(runs)
         axes.step([0, *ends, results.seconds.max()], shares, where="post", label=method, color=_colour(str(method)))
     axes.set(xlabel="seconds", ylabel="solves finished in %", xlim=(0, None), ylim=(-2, 102))

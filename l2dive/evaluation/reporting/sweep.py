@@ -15,7 +15,8 @@ from l2dive.evaluation.results import write_csv
 
 log = logging.getLogger("l2dive")
 
-_GAP, _LOSS = "validation_gap_percent", "validation_loss"
+_GAP = "validation_gap_percent"
+_LOSS = "validation_loss"
 _YARDSTICKS = {_GAP: "validation_data", _LOSS: "loss_yardstick"}
 """For each measure, the digest that two jobs must share before they can be compared by it."""
 _OVERVIEWS = {
@@ -169,7 +170,7 @@ def _overview(summaries: Mapping[str, pd.DataFrame], columns: list[str]) -> pd.D
         is_first_baseline = is_baseline.groupby(merged.job).cumsum() == 1
         merged = merged[~is_baseline | is_first_baseline]
     names = ["job", "method"] if len(summaries) > 1 else ["method"]
-    return merged.filter([*names, *columns, "infeasible", "unbounded", "errors", "skipped", "not_dived"])
+    return merged.filter([*names, *columns, "no_optimum", "errors", "skipped", "not_dived"])
 
 
 def _stacked(tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:

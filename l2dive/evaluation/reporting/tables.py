@@ -12,6 +12,7 @@ from rich.text import Text
 
 _HEADINGS = {
     "solved": "finished",
+    "no_optimum": "infeasible or unbounded",
     "gap_percent": "gap %",
     "seconds_shifted_geomean": "shifted geomean",
     "primal_dual_integral": "primal-dual integral",
@@ -20,8 +21,9 @@ _HEADINGS = {
     "validation_gap_percent": "validation gap %",
 }
 _ERRORS = {"gap_percent": "gap_standard_error"}
-_ONLY_IF_ANY = ("infeasible", "unbounded", "errors", "skipped", "not_dived")
-_DIGITS, _MOST_DECIMALS = 3, 4  # More would show mostly noise, and widen the tables.
+_ONLY_IF_ANY = ("no_optimum", "errors", "skipped", "not_dived")
+_DIGITS = 3  # More would show mostly noise, and widen the tables.
+_MOST_DECIMALS = 4
 
 
 def readable(summary: pd.DataFrame) -> pd.DataFrame:

@@ -7,17 +7,14 @@ import numpy as np
 import pandas as pd
 
 from l2dive.diving.baselines import PAPER_DIVERS
+from l2dive.evaluation.peers import PEERS
+from l2dive.evaluation.results import FINISHED, lacks_optimum
 from l2dive.evaluation.summary import paired_p_value, paired_runs
-from l2dive.history.racing.outcome import ANSWERED, Outcome
+from l2dive.history.racing.outcome import Outcome
 
-_OURS, _PLAIN = "l2dive", "default"
-_RIVALS = {
-    "warm-start": "a warm start",
-    "aggressive": "aggressive SCIP",
-    "highs": "HiGHS",
-    "cp-sat": "CP-SAT",
-    "balans": "Balans",
-}
+_OURS = "l2dive"
+_PLAIN = "default"
+_RIVALS = {"warm-start": "a warm start", "aggressive": "aggressive SCIP"} | {n: peer.title for n, peer in PEERS.items()}
 _ADDS = {
     "settings": "the learned settings",
     "control": "the searches",
@@ -26,7 +23,8 @@ _ADDS = {
 }
 """What each arm has beyond those before it."""
 # Ratios that count as a gain, and as a later end. Nearer to 1, they notice smaller effects and more noise.
-_CLEAR_GAIN, _CLEARLY_LATER = 0.8, 1.1
+_CLEAR_GAIN = 0.8
+_CLEARLY_LATER = 1.1
 _SIGNIFICANT = 0.05
 _NEGLIGIBLE_SECONDS = 0.01  # Of an integral. Less lets the ratio of two trifles decide.
 
@@ -45,8 +43,9 @@ class _Standing:
     @classmethod
     def against(cls, rival: str, runs: pd.DataFrame) -> "_Standing":
         logs = _log_ratios(runs, _OURS, rival)
-        ratios = np.exp(logs.mean()).to_dict()
-        return cls(**ratios, p_value=paired_p_value(logs[min("end", "primal_dual_integral", key=ratios.__getitem__)]))
+        ratios = np.exp(logs.mean().fillna(0))  # A measure that no instance has favours neither.
+        better = "end" if ratios.end <= ratios.primal_dual_integral else "primal_dual_integral"
+        return cls(ratios.end, ratios.primal_dual_integral, ratios.primal_integral, paired_p_value(logs[better]))
 
     @property
     def gains(self) -> bool:
@@ -75,7 +74,8 @@ def _log_ratios(runs: pd.DataFrame, arm: str, rival: str) -> pd.DataFrame:
 
 
 def _outcomes(runs: pd.DataFrame) -> list[Outcome]:
-    columns = zip(runs.seconds, runs.status, runs.final_gap, strict=True)
+    statuses = np.where(runs.status.isin(FINISHED), "optimal", "timelimit")
+    columns = zip(runs.seconds, statuses, runs.final_gap.fillna(1), strict=True)
     return [Outcome((), seconds, status, gap, seconds) for seconds, status, gap in columns]
 
 
@@ -85,22 +85,29 @@ def verdict_on_solves(results: pd.DataFrame) -> list[str]:
     if not {_OURS, _PLAIN} <= set(runs.method):
         return ["These runs cannot tell whether to use L2Dive: that needs finished runs of `default` and `l2dive`."]
     arms = {str(name): own for name, own in runs.groupby("method")}
-    ours, plain, all_ours = arms[_OURS], arms[_PLAIN], results[results.method == _OURS]
+    ours = arms[_OURS]
+    plain = arms[_PLAIN]
     standings = {name: _Standing.against(name, runs) for name in (_PLAIN, *_RIVALS) if name in arms}
     rival = max((name for name in standings if name != _PLAIN), key=lambda name: standings[name].rank, default=None)
-    failures = (all_ours.status == "error").sum()
-    refusal = f"Do not use it here: L2Dive failed in {failures} of {len(all_ours)} runs. On average in the others"
-    opening = refusal if failures else f"{_answer(standings, rival)}: on average"
-    sentences = [
-        f"{opening}, a solve with L2Dive ended {_end(ours)}, and one with default SCIP {_end(plain)}.",
-        f"The primal-dual integral was {_integral(ours)} against {_integral(plain)}.",
-        f"The best free rival was {_RIVALS[rival]}, which ended {_end(arms[rival])}, with a primal-dual integral of "
-        f"{_integral(arms[rival])}."
-        if rival
-        else f"No free rival took part; harness.arms offers {', '.join(_RIVALS)}.",
-    ]
+    has_gaps = not lacks_optimum(runs).all()
+
+    all_ours = results[results.method == _OURS]
+    opening = f"{_answer(standings, rival)}: on average"
+    if failures := (all_ours.status == "error").sum():
+        opening = f"Do not use it here: L2Dive failed in {failures} of {len(all_ours)} runs. On average in the others"
+    sentences = [f"{opening}, a solve with L2Dive ended {_end(ours)}, and one with default SCIP {_end(plain)}."]
+    if has_gaps:
+        sentences.append(f"The primal-dual integral was {_integral(ours)} against {_integral(plain)}.")
+    if rival:
+        integral = f", with a primal-dual integral of {_integral(arms[rival])}" if has_gaps else ""
+        sentences.append(f"The best free rival was {_RIVALS[rival]}, which ended {_end(arms[rival])}{integral}.")
+    else:
+        sentences.append(f"No free rival took part; harness.arms offers {', '.join(_RIVALS)}.")
     sentences += _about_parts(runs, arms)
-    sentences += _about_waits(*(own[own.status != "infeasible"] for own in (ours, plain)))
+    if has_gaps:
+        sentences += _about_waits(ours[~lacks_optimum(ours)], plain[~lacks_optimum(plain)])
+    if count := runs.instance[lacks_optimum(runs)].nunique():
+        sentences.append(f"Instances that are infeasible or unbounded ({count}) count only in the times.")
     if left_out := len(all_ours) - len(ours):
         sentences.append(
             f"These means leave out {left_out} of each arm's {len(all_ours)} runs, as some arm failed there."
@@ -117,21 +124,24 @@ def _answer(standings: dict[str, _Standing], rival: str | None) -> str:
         return "Do not use it here" if plain.loses else "It makes no clear difference here"
     if plain.loses:
         return "It gains in one measure and loses in another"
-    if rival and (standings[rival].loses or not standings[rival].gains):
-        how = "as well" if not standings[rival].loses else "better in part" if standings[rival].gains else "better"
-        return f"It beats default SCIP, but {_RIVALS[rival]} does {how}"
+    if rival and standings[rival].loses:
+        return f"It beats default SCIP, but {_RIVALS[rival]} does better{' in part' * bool(standings[rival].gains)}"
+    if rival and not standings[rival].gains:
+        return f"It beats default SCIP, but {_RIVALS[rival]} does as well"
     is_sure = all(standing.p_value < _SIGNIFICANT for standing in standings.values())
     return "Use it" if is_sure else "Probably use it, though these runs could be chance"
 
 
 def _end(runs: pd.DataFrame) -> str:
-    is_finished, after = runs.status.isin(ANSWERED), f"after {_seconds(runs.seconds.mean())}"
-    if is_finished.all():
+    after = f"after {_seconds(runs.seconds.mean())}"
+    unfinished = runs[~runs.status.isin(FINISHED)]
+    if unfinished.empty:
         return after
-    gap = f"a gap of {_percent(100 * runs.final_gap[~is_finished].mean())}"
-    if is_finished.any():
-        return f"{after} ({(~is_finished).sum()} of {len(runs)} unfinished, with {gap})"
-    return f"unfinished with {gap}"
+    gaps = unfinished.final_gap.dropna()
+    with_gap = f" with a gap of {_percent(100 * gaps.mean())}" if len(gaps) else ""
+    if len(unfinished) < len(runs):
+        return f"{after} ({len(unfinished)} of {len(runs)} unfinished{with_gap})"
+    return f"unfinished{with_gap}"
 
 
 def _integral(runs: pd.DataFrame) -> str:
@@ -147,11 +157,12 @@ def _about_parts(runs: pd.DataFrame, arms: dict[str, pd.DataFrame]) -> list[str]
         if arm != "memory" or has_past:
             added.append(part)
         if arm in arms:
-            parts[arm], added = _listed(added), []
+            parts[arm] = _listed(added)
+            added = []
     if len(parts) < 2:
         return []
-    finishes = any(arms[arm].status.isin(ANSWERED).any() for arm in (_PLAIN, *parts))
-    key, measure = ("seconds", "time") if finishes else ("final_gap", "final gap")
+    finishes = any(arms[arm].status.isin(FINISHED).any() for arm in (_PLAIN, *parts))
+    key, measure = ("seconds", "time") if finishes or lacks_optimum(runs).all() else ("final_gap", "final gap")
     shares = {arm: _percent(100 * arms[arm][key].mean() / max(arms[_PLAIN][key].mean(), 1e-9)) for arm in parts}
     steps = ", then ".join(f"{shares[arm]} with {part}" for arm, part in parts.items())
     ends = {arm: _log_ratios(runs, arm, before)["end"] for before, arm in pairwise([_PLAIN, *parts])}
@@ -169,8 +180,6 @@ def _listed(words: list[str]) -> str:
 
 
 def _about_waits(ours: pd.DataFrame, plain: pd.DataFrame) -> list[str]:
-    if ours.empty or plain.empty:
-        return []
     waits = [_seconds(runs.seconds_to_1_percent.fillna(runs.seconds).mean()) for runs in (ours, plain)]
     never = [runs.seconds_to_1_percent.isna().sum() for runs in (ours, plain)]
     sentences = [f"A solution within 1% of the best known came after {waits[0]} with L2Dive, and {waits[1]} without."]
@@ -183,21 +192,22 @@ def _about_waits(ours: pd.DataFrame, plain: pd.DataFrame) -> list[str]:
 
 
 def verdict_on_dives(summary: pd.DataFrame) -> list[str]:
+    """The summary is sorted, so the first of each kind is its best."""
     gaps = summary.dropna(subset="gap_percent")
-    ours, theirs = gaps[gaps.method.str.startswith(_OURS) & (gaps.dives == 1)], gaps[gaps.method.isin(PAPER_DIVERS)]
-    advice = "Whether to use L2Dive shows only in whole solves, which harness=solve compares."
-    if ours.empty or theirs.empty:
-        return [advice]
-    own, best = ours.iloc[0], theirs.iloc[0]
-    return [
-        f"One dive of {own.method} ends {_percent(own.gap_percent)} from the best known in {_seconds(own.seconds)}, "
-        f"against {_percent(best.gap_percent)} in {_seconds(best.seconds)} for {best.method}, the best of SCIP's own.",
-        *(
-            f"The control, which dives without the network, ends {_percent(gap)} from it."
-            for gap in gaps.gap_percent[gaps.method == "control"]
-        ),
-        advice,
-    ]
+    ours = gaps[gaps.method.str.startswith(_OURS) & (gaps.dives == 1)]
+    theirs = gaps[gaps.method.isin(PAPER_DIVERS)]
+    sentences = []
+    if len(ours) and len(theirs):
+        own = ours.iloc[0]
+        best = theirs.iloc[0]
+        sentences.append(
+            f"One dive of {own.method} ends {_percent(own.gap_percent)} from the best known in "
+            f"{_seconds(own.seconds)}, against {_percent(best.gap_percent)} in {_seconds(best.seconds)} for "
+            f"{best.method}, the best of SCIP's own."
+        )
+        for gap in gaps.gap_percent[gaps.method == "control"]:
+            sentences.append(f"The control, which dives without the network, ends {_percent(gap)} from it.")
+    return [*sentences, "Whether to use L2Dive shows only in whole solves, which harness=solve compares."]
 
 
 def _seconds(value: float) -> str:

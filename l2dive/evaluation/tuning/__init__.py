@@ -1,1 +1,1 @@
-"""The one place that chooses settings."""
+"""The one place that chooses settings. Each tuner names its candidates and its measure, and `Trials` runs them."""

@@ -12,11 +12,12 @@ from l2dive.config.recommended import Overrides
 from l2dive.data.collector import Collected
 from l2dive.diving.parts import DiverParts
 from l2dive.diving.settings import Schedule
-from l2dive.evaluation.dive_harness import Row
-from l2dive.evaluation.results import results_table
+from l2dive.evaluation.competitors import NO_SEARCHES
+from l2dive.evaluation.metrics import Row
 from l2dive.evaluation.runner import BenchmarkRunner
 from l2dive.evaluation.solve_harness import Arm
 from l2dive.evaluation.tuning.forecast import OURS, PLAIN, WARM_START, forecast_of, ratios_to_plain
+from l2dive.evaluation.tuning.trials import Trials
 from l2dive.history.racing.changes import CHANGES, PLAIN_SCIP, Changes, in_words, schedule_of
 from l2dive.history.racing.evidence import Evidence
 from l2dive.history.racing.family import FamilyShape
@@ -48,20 +49,23 @@ class Calibration:
     time_limit: float
 
     @property
-    def chosen(self) -> str:
-        return PLAIN if self.changes == PLAIN_SCIP else OURS
-
-    @property
     def record(self) -> dict[str, Any]:
-        runs = self._forecast_runs
-        basis = {"instances": runs.instance.nunique(), "time_limit": self.time_limit}
-        return {"chosen": self.chosen, "changes": self.changes, **basis, "ratios": ratios_to_plain(runs)}
+        return {
+            "chosen": PLAIN if self.changes == PLAIN_SCIP else OURS,
+            "changes": self.changes,
+            "instances": self._forecast_runs.instance.nunique(),
+            "time_limit": self.time_limit,
+            "ratios": ratios_to_plain(self._forecast_runs),
+        }
 
     def verdict(self) -> str:
-        if self.chosen == PLAIN:
+        if self.changes == PLAIN_SCIP:
             basis = f"{self.results.instance.nunique()} instances, at most {self.time_limit:g} s each"
             return f"L2Dive does not help here ({basis}), so this diver leaves SCIP as it is."
-        return f"Settings: {in_words(self.changes)}.\n{forecast_of(self._forecast_runs, self.time_limit)}"
+        lines = [f"Settings: {in_words(self.changes)}."]
+        if not (self.diver.schedule.use_network and self.diver.schedule.searches):
+            lines.append("The network adds nothing to whole solves: this diver does not use it.")
+        return "\n".join([*lines, forecast_of(self._forecast_runs, self.time_limit)])
 
     @property
     def _forecast_runs(self) -> pd.DataFrame:
@@ -81,26 +85,46 @@ def calibrate(
         return None
     most = (_TRIALS_PER_INSTANCE + 2) * len(choosing) + 3 * len(judging)
     log.info("Calibrating: up to about %d solves of at most %g s.", most, runner.time_limit)
-    first = diver.schedule if diver.schedule.time_share and diver.schedule.searches else None
-    first = first or diver.schedule.updated(searches=diver.promising_searches, **_FIRST_SCHEDULE)
-    schedule = first.updated(**given.schedule)
-    trials = _Trials(replace(diver, schedule=schedule), given, runner.part(f"calibration-{diver.identity}"))
-    if (race := trials.race_on(choosing)) is None:
+    runner = runner.part(f"calibration-{diver.identity}")
+    diver = replace(diver, schedule=_first_schedule(diver).updated(**given.schedule))
+    trials = Trials(runner.solve, choosing, known, "seconds")
+    racing = _Racing(diver, given, trials, runner.time_limit)
+    race = racing.run()
+    if race is None:
         return None
 
-    changes, schedule = race.champion, trials.schedule_with(race.champion)
-    if Evidence.of(ratio for ratio, _ in race.log_ratios(PLAIN_SCIP, changes)).wins(1) and not trials.kept_keys:
-        changes, schedule = PLAIN_SCIP, Schedule(searches=(), replace_scip_divers=False)
-    elif not trials.kept_keys:
-        schedule = schedule.updated(searches=[name for name in schedule.searches if trials.may_gain(name)])
+    changes = race.champion
+    schedule = diver.schedule.updated(**schedule_of(changes))
+    if not racing.given_keys:
+        plain_lead = Evidence.of(ratio for ratio, _ in race.log_ratios(PLAIN_SCIP, changes))
+        if plain_lead.wins(1):
+            changes = PLAIN_SCIP
+            schedule = NO_SEARCHES
+        schedule = schedule.updated(searches=[name for name in schedule.searches if _may_gain(name, trials.results)])
     of_scip = tuple(name for name in changes if CHANGES[name].parameters)
-    learned = LearnedSettings(race.family, race.plan_with(race.champion))
-    chosen = replace(diver, schedule=schedule, learned=replace(learned, plan=replace(learned.plan, changes=of_scip)))
+    plan = replace(race.plan_with(race.champion), changes=of_scip)
+    chosen = replace(diver, schedule=schedule, learned=LearnedSettings(race.family, plan))
 
-    arms = [Arm(PLAIN), Arm(OURS, diver=chosen), *([Arm(WARM_START, past=diver.memory)] if diver.memory else [])]
-    forecast = trials.runner.part("forecast").solve(arms, judging, "Forecasting") if changes != PLAIN_SCIP else []
-    rows = [*trials.rows, *({**row, "purpose": "forecast"} for row in forecast)]
-    return Calibration(chosen, changes, results_table(rows, known), runner.time_limit)
+    forecast = Trials(runner.part("forecast").solve, judging, known, "seconds")
+    if changes != PLAIN_SCIP:
+        warm_start = [Arm(WARM_START, past=diver.memory)] if diver.memory else []
+        forecast.run([Arm(PLAIN), Arm(OURS, diver=chosen), *warm_start], "Forecasting")
+    choice = trials.results.drop(columns=["outcome", "family"], errors="ignore")
+    tables = [choice.assign(purpose="choice", changes=choice.method.map(racing.changes_of))]
+    if len(forecast.results):
+        tables.append(forecast.results.assign(purpose="forecast"))
+    return Calibration(chosen, changes, pd.concat(tables, ignore_index=True), runner.time_limit)
+
+
+def _first_schedule(diver: DiverParts) -> Schedule:
+    if diver.schedule.time_share and diver.schedule.searches:
+        return diver.schedule
+    return diver.schedule.updated(searches=diver.promising_searches, **_FIRST_SCHEDULE)
+
+
+def _may_gain(search: str, results: pd.DataFrame) -> bool:
+    turns, solutions = results.reindex(columns=[f"l2dive_{search}_turns", f"l2dive_{search}_solutions"]).sum()
+    return bool(search in _ALWAYS_KEPT or solutions or turns < _TURNS_IN_VAIN)
 
 
 def _may_drop_network(diver: DiverParts) -> bool:
@@ -109,67 +133,71 @@ def _may_drop_network(diver: DiverParts) -> bool:
     return diver.schedule.use_network and not has_earned_it
 
 
-class _Trials:
-    """Runs a `Race` with true pairs: champion and challenger solve the same instances."""
+class _Racing:
+    """The candidates come from a `Race`, as in a history. Here champion and challenger solve the same instances."""
 
-    def __init__(self, diver: DiverParts, given: Overrides, runner: BenchmarkRunner) -> None:
-        self._diver, self.runner, self._sets_scip = diver, runner, given.scip_settings
-        self.kept_keys = {key for key, value in given.schedule.items() if value is not None}
-        self.rows: list[Row] = []
+    def __init__(self, diver: DiverParts, given: Overrides, trials: Trials[Arm], time_limit: float) -> None:
+        self._diver = diver
+        self._sets_scip = given.scip_settings
+        self._trials = trials
+        self._time_limit = time_limit
+        self.given_keys = {key for key, value in given.schedule.items() if value is not None}
+        self.changes_of: dict[str, str] = {}
+        """By the candidate's name."""
 
-    def race_on(self, instances: Sequence[Instance]) -> Race | None:
-        solved = [pair for pair in self._solve(Plan(), instances, "start") if pair[0].status != "error"]
-        if not solved:
+    def run(self) -> Race | None:
+        first = [row for row in self._solve("start", Plan(), self._trials.instances) if _is_sound(row)]
+        if not first:
             return None
-        race = Race(FamilyShape.typical_of([family for _, family in solved if family]))
-        instances = [instance for instance in instances if any(o.instance == instance.name for o, _ in solved)]
-        for outcome, _ in [*solved, *self._solve(None, instances, PLAIN)]:
-            race.tell(outcome)
+        solved = {row["instance"] for row in first}
+        instances = [instance for instance in self._trials.instances if instance.name in solved]
+        race = Race(FamilyShape.typical_of([FamilyShape(**row["family"]) for row in first]))
+        self._tell(race, (), first)
+        self._tell(race, PLAIN_SCIP, self._solve(PLAIN, None, instances))
+
         last_solve = race.solves + _TRIALS_PER_INSTANCE * len(instances)
-        race.advance(len(instances), self._allows)
-        while (trial := race.trial) and race.solves < last_solve:
-            name = f"trial-{len(race.verdicts) + 1}"
-            for start in range(0, len(instances), _BATCH):
-                for outcome, _ in self._solve(race.plan_with(trial.changes), instances[start : start + _BATCH], name):
-                    race.tell(outcome)
-                race.advance(len(instances), self._allows)
-                if race.trial != trial:
-                    break
-            else:  # Some solves could not be paired, so the evidence is not enough.
+        race.advance(len(instances), self.allows)
+        while race.trial and race.solves < last_solve:
+            if not self._decide_trial(race, instances):
                 break
         return race
 
-    def schedule_with(self, changes: Changes) -> Schedule:
-        return self._diver.schedule.updated(**schedule_of(changes))
-
-    def may_gain(self, search: str) -> bool:
-        turns, solutions = (
-            sum(r.get(f"l2dive_{search}_{key}", 0) for r in self.rows) for key in ("turns", "solutions")
-        )
-        return bool(search in _ALWAYS_KEPT or solutions or turns < _TURNS_IN_VAIN)
-
-    def _allows(self, name: str) -> bool:
+    def allows(self, name: str) -> bool:
         change = CHANGES[name]
         if name == "no-network" and not _may_drop_network(self._diver):
             return False
-        is_given = self.kept_keys & change.schedule.keys() or (self.kept_keys and name == "no-search")
+        is_given = self.given_keys & change.schedule.keys() or (self.given_keys and name == "no-search")
         return not is_given and (self._sets_scip or not change.parameters)
 
-    def _solve(
-        self, plan: Plan | None, instances: Sequence[Instance], name: str
-    ) -> list[tuple[Outcome, FamilyShape | None]]:
-        """Without a plan it is plain SCIP. A solve that fails counts as one that found nothing in all its time."""
-        changes = plan.changes if plan else PLAIN_SCIP
-        schedule = self.schedule_with(changes)
-        diver = replace(self._diver, schedule=schedule, learned=LearnedSettings(None, plan)) if plan else None
-        runner, limit = self.runner.part(name), self.runner.time_limit
-        solved: list[tuple[Outcome, FamilyShape | None]] = []
-        for row in runner.solve([Arm(name, diver=diver, keeps_statistics=True)], instances, "Calibrating"):
-            content, family = row.pop("outcome", None), row.pop("family", None)
-            is_sound = content and row["status"] != "error"
-            outcome = Outcome.from_json(content) if is_sound else Outcome((), limit, "error", 1.0, limit)
-            solved.append(
-                (replace(outcome, changes=changes, instance=row["instance"]), family and FamilyShape(**family))
-            )
-            self.rows.append({**row, "purpose": "choice", "changes": " ".join(changes)})
-        return solved
+    def _decide_trial(self, race: Race, instances: Sequence[Instance]) -> bool:
+        """False if some solves could not be paired, so that the evidence is not enough."""
+        trial = race.trial
+        assert trial is not None
+        name = f"trial-{len(race.verdicts) + 1}"
+        for start in range(0, len(instances), _BATCH):
+            rows = self._solve(name, race.plan_with(trial.changes), instances[start : start + _BATCH])
+            self._tell(race, trial.changes, rows)
+            race.advance(len(instances), self.allows)
+            if race.trial != trial:
+                return True
+        return False
+
+    def _solve(self, name: str, plan: Plan | None, instances: Sequence[Instance]) -> list[Row]:
+        """Without a plan it is plain SCIP."""
+        self.changes_of[name] = " ".join(plan.changes if plan else PLAIN_SCIP)
+        diver = None
+        if plan:
+            schedule = self._diver.schedule.updated(**schedule_of(plan.changes))
+            diver = replace(self._diver, schedule=schedule, learned=LearnedSettings(None, plan))
+        return self._trials.run([Arm(name, diver=diver, keeps_statistics=True)], "Calibrating", instances)
+
+    def _tell(self, race: Race, changes: Changes, rows: Sequence[Row]) -> None:
+        """A solve that fails counts as one that found nothing in all its time."""
+        failure = Outcome((), self._time_limit, "error", 1.0, self._time_limit)
+        for row in rows:
+            outcome = Outcome.from_json(row["outcome"]) if _is_sound(row) else failure
+            race.tell(replace(outcome, changes=changes, instance=row["instance"]))
+
+
+def _is_sound(row: Row) -> bool:
+    return "outcome" in row and row["status"] != "error"

@@ -4,58 +4,64 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
 
-from l2dive.evaluation.summary import paired_runs
+from l2dive.evaluation.results import FINISHED, lacks_optimum
+from l2dive.evaluation.summary import by_instance, paired_runs
 from l2dive.history.racing.evidence import Evidence
-from l2dive.history.racing.outcome import ANSWERED
 
-PLAIN, OURS, WARM_START = "default", "l2dive", "warm-start"
+PLAIN = "default"
+OURS = "l2dive"
+WARM_START = "warm-start"
 _COVERAGE = 0.9
 # Differences below these sizes mean nothing to a user.
 _NEGLIGIBLE = {"seconds": 0.1, "final_gap": 1e-4, "dual_gap": 1e-3, "primal_integral": 0.01}
 
 
 def ratios_to_plain(runs: pd.DataFrame) -> dict[str, dict[str, float]]:
-    """For each arm and measure, the geometric mean of the ratios on each instance."""
-    methods = paired_runs(runs).method.unique() if len(runs) else []
+    """For each arm and each measure that some instance has, the geometric mean of the ratios on the instances."""
+    paired = paired_runs(runs)
+    if PLAIN not in set(paired.method):
+        return {}
+    measures = [measure for measure in _NEGLIGIBLE if paired[measure].notna().any()]
     return {
-        method: {key: float(np.exp(_log_ratios(runs, key, method, PLAIN).mean())) for key in _NEGLIGIBLE}
-        for method in (methods if PLAIN in methods else [])
+        method: {measure: float(np.exp(_log_ratios(paired, measure, method, PLAIN).mean())) for measure in measures}
+        for method in paired.method.unique()
     }
 
 
 def forecast_of(runs: pd.DataFrame, time_limit: float) -> str:
-    paired = paired_runs(runs) if len(runs) else runs
+    paired = paired_runs(runs)
     if not {OURS, PLAIN} <= set(paired.method):
         return "What it gains is not known, as no further instance was solved both with and without it."
-    answered = paired.status.isin(ANSWERED).groupby(paired.method).sum()
+    finished = paired.status.isin(FINISHED).groupby(paired.method).sum()
+    has_gaps = paired.final_gap.notna().any()
+    is_about_time = finished[[OURS, PLAIN]].any() or not has_gaps
+    measure, words = ("seconds", "solving time") if is_about_time else ("final_gap", "final gap")
+    integral = f", and a primal integral of {_with_range(paired, 'primal_integral', PLAIN)}" if has_gaps else ""
+    sentences = [f"Expect a {words} of {_with_range(paired, measure, PLAIN)} of default SCIP's{integral}."]
+    if WARM_START in finished:
+        sentences.append(f"Against a warm start, the {words} is {_with_range(paired, measure, WARM_START)}.")
+
+    count = paired.instance.nunique()
+    failed = runs.instance.nunique() - count
     total = paired.groupby("method").seconds.sum()  # The mean ratio would hide a loss on the few hard instances.
-    count, failed = paired.instance.nunique(), runs.instance.nunique() - paired.instance.nunique()
-    key, words = ("seconds", "solving time") if answered[[OURS, PLAIN]].any() else ("final_gap", "final gap")
-    sentences = [
-        f"Expect a {words} of {_with_range(runs, key, PLAIN)} of default SCIP's, and a primal integral of "
-        f"{_with_range(runs, 'primal_integral', PLAIN)}."
-    ]
-    if WARM_START in answered:
-        sentences.append(f"Against a warm start, the {words} is {_with_range(runs, key, WARM_START)}.")
     sentences.append(
         f"This is from {count} validation instance{'s' * (count != 1)} that did not choose the settings. Within "
-        f"{time_limit:g} s each, L2Dive finished {answered[OURS]} in {total[OURS]:.1f} s altogether, and default SCIP "
-        f"{answered[PLAIN]} in {total[PLAIN]:.1f} s" + (f"; a solve failed on {failed} more." if failed else ".")
+        f"{time_limit:g} s each, L2Dive finished {finished[OURS]} in {total[OURS]:.1f} s altogether, and default SCIP "
+        f"{finished[PLAIN]} in {total[PLAIN]:.1f} s" + (f"; a solve failed on {failed} more." if failed else ".")
     )
+    if without_optimum := paired.instance[lacks_optimum(paired)].nunique():
+        sentences.append(f"Instances that are infeasible or unbounded ({without_optimum}) count only in the times.")
     return " ".join(sentences)
 
 
-def _log_ratios(runs: pd.DataFrame, key: str, method: str, rival: str) -> "pd.Series[float]":
-    paired = paired_runs(runs)
-    values = paired.assign(value=paired[key].fillna(1.0)).pivot_table(
-        index="instance", columns="method", values="value"
-    )
-    return np.log((values[method] + _NEGLIGIBLE[key]) / (values[rival] + _NEGLIGIBLE[key]))
+def _log_ratios(paired: pd.DataFrame, measure: str, method: str, rival: str) -> "pd.Series[float]":
+    values = by_instance(paired, measure).dropna() + _NEGLIGIBLE[measure]
+    return np.log(values[method] / values[rival])
 
 
-def _with_range(runs: pd.DataFrame, key: str, rival: str) -> str:
+def _with_range(paired: pd.DataFrame, measure: str, rival: str) -> str:
     """Student's confidence interval for the geometric mean."""
-    ratios = _log_ratios(runs, key, OURS, rival)
+    ratios = _log_ratios(paired, measure, OURS, rival)
     mean, error = Evidence.of(ratios)
     if len(ratios) < 2:
         return f"{np.exp(mean):.2f} (one instance gives no range)"

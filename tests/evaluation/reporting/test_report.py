@@ -1,14 +1,18 @@
 import csv
+from types import SimpleNamespace
+from unittest.mock import Mock
 
 import pandas as pd
 import pytest
 
+from l2dive.evaluation.reporting.of_evaluation import Notes, report_evaluation
+from l2dive.evaluation.reporting.plots import solve_figures
 from l2dive.evaluation.reporting.report import Section, draw_pictures, write_report
 from l2dive.evaluation.reporting.tables import readable
 from l2dive.evaluation.reporting.verdict import verdict_on_solves
-from l2dive.evaluation.results import write_csv
+from l2dive.evaluation.results import results_table, write_csv
 from l2dive.evaluation.summary import summarise_dives, summarise_solves
-from tests.evaluation.support import OPEN, QUICK, SLOW, dive_results, solves
+from tests.evaluation.support import OPEN, QUICK, SLOW, dive_results, solve_row, solves
 
 
 def test_names_stay_text(tmp_path):
@@ -132,3 +136,33 @@ def test_an_arm_that_ran_nowhere_leaves_the_others_their_figures():
     summary = summarise_solves(pd.concat([results, skipped], ignore_index=True), "primal_integral").set_index("method")
     assert summary.loc["l2dive"].ratio_to_default == pytest.approx(0.2, abs=0.01)
     assert summary.loc["cp-sat"].skipped == 8
+
+
+@pytest.mark.parametrize("feasible", [0, 1])
+def test_infeasible_instances_are_named_in_the_verdict_and_stay_out_of_the_gap_plots(feasible):
+    arms = ("default", "settings", "l2dive", "highs")
+    rows = [solve_row("odd", arm, "infeasible" if arm == "l2dive" else "timelimit", 4.0, None) for arm in arms]
+    rows += [solve_row("fine", arm, "optimal", 2.0, 100.0) for arm in arms * feasible]
+    results = results_table(rows, {})
+    verdict = " ".join(verdict_on_solves(results))
+    assert "infeasible or unbounded (1)" in verdict
+    assert "nan" not in verdict
+    figures = solve_figures(results)
+    assert ("Gap over time" in figures) == bool(feasible)
+    if feasible:
+        assert [line.get_ydata()[-1] for line in figures["Gap over time"].axes[0].lines] == [0] * len(arms)
+
+
+def test_wandb_gets_one_name_whatever_the_rule_and_a_report_without_the_users_files(tmp_path):
+    methods = ["l2dive-dual", "l2dive-dual-x2", "l2dive-dual-fractional", "control"]
+    results = dive_results({method: [101 + number] * 3 for number, method in enumerate(methods)})
+    harness = SimpleNamespace(name="dive")
+    problem = SimpleNamespace(name="files", path=tmp_path / "secret_folder")
+    tracker = Mock()
+    report_evaluation(results, Notes(["3 instances."], ["Skipped secret.lp"]), harness, problem, tmp_path, tracker)
+    names = ["l2dive", "l2dive-x2", "l2dive-dual-fractional", "control"]
+    expected = {f"gap_percent/{name}": gap for gap, name in enumerate(names, 1)}
+    assert tracker.figures.call_args.args[0] == pytest.approx(expected)
+    assert pd.read_csv(tmp_path / "summary.csv").method.tolist() == methods
+    assert "secret.lp" in (tmp_path / "report.html").read_text()
+    assert "secret" not in tracker.artifact.call_args.args[0].read_text()

@@ -6,12 +6,11 @@ from pathlib import Path
 
 import pytest
 
-from l2dive.config.presets import compose
-from l2dive.config.validation import validate
 from l2dive.diving.diver_file import load_parts, save_parts
 from l2dive.diving.settings import ALL_SEARCHES, DiveSettings, Schedule
-from l2dive.evaluation.tuning.calibration import _Trials, calibrate
+from l2dive.evaluation.tuning.calibration import _Racing, calibrate
 from l2dive.problems.instance import Instance
+from tests.evaluation.support import config_with
 from tests.history.racing.support import FAMILY, limits_cuts, outcome_of
 
 FOUND = {"l2dive_walk_turns": 300, "l2dive_walk_solutions": 1, "l2dive_ruin_turns": 200, "l2dive_dive_turns": 100}
@@ -21,7 +20,9 @@ CHOOSING, JUDGING = ([Instance(name, Path(name), name) for name in names] for na
 class MadeUpRunner:
     """Default SCIP takes 10 s. The factors are those of the searches, and of limiting the cuts on each instance."""
 
-    time_limit, hard = 100.0, ""
+    time_limit = 100.0
+    hard = ""
+    infeasible = ""
 
     def __init__(self, searches, cuts, failing=""):
         self.searches, self.cuts, self.failing = searches, cuts, failing
@@ -41,13 +42,16 @@ class MadeUpRunner:
         seconds *= (self.cuts(instance) if limits_cuts(changes) else 1) * (6 if instance == self.hard else 1)
         row |= {"sense": "minimize", "status": "optimal", "seconds": seconds, "objective": 100.0, "dual_bound": 100.0}
         row |= {"trace": [(seconds / 2, 100.0, None), (seconds, 100.0, 100.0)], **(FOUND if arm.diver else {})}
+        if instance in self.infeasible:
+            row |= {"status": "infeasible", "objective": None, "dual_bound": None, "trace": [(seconds, None, None)]}
         if arm.keeps_statistics:
             row |= {"outcome": asdict(outcome_of(changes, seconds, self.time_limit)), "family": asdict(FAMILY)}
         return row
 
 
 def calibrated(searches=0.9, cuts=lambda _: 0.3, failing="", judging=JUDGING, **keys):
-    given, diver = validate(compose(keys), "train").overrides, load_parts("setcover")
+    given = config_with(**keys).overrides
+    diver = load_parts("setcover")
     diver = replace(diver, schedule=diver.schedule.updated(searches=ALL_SEARCHES, time_share=0.6), learned=None)
     return calibrate(diver, CHOOSING, judging, {}, given, MadeUpRunner(searches, cuts, failing))
 
@@ -106,7 +110,7 @@ def test_a_search_that_had_turns_and_found_nothing_is_left_out():
 def test_searches_on_the_estimate_are_left_out_where_dives_need_force_and_do_not_fail(finish, after_cuts, kept):
     settings, schedule = DiveSettings(finish=finish), Schedule(after_cuts=after_cuts)
     diver = replace(load_parts("setcover"), settings=settings, schedule=schedule, learned=None)
-    given = validate(compose({}), "train").overrides
+    given = config_with().overrides
     searches = calibrate(diver, CHOOSING, JUDGING, {}, given, MadeUpRunner(0.9, lambda _: 0.3)).diver.schedule.searches
     assert ("walk" in searches, "doubt" in searches) == (kept, True)
 
@@ -114,8 +118,24 @@ def test_searches_on_the_estimate_are_left_out_where_dives_need_force_and_do_not
 @pytest.mark.parametrize(("gaps", "may_go"), [((6, 10), False), ((7, 10), True), ((0, 0), True), ((), True)])
 def test_the_race_cannot_drop_a_network_whose_dive_is_far_ahead(gaps, may_go):
     record = {"validation": dict(zip(("gap_percent", "control_gap_percent"), gaps, strict=False))}
-    trials = _Trials(replace(load_parts("setcover"), record=record), validate(compose({}), "train").overrides, None)
-    assert trials._allows("no-network") == may_go
+    diver = replace(load_parts("setcover"), record=record)
+    assert _Racing(diver, config_with().overrides, None, 1.0).allows("no-network") == may_go
+
+
+def test_the_verdict_says_when_the_network_is_left_out():
+    calibration = calibrated()
+    assert "network adds nothing" not in calibration.verdict()
+    without = replace(calibration.diver, schedule=calibration.diver.schedule.updated(use_network=False))
+    assert "The network adds nothing" in replace(calibration, diver=without).verdict()
+
+
+@pytest.mark.parametrize("infeasible", ["w", "wxyz"])
+def test_infeasible_instances_count_only_in_the_times_of_the_forecast(monkeypatch, infeasible):
+    monkeypatch.setattr(MadeUpRunner, "infeasible", infeasible)
+    calibration = calibrated()
+    assert f"infeasible or unbounded ({len(infeasible)})" in calibration.verdict()
+    assert "nan" not in calibration.verdict() + str(calibration.record)
+    assert ("final_gap" in calibration.record["ratios"]["l2dive"]) == (infeasible == "w")
 
 
 def test_a_schedule_that_the_user_gave_stays():

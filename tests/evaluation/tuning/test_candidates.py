@@ -1,14 +1,18 @@
 from dataclasses import replace
+from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
+import pytest
 from pyscipopt import Model
 
 from l2dive.config.changes import CHANGES
 from l2dive.diving.diver_file import load_parts
 from l2dive.diving.settings import Schedule
-from l2dive.evaluation.set_file import format_set_file, read_set_file
-from l2dive.evaluation.tuning.diver_changes import with_changes
-from l2dive.evaluation.tuning.scip_divers import draw_settings
+from l2dive.evaluation.tuning.comparison import draw_settings, tune_diver, with_changes
+from l2dive.io.set_file import format_set_file, read_set_file
+from l2dive.problems.instance import Instance
+from tests.evaluation.support import solve_row
 
 
 def test_tuning_draws_the_papers_choices_and_scip_reads_the_file(tmp_path):
@@ -26,3 +30,25 @@ def test_each_named_change_gives_another_diver():
     diver = load_parts("facilities")
     diver = replace(diver, settings=diver.settings.updated(dives=2), schedule=Schedule())
     assert len({(d.settings, d.schedule) for d in (with_changes(diver, name) for name in CHANGES)}) == len(CHANGES)
+
+
+@pytest.mark.parametrize(
+    ("seconds", "winner"),
+    [
+        ({"same": [5, 5, 5], "late": [1, 7, 6]}, "same"),
+        ({"same": [5, 5, 5], "late": [0, 7, 6], "deep": [4.9, 4.8, 4.9], "more": [4.5, 4.4, 4.6]}, "more"),
+        ({"same": [5, 5, 5], "late": [None, 6, 6]}, "same"),
+        ({"same": [None, None], "late": [6, 6]}, "late"),
+        ({"same": [5], "late": [4]}, "late"),
+    ],
+)
+def test_a_change_must_lead_by_a_standard_error(seconds, winner):
+    """None is a solve that failed."""
+    rows = [
+        solve_row(str(number), name, "error" if value is None else "optimal", value or 0, 1.0)
+        for name, values in seconds.items()
+        for number, value in enumerate(values)
+    ]
+    instances = [Instance(str(number), Path(), "") for number in range(len(seconds["same"]))]
+    runner = SimpleNamespace(solve=lambda *_: rows, time_limit=10)
+    assert tune_diver(load_parts("setcover"), list(seconds), instances, "seconds", runner).winner.name == winner

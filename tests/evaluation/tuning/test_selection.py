@@ -1,36 +1,101 @@
-import pandas as pd
+from pathlib import Path
+from types import SimpleNamespace
+
+import numpy as np
 import pytest
 
-import l2dive
+from l2dive.data.cache import Cache
+from l2dive.data.collector import Collected
 from l2dive.diving.diver_file import load_parts
-from l2dive.evaluation.tuning.selection import _is_worth_the_wait
+from l2dive.diving.parts import DiverParts
+from l2dive.evaluation.runner import BenchmarkRunner
+from l2dive.evaluation.tuning.selection import choose_settings
+from l2dive.io.reader import DEFAULT_LIMITS
+from l2dive.problems.instance import Instance
+from tests.evaluation.support import InProcess, config_with
+from tests.support import as_instance, tiny
 
 
-@pytest.mark.slow
-def test_a_big_m_family_gets_dives_that_finish_and_wait_for_cuts_at_the_users_depth(quick, tmp_path):
-    keys = {**quick, "problem": {"name": "lot_sizing", "params": {"items": 3, "periods": 10, "spread": 0}}}
-    keys |= {"trainer": {"max_epochs": 1}, "calibration": {"instances": 0}, "memory": {"keep": False}}
-    training = l2dive.train(**keys, max_depth=12, selection={"monitor_every": 0}, output_dir=tmp_path)
-    diver, gaps = load_parts(training.diver), pd.read_csv(tmp_path / "validation.csv").set_index("method").gap_percent
-    assert (diver.settings.finish, diver.settings.max_depth, diver.schedule.cut_rounds) == (True, 12, 5)
+def choose(diver, instances, known, runner, **keys):
+    config = config_with(**keys)
+    diver = diver.overridden(config.overrides.settings, {})
+    validation = SimpleNamespace(instances=instances, known=known)
+    return choose_settings(diver, validation, config.selection, config.overrides, runner)
+
+
+def test_a_big_m_family_gets_dives_that_finish_and_wait_for_cuts_at_the_users_depth(tmp_path):
+    """The network knows nothing. A trained one would depend on how far its labels got, and may need no cuts."""
+    shipped = load_parts("lot_sizing")
+    diver = DiverParts(shipped.architecture, {name: np.zeros_like(array) for name, array in shipped.weights.items()})
+    model = tiny("lot_sizing", items=3, periods=10, spread=0)
+    instance = as_instance(model, tmp_path / "a.lp")
+    model.setParam("limits/nodes", 1)
+    model.optimize()
+    known = {instance.name: Collected(model.getObjVal(), "nodelimit", False)}
+    runner = BenchmarkRunner(Cache(tmp_path, DEFAULT_LIMITS), InProcess(), 600, [0])
+
+    choice = choose(diver, [instance], known, runner, max_depth=12)
+    settings = choice.diver.settings
+    assert (settings.finish, settings.max_depth, choice.diver.schedule.cut_rounds) == (True, 12, 5)
+    gaps = choice.summary.set_index("method").gap_percent
     assert gaps.index.str.contains("lookahead").sum() >= 4
     assert gaps.index.str.contains("costly").sum() >= 2
-    assert training.validation_gap_percent == pytest.approx(gaps[gaps.index.str.startswith("l2dive")].min())
     assert gaps[gaps.index.str.contains("-network0(?:-|$)")].item() == gaps[gaps.index.str.startswith("control")].min()
     assert "l2dive-bulk" in gaps
-    assert diver.architecture.rounds == 6
+
+
+def made_up_choice(gaps_of):
+    """`gaps_of` gives a method's gaps on four instances, in per cent."""
+    instances = [Instance(name, Path(), name) for name in "abcd"]
+
+    def dive(methods, instances, description):
+        common = {"seed": 0, "sense": "minimize", "status": "solution", "seconds": 1.0}
+        return [
+            {**common, **method.columns, "instance": instance.name, "objective": 100.0 + gap}
+            for method in methods
+            for instance, gap in zip(instances, gaps_of(method), strict=True)
+        ]
+
+    runner = SimpleNamespace(part=lambda name: SimpleNamespace(dive=dive))
+    known = {instance.name: Collected(100.0, "optimal", False) for instance in instances}
+    shipped = load_parts("setcover")
+    diver = DiverParts(shipped.architecture, shipped.weights)
+    return choose(diver, instances, known, runner, dive={"hubs_first": False})
 
 
 @pytest.mark.parametrize(
-    ("slow", "is_worth_it"),
+    ("slow", "rule"),
     [
-        ([0.07, 0.08, 0.07, 0.08], False),  # Surely better, but only by a quarter.
-        ([0.03, 0.04, 0.03, 0.04], True),
-        ([0.0, 0.0, 0.0, 0.18], False),  # Less than half, but perhaps by luck.
+        ([20, 22, 20, 22], "bulk"),  # Surely better, but only by a third.
+        ([9, 12, 9, 12], "guided"),
+        ([0, 0, 0, 54], "bulk"),  # Less than half, but perhaps by luck.
     ],
 )
-def test_a_slower_dive_replaces_bulk_only_if_it_surely_halves_the_gap(slow, is_worth_it):
-    gaps = {"slow": slow, "bulk": [0.1] * 4}
-    rows = [(method, instance, "ok", gap) for method in gaps for instance, gap in enumerate(gaps[method])]
-    results = pd.DataFrame(rows, columns=["method", "instance", "status", "relative_gap"])
-    assert _is_worth_the_wait(results, "slow", "bulk") == is_worth_it
+def test_a_slower_dive_replaces_bulk_only_if_it_surely_halves_the_gap(slow, rule):
+    choice = made_up_choice(lambda method: [30] * 4 if method.settings.rule == "bulk" else slow)
+    assert choice.diver.settings.rule == rule
+
+
+@pytest.mark.parametrize(("dual", "rule"), [([1, 1, 1.5, 1], "dual"), ([3, 2, 0, 0], "guided")])
+def test_dual_needs_a_lead_that_is_no_luck(dual, rule):
+    assert made_up_choice(lambda method: dual if method.name == "l2dive-dual" else [2] * 4).diver.settings.rule == rule
+
+
+@pytest.mark.parametrize(
+    ("with_network", "opening", "closing"),
+    [
+        ([3, 3, 3, 3], "The network adds nothing: it has no weight", "against 4.00% (coefficient)."),
+        ([2, 2, 2, 2], "The network adds nothing: the dive without it", "2.00% without the network."),
+        ([0, 0, 3, 3], "On 4 validation instances, one L2Dive dive beats", "could be chance."),
+        ([1, 1, 1, 0], "On 4 validation instances, one L2Dive dive beats", "2.00% without the network."),
+    ],
+)
+def test_the_verdict_says_when_the_network_adds_nothing(with_network, opening, closing):
+    def gaps_of(method):
+        if method.name.startswith("l2dive") and method.settings.network_weight:
+            return with_network
+        return [2] * 4 if method.name.startswith(("l2dive", "control")) else [4] * 4
+
+    verdict = made_up_choice(gaps_of).verdict()
+    assert verdict.startswith(opening)
+    assert verdict.endswith(closing)
