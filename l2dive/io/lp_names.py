@@ -42,16 +42,17 @@ def escape(name: str) -> str:
 
 
 def unescape(text: str) -> str:
-    return text.translate(_UNESCAPE)
+    return text.translate(_UNESCAPE) if has_escapes(text) else text
 
 
 def has_escapes(text: str) -> bool:
-    return any(character in text for character in _STAND_INS + _PREFIX)
+    return any(map(text.__contains__, _STAND_INS + _PREFIX))
 
 
 def restore_names(model: Model) -> None:
-    scip, functions = _capi.address_of(model), _capi.functions()
+    scip = _capi.address_of(model)
+    functions = _capi.functions()
     for things, rename in ((model.getVars(), functions.SCIPchgVarName), (model.getConss(), functions.SCIPchgConsName)):
         for thing in things:
-            if (name := unescape(thing.name)) != thing.name:
+            if (name := thing.name.translate(_UNESCAPE)) != thing.name:
                 rename(scip, thing.ptr(), name.encode())

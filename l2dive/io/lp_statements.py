@@ -3,253 +3,196 @@
 import math
 import re
 import unicodedata
-from collections.abc import Callable
-from dataclasses import dataclass, field
 
+from l2dive.io import lp_scanner as lp
 from l2dive.io.lp_names import escape, unescape
-from l2dive.io.lp_tokens import KEYWORD, MAX_NAME_LENGTH, Token, Tokens
 from l2dive.io.numbers import INFINITY, format_number, parse_finite, parse_number, require_satisfiable
 from l2dive.io.source import SEVERAL_OBJECTIVES, quoted
 
-_KEYWORD = re.compile(KEYWORD)
-_LABEL = re.compile(rf"([^ \n:<>=]{{1,{MAX_NAME_LENGTH}}}+)[ \n]*+:")
-_MULTI_OBJECTIVE = re.compile(r"multi-objectives?[ \n]", re.IGNORECASE)
-_ANOTHER_ROW = re.compile(r"[^\n<>=+\-][^\n<>=]*+[<>=]")
-_HALF = re.compile(r"/ *2(?:\.0*)?(?=[ \n+\-])")
-_LONE_NUMBER = re.compile(r"[+-]? *[0-9.]+(?:[eE][+-]?[0-9]+)? *\n")
-_WORD = re.compile(r"\S+")
+_TERM = rf"{lp.SIGN}|{lp.NAME_CHARACTER}|\["
+_LONE_NUMBER = r"[+-]? *[0-9.]+(?:[eE][+-]?[0-9]+)? *\n"
+_ANOTHER_OBJECTIVE = rf"{lp.LABEL}[^<>=]*?(?:\s{lp.KEYWORD}|\Z)"
+_AFTER_ROW = re.compile(rf" *+(?:\n|{lp.KEYWORD}|{lp.LABEL}|[^\n<>=+\-][^\n<>=]*+[<>=])")
+_COLON_IN_NAME = re.compile(r" *+[^\s:]*+:\S++")
+_SOS_TYPE = rf"[sS][12]{lp.GAP}:{lp.GAP}:"
 _MIRRORED = {"<=": ">=", ">=": "<=", "=": "="}
 
 
-@dataclass
-class _Sum:
-    terms: list[str] = field(default_factory=list)
-    constant: float = 0.0
-    has_constant: bool = False
-
-
-class Statements:
-    def __init__(self, tokens: Tokens) -> None:
-        self.tokens = tokens
+class Statements(lp.Scanner):
+    def __init__(self, text: str, position: int) -> None:
+        super().__init__(text, position)
         self.keywords_as_names: set[str] = set()
 
     def objective(self) -> str:
-        tokens = self.tokens
-        if tokens.matches(_MULTI_OBJECTIVE):
-            raise tokens.source.error(tokens.next.start, SEVERAL_OBJECTIVES)
-        label, start = self._label(), tokens.next
-        total = self._sum(is_objective=True)
-        if tokens.next.kind != "end" and not self._at_keyword():
-            self._refuse_colon_in_name()
-            if tokens.matches(_LABEL) and not self._relation_before_keyword():
-                raise tokens.source.error(tokens.next.start, SEVERAL_OBJECTIVES)
-            raise tokens.expected("a sign or 'Subject To'")
-        if abs(total.constant) >= INFINITY or math.isnan(total.constant):
-            raise tokens.source.error(start.start, "the objective's constant is infinite")
-        return " ".join([label, *total.terms, _signed(total.constant) if total.constant else ""])
+        if self.take(r"(?i:multi-objectives?)(?=\s)"):
+            raise ValueError(SEVERAL_OBJECTIVES)
+        label = self._label()
+        terms, constants = self._sum(is_objective=True)
+        if not abs(constant := sum(constants)) < INFINITY:
+            raise ValueError("the objective's constant is infinite")
+        if self.at(lp.HEADER) or self.at(lp.END_OF_TEXT):
+            return " ".join([label, *terms, _signed(constant) if constant else ""])
+        if colon := _COLON_IN_NAME.match(self.text, self.position):  # `2 on_01:00` is no label of another objective.
+            word = self.text[: colon.end()].rsplit(maxsplit=1)[-1]
+            raise ValueError(f"{quoted(unescape(word))}: a name may hold ':' only between matching brackets; rename it")
+        if self.at(_ANOTHER_OBJECTIVE) and self._label():
+            raise ValueError(SEVERAL_OBJECTIVES)
+        raise self.expected("a sign or 'Subject To'")
 
     def constraint(self) -> str:
-        tokens = self.tokens
-        label, rows = self._label(), self._rows()
-        if tokens.next.kind == "arrow" and len(rows) == 1:
-            tokens.take()
+        label = self._label()
+        rows = self._rows()
+        if len(rows) == 1 and self.take("->"):
             rows = [f"{rows[0]} -> {row}" for row in self._rows()]
-        is_over = tokens.next.begins_line or tokens.next.kind == "end" or self._at_keyword()
-        if not (is_over or tokens.matches(_LABEL) or tokens.matches(_ANOTHER_ROW)):
-            raise tokens.expected("one number on the right-hand side and then the end of the line")
+        if not _AFTER_ROW.match(self.text, self.position):
+            raise self.expected("one number on the right-hand side and then the end of the line")
         if len(rows) == 2 and label:
             return f"{label[:-1]}_lhs: {rows[0]} {label[:-1]}_rhs: {rows[1]}"
         return " ".join([label, *rows])
 
     def bound(self) -> str:
-        tokens, start = self.tokens, self.tokens.next
-        left = None
-        if start.kind in ("sign", "number"):
+        limits = []
+        if self.at(lp.SIGN) or self.at(lp.NUMBER):
             value = self._side()
-            left = _MIRRORED[self._relation()], value
+            limits.append((_MIRRORED[self._relation()], value))
         name = self.name()
-        if left is None and tokens.take_if("free"):
-            return f"{name} free"
-        if left is None and tokens.next.kind != "relation":
-            raise tokens.source.error(start.start, f"{quoted(unescape(start.text))} is neither a bound nor a section")
-        limits = [left] if left else []
-        if tokens.next.kind == "relation":
+        if self.at(lp.RELATION):
             limits.append((self._relation(), self._side()))
-        self._require_range(start, limits)
+        if not limits and self.take(f"(?i:free){lp.WORD_END}"):
+            return f"{name} free"
+        if not limits:
+            raise ValueError(f"{quoted(unescape(name))} is neither a bound nor a section")
+        _require_range(limits)
         return " ".join(f"{name} {relation} {format_number(value)}" for relation, value in limits)
 
     def special_ordered_set(self) -> str:
-        tokens = self.tokens
-        label = "" if tokens.after(tokens.after(tokens.next.end).end).text == ":" else self._label()
-        if tokens.next.text.upper() not in ("S1", "S2"):
-            raise tokens.expected("'S1::' or 'S2::'")
-        words = [label or "sos:", f"{tokens.take().text.upper()}::"]
-        if not (tokens.take_if(":") and tokens.take_if(":")):
-            raise tokens.expected("'::'")
-        while (colon := tokens.after(tokens.next.end)).text == ":":
-            if tokens.after(colon.end).kind not in ("number", "sign"):
-                break
+        label = "" if self.at(_SOS_TYPE) else self._label()
+        kind = self.expect(_SOS_TYPE, "'S1::' or 'S2::'")[:2].upper()
+        words = [label or "sos:", f"{kind}::"]
+        while self.at(f"{lp.NAME}{lp.GAP}:{lp.GAP}(?:{lp.SIGN}|{lp.NUMBER})"):
             name = self.name()
-            tokens.take()
-            words.append(f"{name}:{format_number(self._sign() * self._number(parse_finite))}")
+            self.take(":")
+            words.append(f"{name}:{format_number(self._sign() * parse_finite(self._number()))}")
         return " ".join(words)
 
     def name(self) -> str:
-        tokens = self.tokens
-        name = tokens.next.text
-        if tokens.next.kind != "name" or _begins_like_no_name(name):
-            raise tokens.expected("a variable")
-        if len(name) > MAX_NAME_LENGTH:
-            raise tokens.expected(f"a name of at most {MAX_NAME_LENGTH} characters")
-        tokens.take()
-        if _KEYWORD.fullmatch(name):
-            self.keywords_as_names.add(name)
-            return escape(name)
-        return name
+        found = self.at(lp.NAME)
+        if found is None or _begins_like_no_name(found[1]):
+            raise self.expected("a variable")
+        name = found[1]
+        if len(name) > lp.MAX_NAME_LENGTH:
+            raise self.expected(f"a name of at most {lp.MAX_NAME_LENGTH} characters")
+        keyword = self.at(lp.KEYWORD)
+        self.position = found.end()
+        if keyword is None:
+            return name
+        self.keywords_as_names.add(name)
+        return escape(name)
+
+    def goes_on_as_variable(self, following: str = "[-+<>=]") -> bool:
+        """Whether the keyword that comes next is a variable, by what follows it on its line."""
+        return self._at_one_word() and bool(self.at(f"{lp.NAME} *+(?:{following})"))
+
+    def _at_one_word(self) -> bool:
+        keyword = self.at(lp.KEYWORD)
+        return keyword is not None and bool(re.fullmatch(lp.NAME, keyword[1]))
+
+    def _at_section(self) -> bool:
+        """Among terms, a keyword is one if it has two words, or if it begins a line that holds no more terms."""
+        header = self.at(lp.HEADER)
+        if header is None:
+            return False
+        if "\n" not in header[0]:
+            return not self._at_one_word()
+        return header[1].lower() in ("st", "st.", "s.t.") or not self.goes_on_as_variable()
+
+    def _at_variable(self) -> bool:
+        return bool(self.at(lp.NAME)) and not self.at(lp.LABEL) and not self._at_section()
 
     def _label(self) -> str:
-        label = self.tokens.matches(_LABEL)
-        if label is None:
+        name = self.take(lp.LABEL).rstrip(": \n")
+        if not name:
             return ""
-        self.tokens.move_to(label.end())
-        return f"{label[1] if label[1].isidentifier() else escape(label[1])}:"
-
-    def _refuse_colon_in_name(self) -> None:
-        """`2 on_01:00` would otherwise pass for the label of another objective."""
-        token, text = self.tokens.next, self.tokens.source.text
-        word = _WORD.match(text, max(text.rfind(blank, 0, token.start) for blank in " \n") + 1)
-        if word and ":" in word[0][:-1] and not token.begins_line:
-            cause = f"{quoted(unescape(word[0]))}: a name may hold ':' only between matching brackets; rename it"
-            raise self.tokens.source.error(token.start, cause)
-
-    def _at_keyword(self) -> bool:
-        return bool(self.tokens.matches(_KEYWORD)) and not self.tokens.matches(_LABEL)
-
-    def _relation_before_keyword(self) -> bool:
-        token = self.tokens.next
-        while token.kind not in ("end", "relation") and not _KEYWORD.match(self.tokens.source.text, token.start):
-            token = self.tokens.after(token.end)
-        return token.kind == "relation"
+        return f"{name if name.isidentifier() else escape(name)}:"
 
     def _rows(self) -> list[str]:
         """One row, or two for a range."""
-        tokens, start = self.tokens, self.tokens.next
-        total = self._sum()
+        terms, constants = self._sum()
         relation = self._relation()
-        if total.terms or not total.has_constant or tokens.matches(_LONE_NUMBER):
+        if terms or not constants or self.at(_LONE_NUMBER):
             limits = [(relation, self._side())]
         else:
-            limits, total = [(_MIRRORED[relation], total.constant)], self._sum()
-            if tokens.next.kind == "relation":
+            limits = [(_MIRRORED[relation], sum(constants))]
+            terms, constants = self._sum()
+            if self.at(lp.RELATION):
                 limits.append((self._relation(), self._side()))
-        if not math.isfinite(total.constant):
-            raise tokens.source.error(start.start, "a constant among the terms is infinite")
-        self._require_range(start, limits)
-        terms = " ".join(total.terms)
-        return [f"{terms} {r} {format_number(value - total.constant)}" for r, value in sorted(limits, reverse=True)]
+        if not math.isfinite(constant := sum(constants)):
+            raise ValueError("a constant among the terms is infinite")
+        _require_range(limits)
+        limits.sort(reverse=True)  # The lower side comes first.
+        return [" ".join([*terms, relation, format_number(side - constant)]) for relation, side in limits]
 
-    def _require_range(self, start: Token, limits: list[tuple[str, float]]) -> None:
-        try:
-            if len(limits) == 2 and {relation for relation, _ in limits} != {"<=", ">="}:
-                raise ValueError("the two relations of a range must point the same way")
-            for relation, value in limits:
-                require_satisfiable(relation, value)
-        except ValueError as error:
-            raise self.tokens.source.error(start.start, str(error)) from None
-
-    def _sum(self, *, is_objective: bool = False) -> _Sum:
-        tokens, total = self.tokens, _Sum()
-        is_first = tokens.next.kind in ("number", "name") or tokens.next.text == "["
-        if self._at_keyword() and (is_objective or tokens.next.begins_line) and not self._goes_on_as_variable():
-            return total
-        while is_first or tokens.next.kind == "sign":
-            is_first, sign = False, self._sign()
-            if tokens.next.text == "[":
-                total.terms.append(self._quadratic(sign, is_objective))
-            elif tokens.next.kind != "number":
-                if self._at_section() and is_objective:  # A last sign with nothing after it.
-                    break
-                total.terms.append(f"{_signed(sign)} {self.name()}")
-            elif self._is_coefficient():
-                value = self._number(parse_finite)
-                tokens.take_if("*")
-                total.terms.append(f"{_signed(sign * value)} {self.name()}")
+    def _sum(self, *, is_objective: bool = False) -> tuple[list[str], list[float]]:
+        """The terms with a variable, and the constants."""
+        terms: list[str] = []
+        constants: list[float] = []
+        while self.at(lp.SIGN if terms or constants else _TERM):
+            sign = self._sign()
+            if is_objective and self._at_section():  # It is empty, or ends in a sign.
+                break
+            if self.take(r"\["):
+                terms.append(self._quadratic(sign, is_objective))
+                continue
+            number = self._number() if self.at(lp.NUMBER) else ""
+            if not number or self.take(r"\*") or self._at_variable():
+                terms.append(f"{_signed(sign * parse_finite(number or '1'))} {self.name()}")
             else:
-                total.constant += sign * self._number(parse_number)
-                total.has_constant = True
-        return total
-
-    def _goes_on_as_variable(self) -> bool:
-        following = self.tokens.after(self.tokens.next.end)
-        return following.kind in ("sign", "relation") and not following.begins_line and not self._is_row_keyword()
-
-    def _is_row_keyword(self) -> bool:
-        return self.tokens.next.begins_line and self.tokens.next.text.lower() in ("st", "st.", "s.t.")
-
-    def _at_section(self) -> bool:
-        """Where a variable could stand, a keyword is one if it begins a line, or if it has two words."""
-        tokens = self.tokens
-        keyword = tokens.matches(_KEYWORD)
-        if keyword is None or tokens.matches(_LABEL):
-            return False
-        return keyword.end() > tokens.next.end or (tokens.next.begins_line and not self._goes_on_as_variable())
-
-    def _is_coefficient(self) -> bool:
-        tokens = self.tokens
-        position = tokens.position
-        tokens.take()
-        is_variable = tokens.next.kind == "name" and not self._at_section() and not tokens.matches(_LABEL)
-        is_product = tokens.next.text == "*"
-        tokens.move_to(position)
-        return is_variable or is_product
+                constants.append(sign * parse_number(number))
+        return terms, constants
 
     def _quadratic(self, outer_sign: float, is_objective: bool) -> str:
-        tokens, terms = self.tokens, list[str]()
-        tokens.take()
-        while not tokens.take_if("]"):
-            if terms and tokens.next.kind != "sign":
-                raise tokens.expected("a sign or ']'")
+        terms: list[str] = []
+        while not self.take(r"\]"):
+            if terms and not self.at(lp.SIGN):
+                raise self.expected("a sign or ']'")
             value = outer_sign * self._sign()
-            if tokens.next.kind == "number":
-                value *= self._number(parse_finite)
+            if self.at(lp.NUMBER):
+                value *= parse_finite(self._number())
             first = self.name()
-            if tokens.take_if("*"):
+            if self.take(r"\*"):
                 terms.append(f"{_signed(value)} {first} * {self.name()}")
-            elif tokens.take_if("^") and tokens.take_if("2"):
-                terms.append(f"{_signed(value)} {first} ^2")
             else:
-                raise tokens.expected("'^2', or '*' and a variable")
+                self.expect(rf"\^{lp.GAP}2{lp.WORD_END}", "'^2', or '*' and a variable")
+                terms.append(f"{_signed(value)} {first} ^2")
         if is_objective:
-            if (half := tokens.matches(_HALF)) is None:
-                raise tokens.expected("'/ 2'")
-            tokens.move_to(half.end())
+            self.expect(r"/ *2(?:\.0*)?(?=[ \n+\-])", "'/ 2'")
         return f"+ [ {' '.join(terms)} ]{' / 2' if is_objective else ''}"
 
     def _relation(self) -> str:
-        if self.tokens.next.kind != "relation":
-            raise self.tokens.expected("a sign, '<=', '>=' or '='")
-        text = self.tokens.take().text
+        text = self.expect(lp.RELATION, "a sign, '<=', '>=' or '='")
         return "<=" if "<" in text else ">=" if ">" in text else "="
 
     def _side(self) -> float:
-        return self._sign() * self._number(parse_number)
+        return self._sign() * parse_number(self._number())
 
     def _sign(self) -> float:
         sign = 1.0
-        while self.tokens.next.kind == "sign":
-            sign *= -1 if self.tokens.take().text == "-" else 1
+        while word := self.take(lp.SIGN):
+            sign *= -1 if word == "-" else 1
         return sign
 
-    def _number(self, parse: Callable[[str], float]) -> float:
-        if self.tokens.next.kind != "number":
-            raise self.tokens.expected("a number")
-        token = self.tokens.take()
-        if token.text.endswith(";"):
-            raise self.tokens.source.error(token.start, "';' looks like lp_solve's format; CPLEX LP format is expected")
-        try:
-            return parse(unescape(token.text))
-        except ValueError as error:
-            raise self.tokens.source.error(token.start, str(error)) from None
+    def _number(self) -> str:
+        word = self.expect(lp.NUMBER, "a number")
+        if word.endswith(";"):
+            raise ValueError("';' looks like lp_solve's format; CPLEX LP format is expected")
+        return unescape(word)
+
+
+def _require_range(limits: list[tuple[str, float]]) -> None:
+    if len(limits) == 2 and {relation for relation, _ in limits} != {"<=", ">="}:
+        raise ValueError("the two relations of a range must point the same way")
+    for relation, value in limits:
+        require_satisfiable(relation, value)
 
 
 def _signed(value: float) -> str:

@@ -1,12 +1,12 @@
 """One data line of an MPS file, free or fixed, as its checked fields. A bad line raises ValueError with the cause."""
 
-import itertools
 from collections.abc import Container
 
 from l2dive.io.numbers import format_number, is_number, parse_finite, parse_number, require_satisfiable
 from l2dive.io.source import SEVERAL_OBJECTIVES, quoted
 
 MAX_NAME_BYTES = 255
+CARD_COLUMNS = 72
 ROW_RELATIONS = {"L": "<=", "G": ">=", "E": "=", "N": "="}
 _BOUND_RELATIONS = {"UP": "<=", "UI": "<=", "SC": "<=", "SI": "<=", "LO": ">=", "LI": ">=", "FX": "="}
 _BOUNDS_WITHOUT_VALUE = ("FR", "MI", "PL", "BV")
@@ -14,14 +14,9 @@ _FIXED_FIELDS = ((1, 3), (4, 12), (14, 22), (24, 36), (39, 47), (49, 61))
 _FIXED_NAMES = (1, 2, 4)
 
 
-def free_words(line: str) -> list[str]:
-    first, *others = line.split()
-    return [first, *itertools.takewhile(lambda word: not word.startswith("$"), others)]
-
-
 def fixed_words(line: str) -> list[str] | None:
     """The words by the fixed format's columns, if they keep to them and a name has a blank. That becomes `_`."""
-    line = line[:14] if line[13:15] == " $" else line[:39] if line[38:40] == " $" else line[:72]
+    line = line[:CARD_COLUMNS]
     fields = [line[start:end].strip() for start, end in _FIXED_FIELDS]
     if " ".join(fields).split() != line.split() or not any(" " in fields[k] for k in _FIXED_NAMES):
         return None
@@ -50,21 +45,25 @@ def column_fields(words: list[str]) -> list[str]:
     return [format_number(parse_finite(word)) if k in (2, 4) else word for k, word in enumerate(words)]
 
 
-def side_fields(words: list[str], rows: Container[str]) -> tuple[str | None, list[tuple[str, float]]]:
+def side_fields(words: list[str], rows: Container[str]) -> tuple[str | None, list[str]]:
     """A line of RHS or RANGES: the vector's name, if it has one, and rows with their values."""
     if not 2 <= len(words) <= 5 or (len(words) % 2 == 0 and words[0] not in rows and words[1] in rows):
         raise ValueError("one or two pairs of a row and a number are expected")
-    vector, pairs = (words[0], words[1:]) if len(words) % 2 else (None, words)
-    entries = [(row, parse_number(word)) for row, word in zip(pairs[::2], pairs[1::2], strict=True)]
-    for row, _ in entries:
+    vector = words[0] if len(words) % 2 else None
+    pairs = words[len(words) % 2 :]
+    numbers = [format_number(parse_number(word)) for word in pairs[1::2]]
+    for row in pairs[::2]:
         if row not in rows:
             raise ValueError(undeclared(row))
-    return vector, entries
+    pairs[1::2] = numbers
+    return vector, pairs
 
 
 def bound_fields(words: list[str], known_vector: str | None) -> tuple[str | None, list[str]]:
     """The vector's name, if it has one, and the bound's type, column and value."""
-    kind, names, values = words[0].upper(), words[1:], []
+    kind = words[0].upper()
+    names = words[1:]
+    values = []
     if kind in _BOUND_RELATIONS:
         if len(words) not in (3, 4) or (len(words) == 3 and words[1] == known_vector):
             raise ValueError(f"a column and a number are expected after {kind}")

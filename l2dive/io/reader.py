@@ -10,11 +10,10 @@ from pathlib import Path
 from pyscipopt import Model
 
 from l2dive.errors import InstanceError
-from l2dive.io.formats import clean_copy
-from l2dive.io.lp_format import with_listed_declared
-from l2dive.io.lp_names import restore_names, unescape
+from l2dive.io.lp_format import SENSE, clean_lp
+from l2dive.io.lp_names import has_escapes, restore_names, unescape
 from l2dive.io.mps_fields import undeclared
-from l2dive.io.mps_format import without_comments
+from l2dive.io.mps_format import clean_mps
 from l2dive.io.source import CleanCopy, Source, quoted
 from l2dive.io.text import MAX_BYTES, decode, read_decompressed
 from l2dive.scip import capi as _capi
@@ -22,6 +21,9 @@ from l2dive.scip.files import c_locale
 
 log = logging.getLogger("l2dive")
 
+_MPS_ROWS = re.compile(r"\n *+[Rr](?i:ows) *+(?=\n)")  # A literal first character makes a search many times faster.
+_MPS_ROW = re.compile(r"\s*+(?:\*|[NLGE] ++\S)", re.IGNORECASE)
+_MPS_KEYWORD = re.compile(r"\n *+(?:columns|objsen)", re.IGNORECASE)
 _FULL_VERBOSITY = 5
 _DROPPED_ENTRY = re.compile(r'^Warning line (\d+): \w+ "(.*)" for (row|QMatrix|QCMatrix) "(.*)" ignored$', re.MULTILINE)
 _LINE_IN_MESSAGE = re.compile(r"(?: in | \()line:? (\d+)\)?(?: \('(.*)'\))?")
@@ -49,15 +51,11 @@ class Fingerprint:
 def fingerprint(path: Path, limits: Limits = DEFAULT_LIMITS) -> Fingerprint:
     """Identify a file without building its model."""
     data = read_decompressed(path, limits.max_bytes)
-    copy = clean_copy(Source(decode(data, path), path))
-    return Fingerprint(_hash(data), _hash(_model_text(copy).encode()), copy.lacks_end)
-
-
-def _model_text(copy: CleanCopy) -> str:
-    # The source of an LP copy has lost its comments already, and states what they meant.
-    text = unescape(copy.source.text) if copy.file_format == "lp" else without_comments(copy.source.text)
-    lines = map(str.rstrip, text.split("\n"))
-    return "\n".join(filter(None, lines)) + "\n"
+    copy = clean_copy(decode(data, path), path)
+    # The copy's source has lost the comments that mean nothing.
+    lines = filter(None, map(str.rstrip, unescape(copy.source.text).split("\n")))
+    model_text = "\n".join(lines) + "\n"
+    return Fingerprint(_hash(data), _hash(model_text.encode()), copy.lacks_end)
 
 
 def read_model(path: Path, limits: Limits = DEFAULT_LIMITS, content_hash: str | None = None) -> Model:
@@ -65,13 +63,8 @@ def read_model(path: Path, limits: Limits = DEFAULT_LIMITS, content_hash: str | 
     data = read_decompressed(path, limits.max_bytes)
     if content_hash is not None and content_hash != _hash(data):
         raise InstanceError(f"{path}: the file changed during this run")
-    copy = clean_copy(Source(decode(data, path), path))
-    try:
-        model = parse(copy)
-    except InstanceError as error:
-        if not (copy.may_list_unused and "unknown variable" in str(error)):
-            raise
-        model = parse(with_listed_declared(copy))
+    copy = clean_copy(decode(data, path), path)
+    model = _parse(copy)
     if model.getNVars() == 0:
         raise InstanceError(f"{path}: no model in this file; it has no variables")
     if model.getNBinVars() + model.getNIntVars() == 0 and copy.lacks_end:
@@ -90,41 +83,57 @@ def _hash(data: bytes) -> str:
     return hashlib.sha256(data).hexdigest()
 
 
-def parse(copy: CleanCopy) -> Model:
-    model, path = Model(), copy.source.path
+def clean_copy(text: str, path: Path) -> CleanCopy:
+    """The text as SCIP should see it. What it would misread is mended, or refused with the line."""
+    source = Source(text.replace("\t", " "), path)
+    return clean_mps(source) if _is_mps("\n" + source.text) else clean_lp(source)
+
+
+def _is_mps(text: str) -> bool:
+    rows = _MPS_ROWS.search(text)
+    if rows is None:
+        return False
+    # An LP file may list a variable named `rows`.
+    return not SENSE.search(text, 0, rows.start()) or bool(
+        _MPS_ROW.match(text, rows.end()) and _MPS_KEYWORD.search(text)
+    )
+
+
+def _parse(copy: CleanCopy) -> Model:
+    model = Model()
     model.hideOutput()
     with tempfile.TemporaryDirectory(prefix="l2dive-") as folder, _capi.captured_errors() as messages, c_locale():
         file = Path(folder) / f"model.{copy.file_format}"
-        with file.open("w", encoding="utf-8") as stream:
-            stream.writelines(text for _, text in copy.pieces)
-        scip_log, verbosity = Path(folder) / "log", model.getParam("display/verblevel")
+        file.write_text(copy.text, encoding="utf-8")
+        scip_log = Path(folder) / "log"
+        verbosity = model.getParam("display/verblevel")
         model.setLogfile(str(scip_log))
         model.setParam("display/verblevel", _FULL_VERBOSITY)
         try:
             model.readProblem(str(file))
         except Exception as error:  # PySCIPOpt raises plain Exception for some return codes.
-            raise InstanceError(f"{path}: {_cause(messages or [str(error)], copy)}") from None
+            raise _refusal(messages or [str(error)], copy) from None
         model.setLogfile(None)
         model.setParam("display/verblevel", verbosity)
         _refuse_dropped_entries(scip_log.read_text(encoding="utf-8", errors="replace"), copy)
-    if copy.has_escaped_names:
+    if copy.file_format == "lp" and has_escapes(copy.text):
         restore_names(model)
-    model.setProbName(path.name.encode(errors="replace").decode())
+    model.setProbName(copy.source.path.name.encode(errors="replace").decode())
     return model
 
 
-def _cause(messages: list[str], copy: CleanCopy) -> str:
+def _refusal(messages: list[str], copy: CleanCopy) -> InstanceError:
     """SCIP's complaint, with the line of the user's file in place of the copy's."""
     expected = f"{'CPLEX LP' if copy.file_format == 'lp' else 'MPS'} format is expected"
     place = next(filter(None, map(_LINE_IN_MESSAGE.search, messages)), None)
     if place is None:
-        return f"{unescape(messages[0])}; {expected}"
-    line, word = copy.source_line(int(place[1])), unescape(place[2] or "")
-    if word:  # SCIP has looked one word ahead, perhaps into a later line.
-        lines = copy.source.text.split("\n", line)[:line]
-        line = next((k for k in range(len(lines), 0, -1) if word in unescape(lines[k - 1]).split()), line)
-    cause = _LINE_IN_MESSAGE.sub(lambda _: f" at {quoted(word)}" if word else "", messages[0])
-    return f"line {line}: {unescape(cause)}; {expected}"
+        return InstanceError(f"{copy.source.path}: {unescape(messages[0])}; {expected}")
+    line = int(place[1])
+    if word := place[2]:  # SCIP has looked one word ahead, perhaps into a later line.
+        lines = copy.text.split("\n", line)[:line]
+        line = next((k for k in range(len(lines), 0, -1) if word in lines[k - 1].split()), line)
+    cause = _LINE_IN_MESSAGE.sub(lambda _: f" at {quoted(unescape(word))}" if word else "", messages[0])
+    return copy.error(line, f"{unescape(cause)}; {expected}")
 
 
 def _refuse_dropped_entries(scip_log: str, copy: CleanCopy) -> None:
@@ -132,4 +141,4 @@ def _refuse_dropped_entries(scip_log: str, copy: CleanCopy) -> None:
     for line, column, kind, row in _DROPPED_ENTRY.findall(scip_log):
         if kind != "row" or row not in copy.free_rows:
             cause = undeclared(row) if kind == "row" else f"the column {quoted(column)} is not declared under COLUMNS"
-            raise InstanceError(f"{copy.source.path}: line {copy.source_line(int(line))}: {cause}")
+            raise copy.error(int(line), cause)

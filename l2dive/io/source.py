@@ -1,5 +1,7 @@
 """A file's text, and the clean copy of it that SCIP reads."""
 
+import functools
+import re
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -7,42 +9,47 @@ from l2dive.errors import InstanceError
 
 SEVERAL_OBJECTIVES = "several objectives are not supported; combine them into one"
 
+Piece = tuple[int, str]
+"""A position in the source, and the clean text that stands for what begins there."""
+
 
 @dataclass(frozen=True)
 class Source:
     text: str
     path: Path
 
-    def line_at(self, position: int) -> int:
-        return self.text.count("\n", 0, position) + 1
-
-    def error(self, position: int, cause: str) -> InstanceError:
-        return InstanceError(f"{self.path}: line {self.line_at(position)}: {cause}")
-
-
-Piece = tuple[int, str]
-"""A position in the source, and the clean text that stands for what begins there."""
+    def error(self, position: int, cause: str, lines_below: int = 0) -> InstanceError:
+        line = self.text.count("\n", 0, position) + 1 + lines_below
+        return InstanceError(f"{self.path}: line {line}: {cause}")
 
 
 @dataclass(frozen=True)
 class CleanCopy:
     source: Source
+    """Without comments, but with its lines in place."""
     file_format: str
     """`lp` or `mps`."""
     pieces: list[Piece]
     lacks_end: bool = False
-    has_escaped_names: bool = False
     free_rows: frozenset[str] = frozenset()
-    may_list_unused: bool = False
-    """Solvers list integers that no row uses. In a file that a person wrote, such a name is more likely misspelt."""
 
-    def source_line(self, line: int) -> int:
-        """The user's line that a line of the copy came from."""
+    @functools.cached_property
+    def text(self) -> str:
+        return "".join(text for _, text in self.pieces)
+
+    def error(self, line: int, cause: str) -> InstanceError:
+        """It names the user's line that this line of the copy came from."""
         for position, text in self.pieces:
             if line <= text.count("\n"):
-                return self.source.line_at(position) + line - 1
+                return self.source.error(position, cause, lines_below=line - 1)
             line -= text.count("\n")
-        return self.source.text.count("\n")
+        return self.source.error(len(self.source.text) - 1, cause)
+
+
+def without(comment: str, mark: str, text: str) -> str:
+    """It searches no further than the line of the last `mark`, as most files have comments at the top only."""
+    end = text.index("\n", text.rfind(mark) + 1)
+    return re.sub(comment, "", text[:end], flags=re.MULTILINE) + text[end:] if mark in text else text
 
 
 def quoted(text: str) -> str:

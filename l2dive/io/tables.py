@@ -19,6 +19,7 @@ _REMARK = re.compile(
 )
 _VALUE_HEADINGS = ("value", "values", "val", "x", "solution", "solution value", "final value", "level", "primal")
 _TRUTH = {"true": "1", "false": "0"}
+_WITH_COMMA = re.compile(r"[+-]?[0-9]*+,[0-9]++(?:[eE][+-]?[0-9]++)?")
 _GROUPED = re.compile(r"[+-]?[1-9][0-9]{0,2}(?P<mark>[ ',.])[0-9]{3}(?:\1[0-9]{3})*+(?:(?!\1)[.,][0-9]++)?")
 
 
@@ -81,7 +82,7 @@ def _cells(line: str, delimiter: str, names: Set[str]) -> list[str]:
 
 
 def _is_value(cell: str) -> bool:
-    return is_number(cell.replace(",", ".")) or cell.lower() in _TRUTH or bool(_GROUPED.fullmatch(cell))
+    return is_number(cell) or cell.lower() in _TRUTH or bool(_WITH_COMMA.fullmatch(cell) or _GROUPED.fullmatch(cell))
 
 
 def _is_entry(cells: list[str], names: Set[str]) -> bool:
@@ -174,4 +175,4 @@ def _shows_decimal_mark(value: str, mark: str) -> bool:
 def _plain_number(value: str, decimal_mark: str) -> str:
     if (grouped := _GROUPED.fullmatch(value)) and grouped["mark"] != decimal_mark:
         value = value.replace(grouped["mark"], "")
-    return _TRUTH.get(value.lower(), value.replace(decimal_mark, "."))
+    return value.replace(decimal_mark, ".") if _WITH_COMMA.fullmatch(value) else _TRUTH.get(value.lower(), value)

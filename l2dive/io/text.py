@@ -54,7 +54,8 @@ def decode(data: bytes, path: Path) -> str:
     """Text with Unix line ends and without the characters that word processors slip in."""
     import chardet
 
-    found = chardet.detect(data, max_bytes=len(data) + 1, include_encodings=_ENCODINGS)
+    # Plus signs would send it on a slow search for UTF-7.
+    found = chardet.detect(data.replace(b"+", b" "), max_bytes=len(data) + 1, include_encodings=_ENCODINGS)
     try:
         text = data.decode(found["encoding"]) if found["encoding"] else None
     except UnicodeDecodeError as error:

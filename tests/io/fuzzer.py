@@ -15,10 +15,8 @@ from unittest import mock
 
 from l2dive.errors import InstanceError
 from l2dive.io import lp_format, mps_format
-from l2dive.io.formats import clean_copy
-from l2dive.io.reader import read_model
+from l2dive.io.reader import clean_copy, read_model
 from l2dive.io.solution_files import read_solution
-from l2dive.io.source import Source
 
 FIXTURES = Path(__file__).parent.parent / "fixtures"
 CPU_SECONDS_PER_FILE = 10
@@ -120,7 +118,7 @@ def check_model(path):
 
 def check_text(path):
     try:
-        return bool(clean_copy(Source(path.read_text() + "\n", path)))
+        return bool(clean_copy(path.read_text() + "\n", path))
     except InstanceError:
         return False
 

@@ -112,6 +112,7 @@ def test_names_and_numbers(tmp_path, text, values):
         ('{"Vars": [{"VTag": ["t"], "X": 1}]}', "entry 1 of Vars: VarName and X are expected"),
         ("name,value\nc,1\na,1\n", "line 2: the instance has no variable 'c'"),
         ("a,NA\nb,1\n", "line 1: a finite number is expected for 'a', not 'NA'"),
+        ("a 1\nb 0, 5\n", "line 2: a finite number is expected for 'b', not '0,'"),
         ("a,1\nb,\n", "line 2: a finite number is expected for 'b'"),
         ("a 1\nb inf\n", "line 2: a finite number is expected for 'b'"),
         ("a 1\na 0\n", "line 2: a second value for 'a'"),
