@@ -120,7 +120,7 @@ def _entries_down(rows: list[_Row], names: Set[str], delimiter: str, path: Path)
     # Up to the last line without a number, it is title and headings. What follows must be entries.
     start = next((k + 1 for k in reversed(range(first)) if _is_heading(rows[k].cells, names)), 0)
     if start == len(rows):
-        raise InstanceError(f"{path}: no solution in this file; no line has a name and its value")
+        raise InstanceError(f"{path}: no line has a name and its value")
     headings = rows[start - 1].cells if start else []
     name_at, value_at = _columns(rows[min(first, len(rows) - 1)], headings, names, delimiter, path)
     last = max(name_at, value_at)

@@ -97,8 +97,8 @@ def test_names_and_numbers(tmp_path, text, values):
     ("text", "cause"),
     [
         ("no solution available\n", "no solution"),
-        ("name,value\n", "no solution"),
-        ("Objective: to be found\nsome other words\n", "no solution"),
+        ("name,value\n", "no line has a name and its value"),
+        ("Objective: to be found\nsome other words\n", "no line has a name and its value"),
         ("Infeasible - objective value 0\n 0 a 1 0\n", "no solution"),
         ("Stopped on time (no integer solution - continuous used) - objective value 1\n 0 a 1 0\n", "no solution"),
         ("Model status\nInfeasible\n\n# Primal solution values\nNone\n", "no solution"),
