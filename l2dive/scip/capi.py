@@ -40,7 +40,10 @@ __all__ = [
 
 SUPPORTED_MAJOR_VERSION = 10
 
-Pointer, Real, Int, Bool = c_void_p, c_double, c_int, c_uint
+Pointer = c_void_p
+Real = c_double
+Int = c_int
+Bool = c_uint
 
 # Result and arguments: ! return code, - void, p pointer, s string, d SCIP_Real, i int, u unsigned, l long long.
 _TYPES = {"!": c_int, "-": None, "p": c_void_p, "s": c_char_p, "d": c_double, "i": c_int, "u": c_uint, "l": c_longlong}
@@ -243,7 +246,8 @@ class _ErrorPrinter:
     def __init__(self) -> None:
         self.is_redirected = False
         """Whether the host's printer is that of `redirectOutput()`, which crashes in a thread without the GIL."""
-        self._callback, self._lock = _ERROR_PRINTER(self._print), threading.RLock()
+        self._callback = _ERROR_PRINTER(self._print)
+        self._lock = threading.RLock()
         self._captures: list[tuple[int, list[str]]] = []
         os.register_at_fork(after_in_child=lambda: setattr(self, "_lock", threading.RLock()))
 
@@ -284,7 +288,8 @@ def _errors_reach_python() -> bool:
     No bytecode runs between the three steps, so no other thread sees the listener.
     """
     heard: list[str] = []
-    listener, set_stderr = SimpleNamespace(write=heard.append), functools.partial(setattr, sys, "stderr")
+    listener = SimpleNamespace(write=heard.append)
+    set_stderr = functools.partial(setattr, sys, "stderr")
     steps = set_stderr, functions().SCIPmessagePrintError, set_stderr
     list(map(operator.call, steps, (listener, b"", sys.stderr)))
     return bool(heard)

@@ -12,7 +12,9 @@ class CutSelector:
     """
 
     def __init__(self) -> None:
-        self.rounds, self._failures, self._patience = 0, 0, 1
+        self.rounds = 0
+        self._failures = 0
+        self._patience = 1
         self._closed: float | None = None
 
     def record(self, exhaustive: bool, nodes: int, closed: float | None) -> None:
@@ -20,11 +22,14 @@ class CutSelector:
         if not self.rounds:
             self._failures += not exhaustive and nodes > 1 and closed is not None
             if self._failures >= self._patience:
-                self.rounds, self._closed = _ROUNDS, None
+                self.rounds = _ROUNDS
+                self._closed = None
         elif not exhaustive or nodes > 1:  # One that ends at its root may have been easy without cuts.
             closed = closed or 0.0
             self._closed = closed if self._closed is None else (self._closed + closed) / 2
             if self._closed < _ENOUGH_CLOSED:
-                self.rounds, self._failures, self._patience = 0, 0, self._patience * _BACK_OFF
+                self.rounds = 0
+                self._failures = 0
+                self._patience = self._patience * _BACK_OFF
             elif exhaustive:
                 self._patience = 1

@@ -4,7 +4,8 @@ from collections.abc import Iterable
 
 from pyscipopt import Model
 
-from l2dive.scip.capi import Bool, Pointer, address_of, byref, functions
+from l2dive.scip.capi import address_of
+from l2dive.scip.copying import copy_original
 from l2dive.scip.lp import Floats
 from l2dive.scip.solutions import solution_from
 
@@ -16,19 +17,7 @@ def first_feasible(model: Model, solutions: Iterable[Floats]) -> Floats | None:
     """
     copy = Model()
     copy.hideOutput()
-    copy.freeProb()
-    c, scips, images = functions(), (address_of(model), address_of(copy)), (Pointer(), Pointer())
-    for table in images:
-        c.SCIPhashmapCreate(byref(table), c.SCIPblkmem(scips[1]), model.getNVars(transformed=False))
-    try:
-        c.SCIPcopyOrigProb(*scips, *images, b"l2dive")
-        c.SCIPcopyOrigVars(*scips, *images, None, None, 0)
-        c.SCIPcopyOrigConss(*scips, *images, False, byref(is_whole := Bool()))
-        originals = model.getVars(transformed=False)
-        addresses = [c.SCIPhashmapGetImage(images[0], variable.ptr()) for variable in originals]
-    finally:
-        for table in images:
-            c.SCIPhashmapFree(byref(table))
+    addresses, is_whole = copy_original(address_of(model), copy)
     if not is_whole:
         return None
     at = {variable.ptr(): variable for variable in copy.getVars(transformed=False)}

@@ -24,6 +24,8 @@ _PYTHON_FUNCTIONS = (
     "PyLong_FromLong PyObject_CallFunctionObjArgs PyObject_CallObject PyThread_get_thread_ident PyTuple_GetItem"
 )
 HeuristicCopy = ctypes.CFUNCTYPE(c_int, c_void_p, c_void_p)
+PendingCall = ctypes.PYFUNCTYPE(c_int, c_void_p)
+add_pending_call = ctypes.PYFUNCTYPE(c_int, PendingCall, py_object)(("Py_AddPendingCall", ctypes.pythonapi))
 as_method = ctypes.PYFUNCTYPE(py_object, py_object)(("PyInstanceMethod_New", ctypes.pythonapi))
 keep_for_ever = ctypes.PYFUNCTYPE(None, py_object)(("Py_IncRef", ctypes.pythonapi))
 _temporary_folder = functools.cache(tempfile.TemporaryDirectory)
@@ -32,8 +34,10 @@ _temporary_folder = functools.cache(tempfile.TemporaryDirectory)
 @functools.cache
 def signal_kernels() -> Any:
     library = ctypes.PyDLL(_library_path())
-    library.signals_set_up.argtypes, library.signals_set_up.restype = [c_void_p, py_object, c_ulong], None
-    library.signals_shield.argtypes, library.signals_shield.restype = [py_object], py_object
+    library.signals_set_up.argtypes = [c_void_p, py_object, c_ulong]
+    library.signals_set_up.restype = None
+    library.signals_shield.argtypes = [py_object]
+    library.signals_shield.restype = py_object
     library.signals_handler_has_raised.restype = c_bool
     addresses = [ctypes.cast(ctypes.pythonapi[name], c_void_p) for name in _PYTHON_FUNCTIONS.split()]
     table = (c_void_p * len(addresses))(*addresses)
@@ -49,8 +53,10 @@ def signal_kernels() -> Any:
 
 def run_watcher(scip: int, processes: NDArray[np.int32], statuses: NDArray[np.int32], flags: NDArray[np.int32]) -> None:
     """Runs `watcher_run` of watcher.c, without the GIL."""
-    run, library = ctypes.CDLL(_library_path()).watcher_run, ctypes.CDLL(pyscipopt.scip.__file__)
-    run.argtypes, run.restype = [*[c_void_p] * 5, c_int, c_void_p], None
+    run = ctypes.CDLL(_library_path()).watcher_run
+    library = ctypes.CDLL(pyscipopt.scip.__file__)
+    run.argtypes = [*[c_void_p] * 5, c_int, c_void_p]
+    run.restype = None
     getters = library.SCIPgetStage, library.SCIPgetStatus
     run(scip, *getters, processes.ctypes.data, statuses.ctypes.data, len(processes), flags.ctypes.data)
 

@@ -18,7 +18,8 @@ class Incumbents:
     """From the start of the solve. Without it, the solve counts as never paused."""
 
     def __init__(self, model: Model, heuristic: str) -> None:
-        self._c, self._scip = c, scip = functions(), address_of(model)
+        self._c = c = functions()
+        self._scip = scip = address_of(model)
         self._variables = pointers_at(c.SCIPgetOrigVars(scip), c.SCIPgetNOrigVars(scip))
         self._heuristic = c.SCIPfindHeur(scip, heuristic.encode())
         self._sign = 1 if model.getObjectiveSense() == "minimize" else -1
@@ -60,14 +61,20 @@ class Incumbents:
 
     def offer(self, values: Floats) -> bool:
         """True if SCIP's full check made it the incumbent."""
-        c, scip, solution, before, values = self._c, self._scip, Pointer(), self.count, self.checked(values)
+        c = self._c
+        scip = self._scip
+        solution = Pointer()
+        before = self.count
+        values = self.checked(values)
         used = np.flatnonzero(values)
-        variables, nonzeros = self._variables[used], values[used]
+        variables = self._variables[used]
+        nonzeros = values[used]
         if self._may_be_changed:
             # As SCIP's own heuristics do, it sets only the variables that presolve has left. SCIP derives the others.
             variables = for_each(c.SCIPvarGetTransVar, variables)
             is_active = for_each(c.SCIPvarGetProbindex, variables) >= 0
-            variables, nonzeros = variables[is_active], nonzeros[is_active]
+            variables = variables[is_active]
+            nonzeros = nonzeros[is_active]
             c.SCIPcreateSol(scip, byref(solution), self._heuristic)
         else:
             c.SCIPcreateOrigSol(scip, byref(solution), self._heuristic)

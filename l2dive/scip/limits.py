@@ -17,7 +17,9 @@ _BYTES_PER_NONZERO = 200  # About the peak of the searches without an LP solver.
 _TOLERANCE = 1e-9
 # A turn may overrun by these seconds and this share of the time so far, within this share of the time left.
 # More finishes more slow steps, which are wasted if cut short, and keeps SCIP waiting.
-_OVERRUN, _OVERRUN_PER_SECOND, _OVERRUN_OF_THE_REST = 0.4, 0.05, 0.2
+_OVERRUN = 0.4
+_OVERRUN_PER_SECOND = 0.05
+_OVERRUN_OF_THE_REST = 0.2
 
 
 def seconds_left(model: Model) -> float:
@@ -45,7 +47,8 @@ def fits_in_memory(model: Model, rows: Rows) -> bool:
 
 def cost_limit(model: Model) -> float:
     """The most that a solution may cost under the objective limit, in the terms of `Problem.cost`."""
-    limit, sign = model.getObjlimit(), 1 if model.getObjectiveSense() == "minimize" else -1
+    limit = model.getObjlimit()
+    sign = 1 if model.getObjectiveSense() == "minimize" else -1
     if model.isInfinity(sign * limit):
         return math.inf
     return float(sign * (limit - model.getObjoffset()) + _TOLERANCE * max(abs(limit), 1))
@@ -66,7 +69,8 @@ class LimitedIncumbents(Incumbents):
         return super().must_stop or self._has_enough()
 
     def offer(self, values: Floats) -> bool:
-        values, limit = self.checked(values), cost_limit(self._model())
+        values = self.checked(values)
+        limit = cost_limit(self._model())
         if self._has_enough() or (math.isfinite(limit) and (self._costs * values).sum() > limit):
             return False
         return super().offer(values)
@@ -76,6 +80,8 @@ class LimitedIncumbents(Incumbents):
         return Problem(self._model()).cost
 
     def _has_enough(self) -> bool:
-        model, solutions = self._model(), self._c.SCIPgetNLimSolsFound(self._scip)
-        most_solutions, most_incumbents = model.getParam("limits/solutions"), model.getParam("limits/bestsol")
+        model = self._model()
+        solutions = self._c.SCIPgetNLimSolsFound(self._scip)
+        most_solutions = model.getParam("limits/solutions")
+        most_incumbents = model.getParam("limits/bestsol")
         return bool(0 <= most_solutions <= solutions or 0 <= most_incumbents <= self.count)

@@ -8,16 +8,22 @@ from l2dive.scip.capi import Pointer, byref, captured_errors, functions
 from l2dive.scip.lp import Floats
 from l2dive.scip.program import Program
 
-_MINIMISE, _TIME_LIMIT = 1, 11
-_LOWER, _BASIC, _UPPER = 0, 1, 2
+_MINIMISE = 1
+_TIME_LIMIT = 11
+_LOWER = 0
+_BASIC = 1
+_UPPER = 2
 _AT_BOUND = 1e-7
 _MOST_DEGENERACY = 0.1  # More starts from a guessed basis more often, and a bad guess is slower than none.
 
 
 def solve_linear(program: Program, seconds: float, basis: NDArray[np.int32] | None) -> tuple[bool, Floats | None]:
     """Whether it was settled, and the optimum if there is one."""
-    c, lpi, rows = functions(), Pointer(), program.rows
-    matrix, count = rows.matrix.tocsc(), len(program.cost)
+    c = functions()
+    lpi = Pointer()
+    rows = program.rows
+    matrix = rows.matrix.tocsc()
+    count = len(program.cost)
     c.SCIPlpiCreate(byref(lpi), None, b"l2dive", _MINIMISE)
     try:
         infinity = c.SCIPlpiInfinity(lpi)
@@ -25,7 +31,8 @@ def solve_linear(program: Program, seconds: float, basis: NDArray[np.int32] | No
         arrays = [np.clip(array, -infinity, infinity) for array in numbers]
         arrays += [matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32)]
         cost, lower, upper, lhs, rhs, values, starts, indices = (array.ctypes.data for array in arrays)
-        of_columns, of_rows = (count, cost, lower, upper, None), (len(rows.lhs), lhs, rhs, None)
+        of_columns = (count, cost, lower, upper, None)
+        of_rows = (len(rows.lhs), lhs, rhs, None)
         c.SCIPlpiLoadColLP(lpi, _MINIMISE, *of_columns, *of_rows, matrix.nnz, starts, indices, values)
         c.SCIPlpiSetRealpar(lpi, _TIME_LIMIT, max(seconds, 1e-3))
         if basis is not None:
@@ -52,7 +59,8 @@ def basis_at(program: Program, point: Floats) -> NDArray[np.int32] | None:
     activity = rows.matrix @ point
     above = np.concatenate([point - program.lower, activity - rows.lhs])
     below = np.concatenate([program.upper - point, rows.rhs - activity])
-    room, count = np.minimum(above, below), len(point)
+    room = np.minimum(above, below)
+    count = len(point)
     inside = np.flatnonzero(room[:count] > _AT_BOUND)
     missing = len(activity) - len(inside)
     if not 0 <= missing <= np.count_nonzero(room[count:] > _AT_BOUND) + _MOST_DEGENERACY * len(activity):

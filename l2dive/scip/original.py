@@ -31,27 +31,10 @@ class Problem:
     """A minimisation of `cost`, whatever the user's sense. It holds until the model is changed or freed."""
 
     def __init__(self, model: Model) -> None:
-        self._c, self._scip = c, scip = functions(), address_of(model)
+        self._c = c = functions()
+        self._scip = scip = address_of(model)
         self.addresses = pointers_at(c.SCIPgetOrigVars(scip), c.SCIPgetNOrigVars(scip))
         self._sign = 1.0 if model.getObjectiveSense() == "minimize" else -1.0
-
-    @classmethod
-    def of_arrays(
-        cls,
-        names: list[str],
-        cost: Floats,
-        lower: Floats,
-        upper: Floats,
-        is_integer: NDArray[np.bool_],
-        row_names: list[str],
-        rows: Rows,
-    ) -> "Problem":
-        """Without a model, and so without `addresses` and `is_linear`."""
-        problem = cls.__new__(cls)
-        problem.names, problem.cost, problem.lower, problem.upper = names, cost, lower, upper
-        problem.is_integer, problem.row_names = is_integer, row_names
-        problem.sides, problem._read_rows = (rows.lhs, rows.rhs), (rows, True)
-        return problem
 
     @functools.cached_property
     def names(self) -> list[str]:
@@ -107,7 +90,9 @@ class Problem:
     @functools.cached_property
     def _read_rows(self) -> tuple[Rows, bool]:
         """Also whether all rows could be read. One with a negated variable is left free."""
-        c, scip, rows = self._c, self._scip, self._linear
+        c = self._c
+        scip = self._scip
+        rows = self._linear
         sizes = for_each(c.SCIPgetNVarsLinear, rows, scip)
         members = joined_arrays(for_each(c.SCIPgetVarsLinear, rows, scip), sizes, np.uintp)
         values = joined_arrays(for_each(c.SCIPgetValsLinear, rows, scip), sizes, np.float64)
@@ -116,7 +101,8 @@ class Problem:
         matrix = sparse.csr_array((values, columns, starts), shape=(len(rows), len(self.addresses)))
         unread = np.searchsorted(starts, np.flatnonzero(self.addresses[columns] != members), side="right") - 1
         lhs, rhs = (side.copy() for side in self.sides)
-        lhs[unread], rhs[unread] = -np.inf, np.inf
+        lhs[unread] = -np.inf
+        rhs[unread] = np.inf
         if repeats_an_entry(matrix):  # SCIP adds such terms up only in presolve.
             matrix.sum_duplicates()
             matrix.data[np.abs(matrix.data) < _EPSILON] = 0

@@ -49,23 +49,32 @@ def find_images(problem: Problem, handle: LpHandle) -> Images:
     position_of = {address: position for position, address in enumerate(handle.variables)}
     transformed = list(map(handle.c.SCIPvarGetTransVar, problem.addresses.tolist()))
     column = np.array([position_of.get(address, -1) for address in transformed], dtype=np.intp)
-    is_own, scale, shift = column >= 0, np.ones(len(column)), np.zeros(len(column))
+    is_own = column >= 0
+    scale = np.ones(len(column))
+    shift = np.zeros(len(column))
     active, factor, constant = Pointer(), Real(), Real()
     outputs = byref(active), byref(factor), byref(constant)
     for index in np.flatnonzero(~is_own).tolist():
         if transformed[index]:
-            active.value, factor.value, constant.value = transformed[index], 1.0, 0.0
+            active.value = transformed[index]
+            factor.value = 1.0
+            constant.value = 0.0
             handle.c.SCIPgetProbvarSum(handle.scip, *outputs)
             if factor.value and active.value in position_of:
-                column[index], scale[index], shift[index] = position_of[active.value], factor.value, constant.value
+                column[index] = position_of[active.value]
+                scale[index] = factor.value
+                shift[index] = constant.value
 
     # An aggregation may hold in some optima only, so a column's own variable goes first.
     ranks = np.argsort(~is_own[problem.by_name], kind="stable")
     ranks = ranks[column[problem.by_name[ranks]] >= 0]
     columns, first = np.unique(column[problem.by_name[ranks]], return_index=True)
-    chosen, count = problem.by_name[ranks[first]], len(position_of)
+    chosen = problem.by_name[ranks[first]]
+    count = len(position_of)
     origins = Origins(np.full(count, -1, dtype=np.intp), np.ones(count), np.zeros(count))
-    origins.index[columns], origins.scale[columns], origins.shift[columns] = ranks[first], scale[chosen], shift[chosen]
+    origins.index[columns] = ranks[first]
+    origins.scale[columns] = scale[chosen]
+    origins.shift[columns] = shift[chosen]
     return Images(column, scale, shift, origins)
 
 

@@ -1,24 +1,19 @@
-"""Noticing how a solve was called, and when it returns or goes on. SCIP has no callbacks for these."""
+"""Telling from SCIP's clocks how a solve was called, and whether it has stopped in between."""
 
-import contextlib
-import gc
 import time
-import weakref
-from collections.abc import Callable
 
-from pyscipopt import Expr, Model
-from pyscipopt.scip import Solution
+from pyscipopt import Model
 
 from l2dive.scip.capi import address_of, functions
 from l2dive.scip.settings import is_solving
-from l2dive.scip.signals import shielded
 
 # SCIP's wall clock counts microseconds, so less would take rounding for a pause. No change to a model is this quick.
 _SHORTEST_PAUSE = 3e-6
 # A reading is blurred if the process loses its core in the middle of it, which hardly happens to several in a row.
 _READINGS = 4
 # Within these CPU seconds, a clock of SCIP's that runs has moved.
-_WALL_TICK, _CPU_TICK = 2e-4, 0.05
+_WALL_TICK = 2e-4
+_CPU_TICK = 0.05
 _WALL_CLOCK = 2
 
 
@@ -58,43 +53,9 @@ def is_presolving_to_solve(model: Model) -> bool:
         c.SCIPstartSolvingTime(scip)
 
 
-class ReturnWatch:
-    """Calls a function when `optimize` or `presolve` returns, before the user's next statement.
-
-    Their last act is to replace the `Solution` that the model keeps, so a token in its `data` dies just then. A user's
-    callback that asks for the best solution replaces it as well, and `renew` must then come before the return.
-    """
-
-    class _Token:
-        pass
-
-    def __init__(self, model: Model, on_return: Callable[[], None], stop: Callable[[], None]) -> None:
-        """`stop` ends the solve, as for `shielded`."""
-        model_ref = weakref.ref(model)
-
-        def on_death(_token: object) -> None:
-            model = model_ref()
-            if model is not None and not is_solving(model) and not _clock_moves(model, _WALL_TICK):
-                on_return()
-
-        self._on_death = shielded(on_death, lambda _token: stop())
-        self._token: weakref.ref[ReturnWatch._Token] | None = None
-
-    def renew(self, model: Model) -> None:
-        """Call it while SCIP is at work."""
-        if self._token is None or self._token() is None:
-            token = _kept_solution(model).data = self._Token()
-            self._token = weakref.ref(token, self._on_death)
-
-    def cancel(self) -> None:
-        self._token = None
-
-
-def _kept_solution(model: Model) -> Solution:
-    if model.getBestSol() is None:
-        with contextlib.suppress(Warning):  # It makes an empty one before it complains that there is none.
-            model.getVal(Expr())
-    return next(part for part in gc.get_referents(model) if isinstance(part, Solution))
+def has_returned(model: Model) -> bool:
+    """Whether the user has the model again. The status is set a little before that."""
+    return not is_solving(model) and not _clock_moves(model, _WALL_TICK)
 
 
 def _has_wall_clock(model: Model) -> bool:

@@ -43,15 +43,21 @@ class Probing:
     """Enter it to change bounds. Reading and rounding also work before that, on the node's own LP."""
 
     def __init__(self, handle: LpHandle, heuristic: str) -> None:
-        self._c, self._scip, self._lpi = handle.c, handle.scip, handle.lpi
-        self._variables, self._integers, self._columns = handle.variables, handle.integers, handle.columns
+        self._c = handle.c
+        self._scip = handle.scip
+        self._lpi = handle.lpi
+        self._variables = handle.variables
+        self._integers = handle.integers
+        self._columns = handle.columns
         self._heuristic = self._c.SCIPfindHeur(self._scip, heuristic.encode())
         self._indicators = self._c.SCIPfindConshdlr(self._scip, b"indicator")
         # This is the hot path, so buffers and their addresses are made once.
         self._buffer = np.zeros((4, handle.columns))
         self._addresses = [row.ctypes.data for row in self._buffer]
-        self._flag, self._error = Bool(), Bool()
-        self._flag_at, self._error_at = byref(self._flag), byref(self._error)
+        self._flag = Bool()
+        self._error = Bool()
+        self._flag_at = byref(self._flag)
+        self._error_at = byref(self._error)
         self._first_iteration = self._c.SCIPgetNLPIterations(self._scip)
         self.seconds_lp = 0.0
         self.lp_solves = 0
@@ -129,7 +135,9 @@ class Probing:
 
     def submit_rounded(self) -> bool:
         """Rounds the LP solution where no lock forbids it. True if SCIP's full check made it the incumbent."""
-        c, scip, solution = self._c, self._scip, Pointer()
+        c = self._c
+        scip = self._scip
+        solution = Pointer()
         c.SCIPcreateLPSol(scip, byref(solution), self._heuristic)
         c.SCIProundSol(scip, solution, self._flag_at)
         if self._flag.value and self._indicators:
@@ -144,7 +152,9 @@ class Probing:
         """The scores and directions that one of SCIP's divers gives to these fractional columns."""
         c = self._c
         diveset = int(pointers_at(c.SCIPheurGetDivesets(c.SCIPfindHeur(self._scip, diver.encode())), 1)[0])
-        score, scores, ups = Real(), [], []
+        score = Real()
+        scores = []
+        ups = []
         score_at = byref(score)
         for column, value in zip(columns.tolist(), x[columns].tolist(), strict=True):
             variable = self._variables[column]

@@ -14,7 +14,9 @@ from l2dive.scip.lp import Floats
 from l2dive.scip.original import Rows
 
 INFINITY = 1e20
-_BINARY, _INTEGER, _CONTINUOUS = 0, 1, 3
+_BINARY = 0
+_INTEGER = 1
+_CONTINUOUS = 3
 _TOLERANCE = 1e-6
 
 
@@ -39,14 +41,17 @@ class Program:
 
     def allows(self, values: Floats) -> bool:
         """Within a relative tolerance, as SCIP checks."""
-        sums, whole = self.rows.matrix @ values, values[self.is_integer]
+        sums = self.rows.matrix @ values
+        whole = values[self.is_integer]
         ranges = (self.lower, values, self.upper), (self.rows.lhs, sums, self.rows.rhs)
         excess = (np.maximum(low - x, x - high) / np.maximum(np.abs(x), 1) for low, x, high in ranges)
         return all((amounts <= _TOLERANCE).all() for amounts in (*excess, np.abs(whole - np.rint(whole))))
 
     def forced(self) -> "Program":
         """With the variables fixed that a row leaves no room, such as the flow through a closed arc."""
-        rows, lower, upper = self.rows, self.lower.copy(), self.upper.copy()
+        rows = self.rows
+        lower = self.lower.copy()
+        upper = self.upper.copy()
         least, most = activity_range(rows.matrix, lower, upper)
         for sign, is_full in ((1, least >= rows.rhs), (-1, most <= rows.lhs)):
             entries = rows.matrix[np.flatnonzero(is_full)]
@@ -61,7 +66,9 @@ class Program:
         A row with one continuous variable left becomes its bounds.
         """
         free = self.lower < self.upper
-        lower, upper, matrix = self.lower[free], self.upper[free], self.rows.matrix[:, np.flatnonzero(free)]
+        lower = self.lower[free]
+        upper = self.upper[free]
+        matrix = self.rows.matrix[:, np.flatnonzero(free)]
         settled = self.rows.matrix @ np.where(free, 0.0, self.lower)
         lhs, rhs = self.rows.lhs - settled, self.rows.rhs - settled
         least, most = activity_range(matrix, lower, upper)
@@ -71,20 +78,25 @@ class Program:
         sizes = np.diff(matrix.indptr)
         single = np.flatnonzero(sizes == 1)
         single = single[~self.is_integer[free][matrix.indices[matrix.indptr[single]]]]
-        columns, coefficients = matrix.indices[matrix.indptr[single]], matrix.data[matrix.indptr[single]]
+        columns = matrix.indices[matrix.indptr[single]]
+        coefficients = matrix.data[matrix.indptr[single]]
         limits = np.sort([lhs[single] / coefficients, rhs[single] / coefficients], axis=0)
         np.maximum.at(lower, columns, limits[0])
         np.minimum.at(upper, columns, limits[1])
         if (lower > upper + _TOLERANCE * np.maximum(np.abs(upper), 1)).any():
             return None
-        lower, sizes[single] = np.minimum(lower, upper), 0
+        lower = np.minimum(lower, upper)
+        sizes[single] = 0
         binding = np.flatnonzero(((least < lhs) | (most > rhs)) & (sizes > 0))
         rows = Rows(matrix[binding], lhs[binding], rhs[binding])
         return Program(self.cost[free], lower, upper, self.is_integer[free], rows)
 
     def load_into(self, model: Model) -> NDArray[np.uintp]:
         """Returns the addresses of the variables. Names repeat, so the model must keep no tables of them."""
-        c, scip, made, variables = functions(), address_of(model), Pointer(), []
+        c = functions()
+        scip = address_of(model)
+        made = Pointer()
+        variables = []
         model.createProbBasic("l2dive")
         kinds = np.where(
             self.is_integer, np.where((self.lower >= 0) & (self.upper <= 1), _BINARY, _INTEGER), _CONTINUOUS
@@ -95,8 +107,10 @@ class Program:
             c.SCIPaddVar(scip, made)
             variables.append(made.value)
             c.SCIPreleaseVar(scip, made_at)
-        addresses, rows = np.array(variables, dtype=np.uintp), self.rows
-        members, values = addresses[rows.matrix.indices], np.ascontiguousarray(rows.matrix.data, dtype=np.float64)
+        addresses = np.array(variables, dtype=np.uintp)
+        rows = self.rows
+        members = addresses[rows.matrix.indices]
+        values = np.ascontiguousarray(rows.matrix.data, dtype=np.float64)
         starts = rows.matrix.indptr[:-1].astype(np.uintp)
         places = [(starts * array.itemsize + array.ctypes.data).tolist() for array in (members, values)]
         for row in zip(np.diff(rows.matrix.indptr).tolist(), *places, finite(rows.lhs), finite(rows.rhs), strict=True):
@@ -108,7 +122,8 @@ class Program:
 
 def activity_range(matrix: sparse.csr_array, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
     """The least and the most that each row's sum can be."""
-    count, is_positive = matrix.shape[0], matrix.data > 0
+    count = matrix.shape[0]
+    is_positive = matrix.data > 0
     row_of = np.repeat(np.arange(count), np.diff(matrix.indptr))
     low, high = matrix.data * lower[matrix.indices], matrix.data * upper[matrix.indices]
     least, most = np.where(is_positive, low, high), np.where(is_positive, high, low)

@@ -14,7 +14,8 @@ from l2dive.scip.signals import shield_methods
 Result = TypeVar("Result")
 
 VISITOR = "visit"
-FIRST, LAST = 500_000_000, -500_000_000
+FIRST = 500_000_000
+LAST = -500_000_000
 _TIMING = SCIP_HEURTIMING.DURINGLPLOOP
 
 
@@ -44,7 +45,9 @@ class _Callback(Heur, Generic[Result]):  # type: ignore[misc]
     def __init__(self, function: Callable[[Model], Result], *, always: bool = False) -> None:
         self.result: Result | None = None
         self.error: BaseException | None = None
-        self._function, self._always, self._called = function, always, False
+        self._function = function
+        self._always = always
+        self._called = False
 
     def heurexec(self, heurtiming: int, nodeinfeasible: bool) -> dict[str, Any]:
         model = self.model

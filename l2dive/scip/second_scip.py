@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 from pyscipopt import SCIP_EVENTTYPE, SCIP_PARAMSETTING, SCIP_STAGE, Eventhdlr, Model
 
-from l2dive.scip.capi import Bool, Pointer, address_of, byref, captured_errors, error_printer, functions, pointers_at
+from l2dive.scip.capi import address_of, captured_errors, error_printer, functions
+from l2dive.scip.copying import copy_original
 from l2dive.scip.lp import Floats
 from l2dive.scip.original import constraints_of
 from l2dive.scip.program import INFINITY, Program, finite
@@ -31,34 +32,25 @@ class SecondScip(Eventhdlr):  # type: ignore[misc]
     """It takes one program after another, as setting a SCIP up takes longer than a small search."""
 
     def __init__(self, main: Model) -> None:
-        self._c, self._main, sub = functions(), address_of(main), Model()
+        self._c = functions()
+        self._main = address_of(main)
+        sub = Model()
         sub.setPresolve(SCIP_PARAMSETTING.FAST)
         sub.setHeuristics(SCIP_PARAMSETTING.FAST)
         self._c.SCIPsetSubscipsOff(address_of(sub), True)
         self._c.SCIPsetMessagehdlr(address_of(sub), None)
         sub.setParams({**QUICK, "numerics/feastol": main.getParam("numerics/feastol")})
         sub.includeEventhdlr(self, "l2dive", "passes solutions on")
-        self.sub, self.is_sound = sub, True
+        self.sub = sub
+        self.is_sound = True
 
     def load(self, program: Program) -> None:
         self._variables = program.load_into(self.sub)
 
     def copy_main(self, program: Program) -> None:
         """SCIP's own copy of the model, with the program's bounds and costs. What it cannot copy, it leaves out."""
-        c, scip, sub = self._c, self._main, address_of(self.sub)
-        originals = pointers_at(c.SCIPgetOrigVars(scip), c.SCIPgetNOrigVars(scip)).tolist()
-        variables, constraints = Pointer(), Pointer()
-        self.sub.freeProb()
-        for images in (variables, constraints):
-            c.SCIPhashmapCreate(byref(images), c.SCIPblkmem(sub), len(originals))
-        try:
-            c.SCIPcopyOrigProb(scip, sub, variables, constraints, b"l2dive")
-            c.SCIPcopyOrigVars(scip, sub, variables, constraints, None, None, 0)
-            c.SCIPcopyOrigConss(scip, sub, variables, constraints, False, byref(Bool()))
-            copies = [c.SCIPhashmapGetImage(variables, address) for address in originals]
-        finally:
-            for images in (variables, constraints):
-                c.SCIPhashmapFree(byref(images))
+        c, sub = self._c, address_of(self.sub)
+        copies, _ = copy_original(self._main, self.sub)
         self.sub.setMinimize()
         self.sub.addObjoffset(-self.sub.getObjoffset())
         numbers = finite(program.lower), finite(program.upper), program.cost.tolist()
@@ -93,13 +85,16 @@ class SecondScip(Eventhdlr):  # type: ignore[misc]
         return self.is_sound and self.sub.getStatus() in ("optimal", "infeasible")
 
     def best(self) -> Floats:
-        c, sub, values = self._c, address_of(self.sub), np.zeros(len(self._variables))
+        c = self._c
+        sub = address_of(self.sub)
+        values = np.zeros(len(self._variables))
         c.SCIPgetSolVals(sub, c.SCIPgetBestSol(sub), len(values), self._variables.ctypes.data, values.ctypes.data)
         return values
 
     def closed_at_root(self) -> float | None:
         """The share of the gap above the first LP that the root closed. None without an LP or a primal bound."""
-        first, primal = self._c.SCIPgetFirstLPDualboundRoot(address_of(self.sub)), self.sub.getPrimalbound()
+        first = self._c.SCIPgetFirstLPDualboundRoot(address_of(self.sub))
+        primal = self.sub.getPrimalbound()
         if not -INFINITY < first < primal < INFINITY:
             return None
         return float(np.clip((self.sub.getDualboundRoot() - first) / (primal - first), 0, 1))

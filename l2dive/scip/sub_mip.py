@@ -25,9 +25,11 @@ _NODES_PER_STALL = 5  # More lets a search that keeps gaining go on, and holds t
 
 class SubMipSolver:
     def __init__(self, model: Model) -> None:
-        self._model, self._seed = weakref.ref(model), model.getParam("randomization/randomseedshift")
+        self._model = weakref.ref(model)
+        self._seed = model.getParam("randomization/randomseedshift")
         self._second: SecondScip | None = None
-        self.count, self.cuts = 0, CutSelector()
+        self.count = 0
+        self.cuts = CutSelector()
 
     def search(
         self,
@@ -48,10 +50,14 @@ class SubMipSolver:
         With `any_solution`, it goes depth first and ends at the first. `hint` is an optimum of a similar program.
         It also ends after `stall_nodes` nodes without a gain, which unlike a clock repeats for a seed.
         """
-        model, start, program = self._model(), time.perf_counter(), program.forced()
+        model = self._model()
+        start = time.perf_counter()
+        program = program.forced()
         self.count += 1
-        free, longest = program.lower < program.upper, stretched(model, seconds, _PATIENCE_FOR_THE_LP)
-        values, reduced = np.where(free, 0.0, program.lower), program.reduced()
+        free = program.lower < program.upper
+        longest = stretched(model, seconds, _PATIENCE_FOR_THE_LP)
+        values = np.where(free, 0.0, program.lower)
+        reduced = program.reduced()
         if reduced is None:
             return True
         if not free.any():
@@ -97,7 +103,8 @@ class SubMipSolver:
                 second.load(reduced)
             if math.isfinite(cutoff):
                 sub.setObjlimit(cutoff)
-            self._seed, built = (self._seed + 1) % 2**30, time.perf_counter()
+            self._seed = (self._seed + 1) % 2**30
+            built = time.perf_counter()
             sub.setParams({"randomization/randomseedshift": self._seed, **(_ANY if any_solution else _BEST)})
             sub.setParams({"limits/stallnodes": stall_nodes, "limits/nodes": max(_NODES_PER_STALL * stall_nodes, -1)})
             sub.setParam("limits/memory", max(megabytes_left(model), 0))

@@ -20,8 +20,8 @@ from l2dive.kernels.library import kernels
 from l2dive.scip.capi import address_of, functions
 from l2dive.scip.host_capi import keep_for_ever
 from l2dive.scip.late_changes import NextNodeWatch
-from l2dive.scip.pauses import ReturnWatch
 from l2dive.scip.reoptimisation import AddedRowKeeper, solve_number
+from l2dive.scip.return_watch import ReturnWatch
 from l2dive.scip.root import FIRST
 from l2dive.scip.root_basis import BASIS_FREQUENCY, BasisHeuristic
 from l2dive.scip.settings import is_solving
@@ -136,7 +136,7 @@ class Heuristic(Heur):  # type: ignore[misc]
         solve = self._current_solve()
         self._added_rows.keep(solve.model, solve.number)
         solve.run(timing)
-        self._return_watch.renew(solve.model)
+        self._return_watch.renew()
 
     def _begin_solve(self) -> None:
         """Before presolve, or before a later solve of a reoptimisation; not when a solve goes on after a limit."""
@@ -145,7 +145,7 @@ class Heuristic(Heur):  # type: ignore[misc]
         self._solve = Solve(self._model(), self._setup, self.stats, self._parameters, self._attempt)
         self.scip_settings = self._solve.learned_in_use
         self._solve.begin()
-        self._return_watch.renew(self._solve.model)
+        self._return_watch.renew()
 
     def _begin_run(self) -> None:
         self._current_solve().begin_run()
@@ -157,7 +157,7 @@ class Heuristic(Heur):  # type: ignore[misc]
         assert self._solve is not None
         if self._solve.is_stopped:
             self._solve.go_on()
-            self._return_watch.renew(self._solve.model)
+            self._return_watch.renew()
         return self._solve
 
     def _on_return(self) -> None:

@@ -67,6 +67,8 @@ class Solve:
         self._attempt = attempt
         self._pauses = PauseDetector(model)
         self._solutions_before = stats.solutions
+        self._plan = Plan()
+        self._schedule = setup.schedule
         self._stands_back = False
         self._scheduler: SearchScheduler | None = None
         self._pool: WorkerPool | None = None
@@ -89,7 +91,8 @@ class Solve:
         return is_answered and self._stale_incumbent == self.model.getNBestSolsFound()
 
     def begin(self) -> None:
-        model, setup = self.model, self._setup
+        model = self.model
+        setup = self._setup
         if plug_in := changing_plug_in(model):
             self._stay_out(
                 f"your plug-in {plug_in}, and SCIP would not check an earlier solution against that change. "
@@ -123,7 +126,8 @@ class Solve:
         is_opening = self._scheduler is None
         if is_opening and self._may_open(timing):
             self._open()
-        scheduler, pool = self._scheduler, self._pool
+        scheduler = self._scheduler
+        pool = self._pool
         if scheduler is None:
             return
         if not self._attempt.root_seconds and timing & LP_TIMINGS:
@@ -174,8 +178,8 @@ class Solve:
 
     def _make_plan(self) -> None:
         planner = self._setup.planner
-        self._plan = planner.plan_for(self.model) if planner else Plan()
-        self._schedule = self._setup.schedule
+        if planner:
+            self._plan = planner.plan_for(self.model)
         if planner and planner.sets_schedule:
             self._schedule = self._schedule.updated(**schedule_of(self._plan.changes))
         self._attempt.root_seconds = 0.0
@@ -207,7 +211,8 @@ class Solve:
         return not (counts_solutions and timing == SCIP_HEURTIMING.BEFOREPRESOL)
 
     def _open(self) -> None:
-        setup, schedule = self._setup, self._schedule
+        setup = self._setup
+        schedule = self._schedule
         keeps_outlook = schedule.searches != Schedule().searches or setup.workers > 1
         scene = Scene(self.model, NAME, self._predictor, setup.seed, keeps_outlook)
         scene.incumbents.pauses = self._pauses

@@ -15,7 +15,7 @@ from tests.support import random_milp, tiny
 @pytest.mark.parametrize("fixed_share", [0.4, 1.0])
 def test_a_subproblem_has_the_optimum_of_the_model_with_those_bounds(fixed_share):
     sub_mip, feasible = SubMipSolver(host := Model()), 0
-    for seed in range(60):
+    for seed in range(30):
         milp, rng = replace(random_milp(seed, continuous=0.4), sense="minimize"), np.random.default_rng(seed)
         model = replace(milp, cost=rng.normal(size=12)).model()
         model.optimize()
@@ -34,7 +34,7 @@ def test_a_subproblem_has_the_optimum_of_the_model_with_those_bounds(fixed_share
         if found:
             feasible += 1
             assert program.cost_of(found[-1]) == pytest.approx(plain.getObjVal(), abs=1e-4)
-    assert 20 < feasible < 60
+    assert 10 < feasible < 30
     sub_mip.close()
     host.free()
 

@@ -2,6 +2,7 @@
 
 import functools
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from types import SimpleNamespace
 
 import numpy as np
@@ -217,7 +218,7 @@ def stopped_in_the_tree():
     for switch in (model.setHeuristics, model.setSeparating, model.setPresolve):
         switch(SCIP_PARAMSETTING.OFF)
     model.setParam("branching/pscost/priority", 10**6)
-    attached(model)
+    model.data = attached(model)
     stop_at("limits/nodes", 1)(model)
     assert model.getStatus() == "nodelimit"
     return model
@@ -227,7 +228,7 @@ def stopped_in_the_tree():
 def test_a_change_in_the_tree_that_cuts_our_incumbent_off_is_never_answered_as_optimal(change):
     model = stopped_in_the_tree()
     change(model)
-    with pytest.raises(l2dive.L2DiveError, match="cuts off its best solution.*freeTransform"):
+    with pytest.raises(l2dive.L2DiveError, match=r"cuts off its best solution.*freeTransform"):
         model.optimize()
 
 
@@ -236,3 +237,14 @@ def test_a_solve_goes_on_in_the_tree_if_the_incumbent_stands(change):
     model = stopped_in_the_tree()
     change(model)
     assert answer(model) == first_optimum()
+
+
+def test_outside_the_main_thread_the_heuristic_tells_of_it():
+    def change_and_go_on():
+        model = stopped_in_the_tree()
+        add_row(model)
+        model.optimize()
+        return model.data
+
+    with ThreadPoolExecutor(1) as pool, pytest.raises(l2dive.L2DiveError, match="cuts off"):
+        pool.submit(change_and_go_on).result().raise_if_failed()

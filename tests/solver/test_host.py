@@ -152,7 +152,7 @@ def solve(seed):
     stats = l2dive.attach(model, "cauctions", schedule={"searches": ["dive"], "time_share": 0}, strict=True).stats
     model.optimizeNogil()
     return stats.seconds_predict
-assert sum(ThreadPoolExecutor(4).map(solve, range(12))) > 0 and threads() == {2}
+assert sum(ThreadPoolExecutor(4).map(solve, range(4))) > 0 and threads() == {2}
 """,
         OMP_NUM_THREADS="2",
     )

@@ -38,10 +38,11 @@ def watched(model):
     seen = {}
 
     def look(model, event):
+        model.getBestSol()  # It takes the token by which the return is noticed.
         seen.clear()
         seen.update(differences(model))
 
-    model.attachEventHandlerCallback(look, [SCIP_EVENTTYPE.PRESOLVEROUND, SCIP_EVENTTYPE.NODEFOCUSED])
+    model.attachEventHandlerCallback(look, [SCIP_EVENTTYPE.PRESOLVEROUND, SCIP_EVENTTYPE.NODEEVENT])
     return seen
 
 

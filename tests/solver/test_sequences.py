@@ -59,7 +59,7 @@ def test_a_later_solve_of_a_reoptimisation_is_remembered_without_an_instance_tha
         model.addCons(quicksum(x for x in take if best[x.name]) <= sum(best.values()) - 1)
         assert history.record(model) is None
     assert [path.suffix for path in history.records] == [".gz", ".sol"]
-    memory = MemoryIndex.read(tmp_path / ".l2dive" / "memory.npz").memory
+    memory = history._index().families[0].memory
     assert dict(zip(memory.names, memory.solutions[-1], strict=True)) == best
     assert "reoptimisation, so the history keeps no instance" in caplog.text
 

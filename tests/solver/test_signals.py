@@ -2,13 +2,15 @@
 
 import _thread
 import contextlib
+import functools
+import itertools
 import os
 import signal
 import sys
 import weakref
 
 import pytest
-from pyscipopt import SCIP_EVENTTYPE, Eventhdlr, Model
+from pyscipopt import SCIP_EVENTTYPE, SCIP_PARAMSETTING, Eventhdlr, Model
 
 import l2dive
 from l2dive.diving.settings import SEARCHES
@@ -166,6 +168,22 @@ def test_a_handler_that_returns_runs_once_and_may_set_another(solving):
     model.optimize()
     strike()
     assert (len(calls), model.getStatus(), signal.getsignal(signal.SIGUSR1)) == (1, "nodelimit", signal.SIG_IGN)
+
+
+def test_a_handler_that_is_due_when_optimize_returns_may_read_the_solution():
+    class TripsLast(Eventhdlr):
+        eventexec = staticmethod(functools.partial(next, map(_thread.interrupt_main, itertools.repeat(signal.SIGUSR1))))
+
+        def eventinit(self):
+            self.model.catchEvent(SCIP_EVENTTYPE.NODESOLVED, self)
+
+    model, values = random_packing(0).model(), []
+    signal.signal(signal.SIGUSR1, lambda *_: values.append(model.getVal(model.getVars()[0])))
+    model.includeEventhdlr(TripsLast(), "trips", "")
+    model.setPresolve(SCIP_PARAMSETTING.OFF)
+    l2dive.attach(model, "cauctions", schedule={"searches": ["dive"], "time_share": 0}, strict=True)
+    model.optimize()
+    assert values[-1] == model.getVal(model.getVars()[0])
 
 
 def test_in_a_visit_to_the_root():

@@ -10,7 +10,9 @@ from l2dive.history.racing.outcome import SEARCHES, Outcome
 
 # How far the log of the time may end from what the statistics promise. Switching off what was idle does about what it
 # says; cuts and presolve act through the tree; branching can go either way by a large factor.
-SURE, LIKELY, BOLD = 0.1, 0.3, 0.5
+SURE = 0.1
+LIKELY = 0.3
+BOLD = 0.5
 _LOADING_HIGHS = 0.6  # Seconds to start its process.
 _SOLVES_IN_VAIN = 3  # Before the searches may go. Fewer judge them before the memory has anything to give.
 
@@ -65,7 +67,8 @@ def _about_presolve(profile: _Profile) -> Iterator[Suggestion]:
     costly = [name for name in PRESOLVERS if idle(name)]
     saving = profile.share(*(f"presolving/{name}" for name in costly))
     yield Suggestion(tuple(f"no-presolver:{name}" for name in costly), saving, SURE)
-    probing, symmetry = profile.share("presolving/probing"), profile.share("presolving/symmetry")
+    probing = profile.share("presolving/probing")
+    symmetry = profile.share("presolving/symmetry")
     yield Suggestion(("no-probing",), (1.0 if idle("probing") else 0.7) * probing, LIKELY)
     yield Suggestion(("no-symmetry",), 0.7 * symmetry, LIKELY)
     yield Suggestion(("short-presolve",), 0.3 * (profile.share("presolving") - probing - symmetry - saving), BOLD)
@@ -76,15 +79,18 @@ def _about_presolve(profile: _Profile) -> Iterator[Suggestion]:
 
 def _about_cuts(profile: _Profile) -> Iterator[Suggestion]:
     """Cuts that took the bound less than a third of its way are seldom worth their time."""
-    worth, at_root = profile.yielded("cuts"), profile.share("cuts") - profile.share("tree cuts")
+    worth = profile.yielded("cuts")
+    at_root = profile.share("cuts") - profile.share("tree cuts")
     if worth < 1 / 3:
         yield Suggestion(("no-cuts",), profile.share("cuts") * (1 - worth), LIKELY)
     yield Suggestion(("few-cuts",), 0.5 * at_root * (1 - worth), BOLD)
     yield Suggestion(("no-tree-cuts",), 0.7 * profile.share("tree cuts"), LIKELY)
     keys = [f"separating/{name}" for name in SEPARATORS]
-    applied, spent = max(sum(map(profile.yielded, keys)), 1.0), max(profile.share(*keys), 1e-9)
+    applied = max(sum(map(profile.yielded, keys)), 1.0)
+    spent = max(profile.share(*keys), 1e-9)
     for name, key in zip(SEPARATORS, keys, strict=True):
-        of_cuts, of_time = profile.yielded(key) / applied, profile.share(key) / spent
+        of_cuts = profile.yielded(key) / applied
+        of_time = profile.share(key) / spent
         if of_cuts < of_time / 2:
             doubt = SURE if of_cuts < 0.02 else LIKELY if of_cuts < 0.2 else BOLD
             yield Suggestion((f"no-separator:{name}",), profile.share(key) * (1 - of_cuts / of_time), doubt)
@@ -97,7 +103,8 @@ def _about_heuristics(profile: _Profile) -> Iterator[Suggestion]:
         saving = part * profile.share(*(f"heuristics/{name}" for name in names))
         yield Suggestion(tuple(f"no-heuristic:{name}" for name in names), saving, doubt)
 
-    ours, theirs = profile.yielded(SEARCHES), sum(profile.yielded(f"heuristics/{name}") for name in ran)
+    ours = profile.yielded(SEARCHES)
+    theirs = sum(profile.yielded(f"heuristics/{name}") for name in ran)
     waiting = profile.yielded("ended by a solution")
     if not ours and len(profile.outcomes) >= _SOLVES_IN_VAIN:
         yield Suggestion(("no-search",), profile.share(SEARCHES), SURE)

@@ -20,21 +20,27 @@ from l2dive.solver.workers.worker import Assignment
 log = logging.getLogger("l2dive")
 
 # What a process takes for itself, before its searches. Less starts workers under tighter limits, and risks the limit.
-_MEGABYTES_OF_A_FORK, _MEGABYTES_OF_AN_INTERPRETER = 20, 70
+_MEGABYTES_OF_A_FORK = 20
+_MEGABYTES_OF_AN_INTERPRETER = 70
 
 
 class WorkerPool:
     """The workers are forks, or fresh interpreters if the host has other threads."""
 
     def __init__(self, scene: Scene, settings: DiveSettings, schedule: Schedule, stats: Stats, size: int) -> None:
-        self._scene, self._settings, self._schedule, self._stats, self._size = scene, settings, schedule, stats, size
+        self._scene = scene
+        self._settings = settings
+        self._schedule = schedule
+        self._stats = stats
+        self._size = size
         self._names = searches_on_own_core(schedule)
         self._watcher: Watcher | None = None
         self._channels: dict[int, WorkerChannel] = {}
         """Of the workers that are left, by their place in the watcher's list."""
         self._counted: dict[int, np.ndarray] = {}
         self._main: SharedIncumbent | None = None
-        self._published, self._megabytes_of_a_process = -1, 0
+        self._published = -1
+        self._megabytes_of_a_process = 0
 
     @property
     def is_at_work(self) -> bool:
@@ -59,7 +65,9 @@ class WorkerPool:
         """The next trade starts new workers."""
         if self._watcher:
             self._watcher.dismiss()
-        self._watcher, self._main, self._channels = None, None, {}
+        self._watcher = None
+        self._main = None
+        self._channels = {}
 
     def _collect(self) -> None:
         if self._watcher is None:
@@ -100,7 +108,8 @@ class WorkerPool:
         packed = None if forks else PackedScene.of(self._scene)
         variables = len(self._scene.problem.addresses)
         channels = [WorkerChannel(variables, len(self._names)) for _ in range(self._size)]
-        self._main, self._published = SharedIncumbent(variables), -1
+        self._main = SharedIncumbent(variables)
+        self._published = -1
         self._publish()
         seeds = self._scene.rng.integers(2**62, size=self._size).tolist()
         assignments = [
@@ -110,9 +119,11 @@ class WorkerPool:
         try:
             for place, assignment in enumerate(assignments):
                 channel = assignment.own
-                channel.megabytes, channel.is_ready = self._megabytes_each(), forks
+                channel.megabytes = self._megabytes_each()
+                channel.is_ready = forks
                 processes.append(spawn_worker(packed, assignment) if packed else fork_worker(self._scene, assignment))
-                self._channels[place], self._counted[place] = channel, np.zeros_like(channel.spent)
+                self._channels[place] = channel
+                self._counted[place] = np.zeros_like(channel.spent)
         finally:
             for block in assignments[0].blocks:
                 block.close()
@@ -129,7 +140,8 @@ class WorkerPool:
 
     def _count(self, place: int, channel: WorkerChannel) -> None:
         spent = channel.spent.copy()
-        new, self._counted[place] = spent - self._counted[place], spent
+        new = spent - self._counted[place]
+        self._counted[place] = spent
         for search in np.flatnonzero(new.any(axis=1)).tolist():
             turns, seconds, dives, subproblems = new[search].tolist()
             self._stats_of(search).turns += int(turns)

@@ -57,12 +57,15 @@ class SharedIncumbent:
     def write(self, values: Floats, cost: float, search: int = 0) -> None:
         numbers = self.block.numbers
         numbers[0] += 1
-        numbers[3:], numbers[1:3] = values, (cost, search)
+        numbers[3:] = values
+        numbers[1:3] = (cost, search)
         numbers[0] += 1
 
     def read(self) -> tuple[int, Floats, int] | None:
         """The version, the values and the number of the search that found them; None if there are none just now."""
-        version, values, search = self.version, self.block.numbers[3:].copy(), int(self.block.numbers[2])
+        version = self.version
+        values = self.block.numbers[3:].copy()
+        search = int(self.block.numbers[2])
         return (version, values, search) if version and not version % 2 and version == self.version else None
 
 
@@ -91,7 +94,8 @@ class WorkerChannel:
     _MESSAGE = slice(3, 3 + _MESSAGE_BYTES // 8)
 
     def __init__(self, variables: int, searches: int) -> None:
-        self.incumbent, self.block = SharedIncumbent(variables), SharedBlock(self._MESSAGE.stop + 4 * searches)
+        self.incumbent = SharedIncumbent(variables)
+        self.block = SharedBlock(self._MESSAGE.stop + 4 * searches)
 
     @property
     def spent(self) -> Floats:

@@ -17,6 +17,7 @@ from pyscipopt import SCIP_HEURTIMING, SCIP_PARAMSETTING, Heur, Model
 
 from l2dive.diving.predictor import Predictor
 from l2dive.scip.capi import address_of, functions
+from l2dive.scip.files import c_locale
 from l2dive.scip.interpreter import start_module
 from l2dive.scip.limits import cost_limit
 from l2dive.scip.original import Problem
@@ -132,15 +133,15 @@ def main() -> None:
         model = packed.stand_in()
         # SCIP tells the time and checks its limits only while it solves.
         inside = _Inside(packed, assignment)
-        model.includeHeur(
-            inside, packed.heuristic, "works", "L", priority=FIRST, timingmask=SCIP_HEURTIMING.BEFOREPRESOL
-        )
+        timing = SCIP_HEURTIMING.BEFOREPRESOL
+        model.includeHeur(inside, packed.heuristic, "works", "L", priority=FIRST, timingmask=timing)
         model.optimize()
 
 
 class _Inside(Heur):  # type: ignore[misc]
     def __init__(self, packed: PackedScene, assignment: Assignment) -> None:
-        self._packed, self._assignment = packed, assignment
+        self._packed = packed
+        self._assignment = assignment
 
     def heurexec(self, heurtiming: int, nodeinfeasible: bool) -> None:
         with life_of(self._assignment):
@@ -159,7 +160,7 @@ def _text_of(model: Model) -> bytes:
 
 
 def _read_into(model: Model, text: bytes) -> None:
-    with tempfile.NamedTemporaryFile(suffix=".cip") as file:
+    with tempfile.NamedTemporaryFile(suffix=".cip") as file, c_locale():
         Path(file.name).write_bytes(text)
         model.readProblem(file.name)
     names = Problem(model).names

@@ -19,8 +19,11 @@ class Watcher(threading.Thread):
 
     def __init__(self, scip: int, processes: Sequence[int]) -> None:
         super().__init__(name="l2dive watcher", daemon=True)
-        self._scip, self._owner, self._processes = scip, os.getpid(), np.array(processes, np.int32)
-        self._statuses, self._flags = np.full(len(processes), _RUNNING, np.int32), np.zeros(3, np.int32)
+        self._scip = scip
+        self._owner = os.getpid()
+        self._processes = np.array(processes, np.int32)
+        self._statuses = np.full(len(processes), _RUNNING, np.int32)
+        self._flags = np.zeros(3, np.int32)
         try:
             self.start()
         except RuntimeError:  # There are no more threads to be had.

@@ -51,7 +51,10 @@ class TradedIncumbents(Incumbents):
         super().__init__(scene.model, scene.heuristic)
         problem = scene.problem
         self._program = Program(problem.cost, problem.lower, problem.upper, problem.is_integer, problem.rows)
-        self._main, self._channels, self._own, self._count = assignment.main, assignment.channels, assignment.own, 0
+        self._main = assignment.main
+        self._channels = assignment.channels
+        self._own = assignment.own
+        self._count = 0
         self._variables = problem.addresses  # A spawned worker's model may lack them. Only their number counts here.
         self._last: Floats | None = None
         self._current_search = current_search
@@ -109,7 +112,9 @@ def _end_with(parent: int) -> None:
 def work(scene: Scene, assignment: Assignment) -> None:
     """Until SCIP's time limit, until its share of the memory is gone, or until the model is settled."""
     threading.Thread(target=_end_with, args=(assignment.parent,), daemon=True).start()
-    stats, names, own = Stats(), searches_on_own_core(assignment.schedule), assignment.own
+    stats = Stats()
+    names = searches_on_own_core(assignment.schedule)
+    own = assignment.own
     scheduler = SearchScheduler(scene, assignment.settings, assignment.schedule, stats, has_own_core=True)
     scene.incumbents = TradedIncumbents(scene, assignment, lambda: names.index(scheduler.current_search))
     scene.rng = np.random.default_rng(assignment.seed)

@@ -240,7 +240,7 @@ class AfterTheRootLp(l2dive.Search):
     """In a worker that knows the root LP, it fixes nothing and so finds what the whole model allows."""
 
     def is_ready(self, scene):
-        return sys.argv == ["-c"] and scene.has_seen_an_lp
+        return sys.argv[0].endswith("spawn.py") and scene.has_seen_an_lp
 
     def run(self, scene, seconds):
         assert scene.outlook.is_informed
