@@ -58,6 +58,7 @@ class Assistant:
         if not model.getNBinVars() + model.getNIntVars():
             return None
         heuristic = attach(model, self._source, **self._keywords)
+        heuristic.leave_alone(users_parameters)
         return heuristic
 
     def solve(self, model: Model, heuristic: Heuristic | None) -> None:
