@@ -31,7 +31,8 @@ def chosen_parts(tables: dict[str, Table], names: list[str]) -> list[tuple[Table
 
 def measure(chosen: list[tuple[Table, str]], folder: Path, data_dir: Path) -> None:
     """Each part is stored as it ends. The journals go with the last, so the same command then measures anew."""
-    origin, journals = provenance(), []
+    origin = provenance()
+    journals = []
     for table, part in chosen:
         journal = folder / table.name / part / "journal"
         journals.append(journal)
@@ -55,7 +56,8 @@ def main() -> None:
     parser.add_argument("--write", action="store_true", help="write the stored results into the pages")
     parser.add_argument("--data-dir", type=Path, default=Path("outputs/data"), help="the cache of instances and labels")
     parser.add_argument("--work", type=Path, default=Path("outputs/benchmarks"), help="for run folders and journals")
-    options, tables = parser.parse_args(), all_tables()
+    options = parser.parse_args()
+    tables = all_tables()
     if options.names:
         chosen = chosen_parts(tables, options.names)
         try:

@@ -92,14 +92,16 @@ def _entry_of(cache: Cache, instance: Instance) -> Entry | None:
 
 def _restore(entries: dict[str, Entry], cache: Cache, instance: Instance) -> bool:
     """SCIP checks each solution. Where there are continuous variables, an LP gives their values."""
-    store, entry = cache.solutions, entries.get(instance.content_hash)
+    store = cache.solutions
+    entry = entries.get(instance.content_hash)
     with store.lock(instance.content_hash):
         if entry is None or not Collector(store, entry["time_limit"]).falls_short(instance):
             return False
         read = functools.partial(read_model, instance.path, cache.limits, instance.content_hash)
         model = read()
         variables = original_variables(model)
-        names, integer_names = [v.name for v in variables], [v.name for v in variables if is_integer(v)]
+        names = [v.name for v in variables]
+        integer_names = [v.name for v in variables if is_integer(v)]
         solutions = store.load(instance.content_hash) or Solutions.none_yet(len(names), model.getObjectiveSense())
         for number, (integers, enumerated) in enumerate(zip(entry["integers"], entry["enumerated"], strict=True)):
             if number and len(integer_names) < len(names):  # The last LP has left the integers fixed.

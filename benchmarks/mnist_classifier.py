@@ -11,7 +11,10 @@ from torch.nn import functional
 
 from l2dive.problems.mnist import CLASSIFIER_FILE, WEIGHT_UNIT, digits
 
-STEPS, WARM_UP, RAMP, SLOWER_FROM = 3000, 240, 1200, 1800
+STEPS = 3000
+WARM_UP = 240
+RAMP = 1200
+SLOWER_FROM = 1800
 BATCH = 100
 TRAINING_RADIUS = 0.2
 
@@ -19,8 +22,10 @@ TRAINING_RADIUS = 0.2
 class SmallModel(nn.Module):
     def __init__(self) -> None:
         super().__init__()
-        self.first, self.second = nn.Conv2d(1, 16, 4, stride=2), nn.Conv2d(16, 32, 4)
-        self.dense, self.last = nn.Linear(32 * 10 * 10, 100), nn.Linear(100, 10)
+        self.first = nn.Conv2d(1, 16, 4, stride=2)
+        self.second = nn.Conv2d(16, 32, 4)
+        self.dense = nn.Linear(32 * 10 * 10, 100)
+        self.last = nn.Linear(100, 10)
 
     def forward(self, images: Tensor) -> Tensor:
         logits: Tensor = self.last(self.dense(self.second(self.first(images).relu()).relu().flatten(1)).relu())
@@ -66,7 +71,8 @@ def main() -> None:
     weights = {name: (value / WEIGHT_UNIT).round().short().contiguous() for name, value in model.state_dict().items()}
     np.savez_compressed(CLASSIFIER_FILE, **{name: value.numpy() for name, value in weights.items()})
     images, labels = tensors("train")
-    correct, verified = model(images).argmax(dim=1) == labels, model.worst_margins(images, labels, 0.1).amax(dim=1) <= 0
+    correct = model(images).argmax(dim=1) == labels
+    verified = model.worst_margins(images, labels, 0.1).amax(dim=1) <= 0
     print(
         f"Of unseen digits, {correct.float().mean():.1%} are right, {verified.float().mean():.1%} provably within 0.1."
     )

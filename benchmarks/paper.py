@@ -43,7 +43,7 @@ class Subject:
 
 
 _COUNTS = {"train": 1000, "valid": 100, "test": 100}
-_QUICK_PROOFS = {"emphasis": "lean_reliable", "dives": 4}
+_QUICK_PROOFS = {"emphasis": "lean_reliable"}
 # The searches nearly always find the optimum in this time, and SCIP would need several times as long to prove it.
 _SEARCHED = {"time_limit": 0.5, "searches": True}
 SUBJECTS = {
@@ -57,9 +57,7 @@ SUBJECTS = {
         {"time_limit": 120},
         trainer={"max_epochs": 6, "precision": "bf16-mixed"},  # Its graphs have over ten times as many nodes.
     ),
-    "indset": Subject(
-        "independent set", {"name": "indset", **_COUNTS}, {**_SEARCHED, "emphasis": "lean_cuts", "dives": 8}
-    ),
+    "indset": Subject("independent set", {"name": "indset", **_COUNTS}, {**_SEARCHED, "emphasis": "lean_cuts"}),
     "load_balancing": Subject(
         "load balancing",
         {"name": "load_balancing", "train": 40, "valid": 4, "test": 6},

@@ -11,7 +11,8 @@ from l2dive.diving.diver_file import load_parts, save_parts
 
 
 def replace_network(run: Path, target: Path) -> None:
-    new, old = load_parts(run), load_parts(target)
+    new = load_parts(run)
+    old = load_parts(target)
     record = {**new.record, "calibration": old.record["calibration"]}
     save_parts(replace(new, schedule=old.schedule, learned=old.learned, record=record), target)
 

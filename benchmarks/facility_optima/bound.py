@@ -46,7 +46,8 @@ class Relaxation:
         self._table = np.empty((2, len(problem.opening) + 1, problem.demand.sum() + 1))
 
     def ascend(self, states: States, prices: Floats, cutoff: float, steps: int) -> Relaxed:
-        prices, outputs = prices.copy(), (states.copy(), np.zeros((len(states), 2)), np.zeros(len(states)))
+        prices = prices.copy()
+        outputs = (states.copy(), np.zeros((len(states), 2)), np.zeros(len(states)))
         bound = _ascend()(*at(self._problem, states, prices), cutoff, steps, *at(self._table, *outputs))
         return Relaxed(bound, prices, *outputs)
 

@@ -12,16 +12,20 @@ from benchmarks.facility_optima.bound import UNDECIDED, Facilities, Relaxation, 
 from l2dive.scip.lp import Floats
 
 _TOLERANCE = 1e-4
-_ROOT_STEPS, _NODE_STEPS = 300, 30
+_ROOT_STEPS = 300
+_NODE_STEPS = 30
 
 
 class Search:
     """After `run`, `open` and `shares` are the best solution, and no solution costs less than `bound`."""
 
     def __init__(self, problem: Facilities) -> None:
-        self._problem, self._relaxation = problem, Relaxation(problem)
+        self._problem = problem
+        self._relaxation = Relaxation(problem)
         self._tried: set[bytes] = set()
-        self.cost, self.bound, self.nodes = math.inf, -math.inf, 0
+        self.cost = math.inf
+        self.bound = -math.inf
+        self.nodes = 0
         self._serve_from(np.ones(len(problem.opening), dtype=np.int8))
 
     @property
@@ -33,8 +37,10 @@ class Search:
         return self.cost - _TOLERANCE
 
     def run(self, seconds: float) -> None:
-        end, order = time.process_time() + seconds, itertools.count()
-        states, prices = np.full(len(self.open), UNDECIDED, dtype=np.int8), self._problem.transport.min(axis=0)
+        end = time.process_time() + seconds
+        order = itertools.count()
+        states = np.full(len(self.open), UNDECIDED, dtype=np.int8)
+        prices = self._problem.transport.min(axis=0)
         for _ in range(3):  # The steps aim at the best cost, so they improve with it.
             root = self._relaxation.ascend(states, prices, self._cutoff, _ROOT_STEPS)
             self._try(root.open, prices := root.prices)
@@ -70,13 +76,17 @@ class Search:
                 self._serve_from(is_open)
 
     def _serve_from(self, is_open: States) -> None:
-        problem, sites = self._problem, np.flatnonzero(is_open)
+        problem = self._problem
+        sites = np.flatnonzero(is_open)
         loads = sparse.kron(sparse.eye(len(sites)), problem.demand[None])
         served = sparse.kron(np.ones((1, len(sites))), sparse.eye(len(problem.demand)))
-        costs, whole = problem.transport[sites].ravel(), np.ones(len(problem.demand))
+        costs = problem.transport[sites].ravel()
+        whole = np.ones(len(problem.demand))
         best = optimize.linprog(costs, loads, problem.capacity[sites], served, whole, options={"presolve": False})
         if not best.success:
             raise RuntimeError(f"the transportation problem was not solved: {best.message}")
         if (cost := best.fun + problem.opening[sites].sum()) < self.cost:
-            self.cost, self.open, self.shares = cost, is_open, np.zeros_like(problem.transport)
+            self.cost = cost
+            self.open = is_open
+            self.shares = np.zeros_like(problem.transport)
             self.shares[sites] = best.x.reshape(len(sites), -1)

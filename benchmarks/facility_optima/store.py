@@ -34,7 +34,8 @@ def numbers_of(model: Model) -> Facilities:
     """By the names that the generator gives."""
     cost = {variable.name: variable.getObj() for variable in model.getVars()}
     rows = {row.name: row for row in model.getConss()}
-    capacity, load = model.getValsLinear(rows["total_capacity"]), model.getValsLinear(rows["capacity0"])
+    capacity = model.getValsLinear(rows["total_capacity"])
+    load = model.getValsLinear(rows["capacity0"])
     sites, customers = (range(sum(name.startswith(kind) for name in rows)) for kind in ("capacity", "demand"))
     return Facilities(
         np.array([[cost[f"x{i}_{j}"] for i in customers] for j in sites]),
@@ -49,7 +50,8 @@ def store_optimum(store: SolutionStore, seconds: float, instance: Instance) -> b
     known = store.load(instance.content_hash)
     if known and (known.status == "optimal" or known.time_limit >= seconds):
         return known.status == "optimal"
-    model, start = read_model(instance.path), time.process_time()
+    model = read_model(instance.path)
+    start = time.process_time()
     search = Search(numbers_of(model))
     search.run(seconds)
     named = {f"y{j}": float(value) for j, value in enumerate(search.open)}

@@ -19,7 +19,8 @@ def main() -> None:
     parser.add_argument("--data-dir", type=Path, default=Path("outputs/data"), help="the cache")
     options = parser.parse_args()
     for name in options.problems:
-        path, config = LABELS / f"{name}.jsonl.xz", SUBJECTS[name].config(options.data_dir, training=True)
+        path = LABELS / f"{name}.jsonl.xz"
+        config = SUBJECTS[name].config(options.data_dir, training=True)
         if options.action == "unpack":
             print(f"{name}: {unpack(path, config, SPLITS)} entries are new in {options.data_dir}.")
         elif entries := pack(path, config, SPLITS).values():

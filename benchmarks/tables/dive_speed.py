@@ -36,6 +36,7 @@ COST = "about 8 minutes"
 # Seconds that default SCIP gets to catch up. With more, fewer ratios would be mere lower bounds.
 PATIENCE = 20.0
 PATIENCE_FOR_LOAD_BALANCING = 60.0
+_DIVES_ALONE = {"searches": ["dive"], "time_share": 0, "cut_rounds": 0, "use_network": True}
 
 
 def graph_of(model: Model) -> Graph:
@@ -58,10 +59,9 @@ def until_the_first_cuts(model: Model) -> tuple[float, float, float]:
 def race(problem: str, index: int) -> dict[str, float]:
     """The shipped diver up to the end of its root dives, then default SCIP until it is as good or its time is up."""
     ours, default, dives_alone = (instance(problem, index) for _ in range(3))
-    share = load_parts(problem).schedule.time_share
-    l2dive.attach(ours, problem, schedule={"cut_rounds": 0, "time_share": share}, strict=True)
+    l2dive.attach(ours, problem, schedule={"cut_rounds": 0}, strict=True)
     our_seconds, objective, found = until_the_first_cuts(ours)
-    stats = l2dive.attach(dives_alone, problem, schedule={"cut_rounds": 0}, strict=True).stats
+    stats = l2dive.attach(dives_alone, problem, schedule=_DIVES_ALONE, scip_settings=False, strict=True).stats
     until_the_first_cuts(dives_alone)
     sign = 1 if default.getObjectiveSense() == "minimize" else -1
     patience = PATIENCE_FOR_LOAD_BALANCING if problem == "load_balancing" else PATIENCE

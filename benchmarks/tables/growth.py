@@ -24,8 +24,10 @@ _IN_A_COLUMN = 20
 
 
 def cover(nonzeros: int) -> Model:
-    rng, columns = np.random.default_rng(0), nonzeros // _IN_A_COLUMN
-    rows, ones = columns // 10, np.ones(columns)
+    rng = np.random.default_rng(0)
+    columns = nonzeros // _IN_A_COLUMN
+    rows = columns // 10
+    ones = np.ones(columns)
     places = rng.integers(rows, size=nonzeros), np.arange(columns).repeat(_IN_A_COLUMN)
     matrix = sparse.csr_array((np.ones(nonzeros), places)).astype(bool).astype(float)
     model = Model()

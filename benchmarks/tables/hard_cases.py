@@ -15,8 +15,12 @@ from l2dive.problems.generated import Family
 # The time limit and the gap.
 PARTS = {"unit_commitment": (40, 0.01), "lot_sizing": (5, 0.0), "verification": (10, 0.0), "MIPLIB_3": (30, 0.0)}
 COST = "2 to 15 core minutes for each family"
-_GENERATED, _LAST_DAYS = range(20, 40), 3  # The first twenty test instances led to a rule of the time budget.
-_CLEAR_FACTOR, _CLEAR_SECONDS = 1.1, 0.2  # A smaller difference between two solves is noise.
+# The first twenty test instances led to a rule of the time budget.
+_GENERATED = range(20, 40)
+_LAST_DAYS = 3
+# A smaller difference between two solves is noise.
+_CLEAR_FACTOR = 1.1
+_CLEAR_SECONDS = 0.2
 
 
 def run(part: str, work: Work) -> Iterator[Row]:

@@ -19,7 +19,8 @@ PARTS: dict[str, dict[str, Any]] = {
     "facilities": {"name": "facilities", "size": "medium"},
 }
 COST = "7 core minutes for each class; it needs the extra `balans`"
-INSTANCES, TIME_LIMIT = 4, 20
+INSTANCES = 4
+TIME_LIMIT = 20
 PEERS = ["default", "highs", "balans"]
 _ARMS = [*PEERS, "l2dive", "control"]
 
@@ -40,7 +41,8 @@ def table(results: pd.DataFrame) -> str:
         runs = runs.assign(gap=[100 * primal_dual_gap(*pair) for pair in zip(objectives, runs.reference, strict=True)])
         means = runs.groupby("method", sort=False)[["primal_integral", "gap", "dual_gap"]].mean()
         integrals = runs.pivot(index="instance", columns="method", values="primal_integral")
-        mean, p = means.primal_integral, paired_p_value(integrals.l2dive - integrals.control)
+        mean = means.primal_integral
+        p = paired_p_value(integrals.l2dive - integrals.control)
         columns[part.replace("_", " ")] = {
             "instances (failed runs)": f"{len(integrals)} ({all_runs.status.isin(['error', 'skipped']).sum()})",
             **{TITLES[arm]: f"{mean[arm]:.3f} ({means.gap[arm]:.2f}%)" for arm in _ARMS},

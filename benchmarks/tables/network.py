@@ -14,6 +14,7 @@ from benchmarks.work import Row, Work
 from l2dive.diving.baselines import PAPER_DIVERS
 from l2dive.evaluation.summary import paired_p_value, summarise_dives
 from l2dive.problems.generated import Family
+from l2dive.scip.files import c_locale
 
 # The instances of each family. Those before them served in the design of the searches and of the choice of a dive.
 PARTS = {"routing": range(100, 200), "lot_sizing": range(200, 300)}
@@ -24,9 +25,11 @@ _DIVES = {"l2dive": "**with the network**", "control": "without it", "oracle": "
 
 
 def run(part: str, work: Work) -> Iterator[Row]:
-    (folder := work.folder / "instances").mkdir(parents=True, exist_ok=True)
+    folder = work.folder / "instances"
+    folder.mkdir(parents=True, exist_ok=True)
     for index in PARTS[part]:
-        Family.of(part).build("train", index).writeProblem(str(folder / f"{index:03}.lp"), verbose=False)
+        with c_locale():
+            Family.of(part).build("train", index).writeProblem(str(folder / f"{index:03}.lp"), verbose=False)
     keys: Row = {"problem": {"name": "files", "path": folder}, "time_limit": TIME_LIMIT}
     diver = work.folder / "train"
     minutes = work.once("train", lambda: _minutes_to_train(work, keys))
@@ -61,7 +64,8 @@ def table(results: pd.DataFrame) -> str:
 
 def _solve_cells(solves: pd.DataFrame) -> dict[str, str]:
     integrals = solves.pivot(index="instance", columns="method", values="primal_integral")
-    p, gaps = paired_p_value(integrals.l2dive - integrals.control), solves.groupby("method").final_gap.mean()
+    gaps = solves.groupby("method").final_gap.mean()
+    p = paired_p_value(integrals.l2dive - integrals.control)
     p_value = "p < 0.001" if p < 0.001 else f"p {p:.3f}"
     return {
         **{f"primal integral, {title}": f"{ratio(solves, arm, 'primal_integral'):.2f}" for arm, title in _ARMS.items()},

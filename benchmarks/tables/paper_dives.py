@@ -59,7 +59,8 @@ def gap(results: pd.DataFrame, part: str, method: str) -> str:
 def table(results: pd.DataFrame) -> str:
     columns = {}
     for part, runs in results.groupby("part", sort=False):
-        summary, cells = summarise_dives(runs).set_index("method"), {}
+        summary = summarise_dives(runs).set_index("method")
+        cells = {}
         for method, figures in PUBLISHED.items():
             here = gap_cell(summary.loc[method]) if method in summary.index else "–"
             published = figures[PARTS.index(part)]

@@ -39,7 +39,8 @@ _ARMS = {
 
 
 def run(part: str, work: Work) -> Iterator[Row]:
-    name, arms = part.removesuffix("_paper").removesuffix("_scip"), PARTS[part]
+    name = part.removesuffix("_paper").removesuffix("_scip")
+    arms = PARTS[part]
     harness: dict[str, Any] = {"name": "solve", "time_limit": TIME_LIMITS[name], "seeds": 1}
     if "tuned" in arms:
         harness["tuned"] = DIVERS / f"{name}-tuned.set"

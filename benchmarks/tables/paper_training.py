@@ -37,8 +37,10 @@ def better_reading(dives: pd.DataFrame) -> str:
 
 
 def _training_figures(run: Path, data_dir: Path) -> Row:
-    losses, trained_on = pd.read_csv(run / "metrics.csv")["valid/loss"], load_parts(run).record["trained_on"]
-    store, prefixes = SolutionStore(data_dir), trained_on["seen"][: trained_on["instances"]]
+    losses = pd.read_csv(run / "metrics.csv")["valid/loss"]
+    trained_on = load_parts(run).record["trained_on"]
+    store = SolutionStore(data_dir)
+    prefixes = trained_on["seen"][: trained_on["instances"]]
     labels = [store.load(next(store.path(prefix).parent.glob(f"{prefix}*.npz")).stem) for prefix in prefixes]
     return {
         "instances": len(labels),

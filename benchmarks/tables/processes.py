@@ -58,7 +58,8 @@ def run(part: str, work: Work) -> Iterator[Row]:
 
 
 def table(results: pd.DataFrame) -> str:
-    starts, solves = results.groupby("what").seconds.median(), results[results.part == "memory"]
+    starts = results.groupby("what").seconds.median()
+    solves = results[results.part == "memory"]
     jobs = results.pivot_table(index="job", columns="workers", values="seconds")
     gains = jobs[1] / jobs[2]
     rows = {

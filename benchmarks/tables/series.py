@@ -12,7 +12,10 @@ from benchmarks.work import Row, Work
 
 PARTS = tuple(GAPS)
 COST = "10 to 20 core minutes for each series"
-_FIRST, _LEARNING, _TESTS, _EARLY = 20, 20, 10, 3
+_FIRST = 20
+_LEARNING = 20
+_TESTS = 10
+_EARLY = 3
 _RIVALS = ("default", "highs", "warm-start", "settings")
 
 

@@ -16,7 +16,8 @@ _SPLITS = {"train": slice(34), "valid": slice(34, 40), "test": slice(40, 50)}
 
 
 def run(part: str, work: Work) -> Iterator[Row]:
-    folder, paths = work.folder / "instances", sorted(folder_of(part).glob("*.mps*"))
+    folder = work.folder / "instances"
+    paths = sorted(folder_of(part).glob("*.mps*"))
     for split, members in _SPLITS.items():
         (folder / split).mkdir(parents=True, exist_ok=True)
         for instance in paths[members]:

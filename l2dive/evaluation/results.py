@@ -60,23 +60,28 @@ def write_csv(table: pd.DataFrame, path: Path) -> None:
 
 def _reference(runs: Sequence[Row], cached: Collected | None, listed: float | None) -> tuple[float | None, str | None]:
     """The best objective of one instance, and its status. A solution outweighs a claim that there is none."""
-    statuses = {run["status"] for run in runs} | {cached and cached.status}
+    statuses = {run["status"] for run in runs}
+    found = [run["objective"] for run in runs if run.get("objective") is not None]
+    if cached:
+        statuses.add(cached.status)
+        found = found if cached.best is None else [cached.best, *found]
     is_bounded = "optimal" in statuses or "gaplimit" in statuses
     if "unbounded" in statuses and not is_bounded:
         return None, "unbounded"
-    found = [cached and cached.best, *(run.get("objective") for run in runs)]
-    if "infeasible" in statuses and all(objective is None for objective in found):
+    if "infeasible" in statuses and not found:
         return None, "infeasible"
     if "inforunbd" in statuses and not is_bounded:
         return None, "inforunbd"
 
-    sense = next((run["sense"] for run in runs if "sense" in run), None)
-    best = None
-    for objective in [*found, listed]:
-        if best is None or (objective is not None and sense and relative_primal_gap(objective, best, sense) < 0):
-            best = objective
-    if best is None:
+    if listed is not None:
+        found.append(listed)
+    if not found:
         return None, None
+    sense = next((run["sense"] for run in runs if "sense" in run), None)
+    best = found[0]
+    for objective in found:
+        if sense and relative_primal_gap(objective, best, sense) < 0:  # A rounding error is no improvement.
+            best = objective
     return best, "optimal" if cached and cached.status == "optimal" else "best_known"
 
 
