@@ -74,7 +74,7 @@ class Guided(Rule):
             count = max(count, int(np.count_nonzero(is_sure)))
         if self.context.costs is not None and (sizes := np.abs(self.context.costs[node.fractional])).any():
             scores *= sizes / sizes.max() + _WEIGHT_WITHOUT_COST
-        return scores.argmax(keepdims=True) if count == 1 else np.argsort(-scores)[:count]
+        return np.array([scores.argmax()]) if count == 1 else np.argsort(-scores)[:count]
 
     def _settle_hub(self, node: Node, hubs: Indices, chance_of_up: Floats) -> Step:
         """The likeliest goes the way of its odds. Noise moves the odds, so that later dives try other hubs."""
