@@ -22,7 +22,8 @@ if TYPE_CHECKING:
 _WEIGHT_PREFIX = "network."
 # A constructor may make this many times the stored weights, and this many more. Tighter would refuse networks that
 # discard layers, and looser would let a file's arguments fill the memory.
-_TIMES_THE_STORED, _SPARE_WEIGHTS = 4, 10**6
+_TIMES_THE_STORED = 4
+_SPARE_WEIGHTS = 10**6
 _LIKE_A_TENSOR = 100  # Even an empty tensor takes the room of so many weights.
 
 

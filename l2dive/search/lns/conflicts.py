@@ -10,7 +10,9 @@ from l2dive.scip.original import Problem
 Mask = NDArray[np.bool_]
 
 _TOLERANCE = 1e-6
-_ROUNDS, _ATTEMPTS = 6, 8  # More of either finds conflicts that lie deeper, and delays the subproblem.
+# More of either finds conflicts that lie deeper, and delays the subproblem.
+_ROUNDS = 6
+_ATTEMPTS = 8
 _FAR = 1e9
 
 

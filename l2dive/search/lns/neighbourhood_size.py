@@ -7,8 +7,12 @@ from scipy import sparse
 
 from l2dive.scip.lp import Floats, Indices
 
-_FIRST_SHARE, _FEWEST = 0.1, 10  # More free variables hold larger gains, and take longer to search.
-_BOLDEST, _MILDEST = 2.0, 1.15  # Factors on the share. Larger ones find its level sooner, and stay near it less well.
+# More free variables hold larger gains, and take longer to search.
+_FIRST_SHARE = 0.1
+_FEWEST = 10
+# Factors on the share. Larger ones find its level sooner, and stay near it less well.
+_BOLDEST = 2.0
+_MILDEST = 1.15
 _LEAST_DOUBT = 1e-3  # More frees sure variables more often, which is mostly in vain.
 
 

@@ -18,8 +18,12 @@ from l2dive.search.lns.neighbourhood_size import AdaptiveNeighbourhoodSize, nois
 from l2dive.search.scene import Scene
 from l2dive.search.search import Needs, Search
 
-_FIRST_STALL_NODES, _STALL_NODES_PER_FAILURE = 50, 15  # More searches each neighbourhood deeper, and tries fewer.
-_FIRST_POLISHED, _MOST_POLISHED = 0.15, 0.9  # Shares left free. More reaches further, and repeats the main solve.
+# More searches each neighbourhood deeper, and tries fewer.
+_FIRST_STALL_NODES = 50
+_STALL_NODES_PER_FAILURE = 15
+# Shares left free. More reaches further, and repeats the main solve.
+_FIRST_POLISHED = 0.15
+_MOST_POLISHED = 0.9
 _POLISH_FAILURES = 20  # More finds more, and holds up SCIP for longer.
 _REGION_STEPS = 4  # More reaches variables that are linked more loosely, and blurs the region.
 _RUINED_PER_FREE = 1.5  # The share of nonzero variables over that of all. More leaves less room for replacements.

@@ -15,7 +15,9 @@ from l2dive.search.scene import Scene
 from l2dive.search.search import Search, complete
 
 _TOLERANCE = 1e-6
-_WEIGHT_GROWTH, _WEIGHT_DECAY = 3.0, 0.9  # Faster growth leaves a local minimum sooner, and breaks other rows.
+# Faster growth leaves a local minimum sooner, and breaks other rows.
+_WEIGHT_GROWTH = 3.0
+_WEIGHT_DECAY = 0.9
 
 
 class Repair(Search):

@@ -10,8 +10,12 @@ from l2dive.scip.program import Program
 from l2dive.search.scene import Scene
 from l2dive.search.search import Search, complete
 
-_LEAST_CHANCE, _NOISE = 0.02, 0.15  # More of either trusts the prediction less, and varies the attempts more.
-_FIRST_TURNS, _GROWTH = 12.0, 1.3  # Longer attempts get deeper, and there are fewer of them.
+# More of either trusts the prediction less, and varies the attempts more.
+_LEAST_CHANCE = 0.02
+_NOISE = 0.15
+# Longer attempts get deeper, and there are fewer of them.
+_FIRST_TURNS = 12.0
+_GROWTH = 1.3
 _AFTER_SUBPROBLEMS = 10  # More spares easy models its long turns, and lets hard ones wait.
 
 

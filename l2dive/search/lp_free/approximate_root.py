@@ -13,8 +13,12 @@ from l2dive.search.lp_free.pdhg import PdhgSolver
 from l2dive.search.lp_free.reduced_problem import ReducedProblem
 from l2dive.search.scene import Scene
 
-_GOOD_RESIDUAL, _MOST_ITERATIONS = 1.5e-3, 3000  # A closer estimate makes better cores, and makes them later.
-_WORK_BETWEEN_LOOKS, _MOST_BETWEEN_LOOKS = 5_000_000, 64  # Looks at the clock cost calls, and keep a turn short.
+# A closer estimate makes better cores, and makes them later.
+_GOOD_RESIDUAL = 1.5e-3
+_MOST_ITERATIONS = 3000
+# Looks at the clock cost calls, and keep a turn short.
+_WORK_BETWEEN_LOOKS = 5_000_000
+_MOST_BETWEEN_LOOKS = 64
 
 
 class ApproximateRoot:

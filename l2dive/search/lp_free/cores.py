@@ -13,10 +13,17 @@ from l2dive.search.lp_free.estimated import OnEstimate
 from l2dive.search.lp_free.reduced_problem import ReducedProblem
 from l2dive.search.scene import Scene
 
-_ODDS_PER_CHEAPNESS, _LARGEST_LOG_ODDS = 20.0, 12.0  # More trusts the reduced costs more, against the noise.
+# More trusts the reduced costs more, against the noise.
+_ODDS_PER_CHEAPNESS = 20.0
+_LARGEST_LOG_ODDS = 12.0
 _MORE_CONTINUOUS = 2  # More keeps a core feasible more often, and makes its LP slower.
-_IN_USE, _FEWEST = 1e-3, 10  # A lower threshold takes more of the estimate's dust for use, and widens cores.
-_NARROWEST, _WIDEST, _GROWTH = 0.3, 1e6, 1.3  # Faster growth finds the width sooner, and stays near it less well.
+# A lower threshold takes more of the estimate's dust for use, and widens cores.
+_IN_USE = 1e-3
+_FEWEST = 10
+# Faster growth finds the width sooner, and stays near it less well.
+_NARROWEST = 0.3
+_WIDEST = 1e6
+_GROWTH = 1.3
 _NOISE = 0.5  # More varies the cores, and leaves likely variables out.
 _TURNS = 2  # A longer search allows a wider core, and overruns its turn.
 

@@ -15,8 +15,12 @@ from l2dive.search.lp_free.estimated import OnEstimate
 from l2dive.search.lp_free.estimated_probing import EstimatedProbing
 from l2dive.search.scene import Scene
 
-_FIRST_WIDTH, _WIDEST = 2.0, 1e6  # A wider core holds a solution more often, and each step costs more.
-_MOST_IN_A_TURN, _TURNS_FOR_A_DIVE = 20, 4  # More turns let a slow dive reach its end, and overrun further.
+# A wider core holds a solution more often, and each step costs more.
+_FIRST_WIDTH = 2.0
+_WIDEST = 1e6
+# More turns let a slow dive reach its end, and overrun further.
+_MOST_IN_A_TURN = 20
+_TURNS_FOR_A_DIVE = 4
 
 
 class Descend(OnEstimate):

@@ -17,7 +17,10 @@ from l2dive.search.lp_free.walker import Walker
 from l2dive.search.scene import Scene
 from l2dive.search.search import complete
 
-_GOOD_RESIDUAL, _FIRST_ITERATIONS, _ITERATIONS = 2e-3, 1000, 150  # A closer estimate steers better, in slower steps.
+# A closer estimate steers better, in slower steps.
+_GOOD_RESIDUAL = 2e-3
+_FIRST_ITERATIONS = 1000
+_ITERATIONS = 150
 _WHOLE = 0.05  # Values this near an integer count as whole. More shortens dives, and leaves more to mend.
 _DOUBT_ABOUT_THE_OBJECTIVE = 0.002  # More prunes fewer good dives by mistake, and fewer bad ones.
 _PASSES_TO_MEND = 30  # More saves more dives that end just short of feasible, and wastes more on the others.

@@ -11,7 +11,10 @@ from l2dive.search.lp_free.walker import Walker
 from l2dive.search.scene import Scene
 from l2dive.search.search import Search
 
-_PASSES, _LEAST_WORK, _ATTEMPTS = 6, 200_000, 8  # More work gives a better first solution, and gives it later.
+# More work gives a better first solution, and gives it later.
+_PASSES = 6
+_LEAST_WORK = 200_000
+_ATTEMPTS = 8
 
 
 class Greedy(Search):

@@ -18,7 +18,9 @@ from l2dive.search.search import complete
 _ATTEMPTS = ((1.3, 0.1), (2.0, 0.15), (3.0, 0.1), (1.5, 0.03), (1.0, 0.1), (6.0, 0.0))
 _NOISE = 0.3  # More varies the cores, and leaves likely variables out.
 _WORK_IN_A_STRETCH = 1_500_000  # More costs fewer calls, and hands solutions in later.
-_FIRST_PATIENCE, _GROWTH = 300, 1.15  # Passes over the matrix without a gain. More walks further, in fewer attempts.
+# Passes over the matrix without a gain. More walks further, in fewer attempts.
+_FIRST_PATIENCE = 300
+_GROWTH = 1.15
 
 
 class Walk(OnEstimate):

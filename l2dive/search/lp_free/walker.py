@@ -9,7 +9,9 @@ from l2dive.kernels.library import bind
 from l2dive.scip.lp import Floats
 from l2dive.scip.program import Program
 
-_LEAST_GAIN, _LEAST_GAIN_IF_CONTINUOUS = 1e-6, 1e-3  # More stops creeping by tiny steps, and misses small gains.
+# More stops creeping by tiny steps, and misses small gains.
+_LEAST_GAIN = 1e-6
+_LEAST_GAIN_IF_CONTINUOUS = 1e-3
 
 
 class Walker:
