@@ -32,11 +32,6 @@ class MemoryIndex:
     """The one that was last added to comes first."""
 
     @property
-    def memory(self) -> Memory | None:
-        """Of the latest family."""
-        return self.families[0].memory if self.families else None
-
-    @property
     def family_of(self) -> dict[str, int]:
         """By source. A record without kin has no family."""
         lists = [family.members for family in self.families if len(family.members) > 1]

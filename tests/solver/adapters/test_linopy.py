@@ -26,7 +26,8 @@ def dispatch(kind, day=1, sense="min"):
     model.add_constraints(power.sum("plant") == pd.Series([40, 70, 120, 55], hours) + day, name="demand")
     cost = (power * pd.Series([30, 20, 7], plants)).sum() + 101 * on.sum()
     if kind == "QP":
-        cost = (power * power).sum() + cost
+        first = power.isel(plant=1, hour=0)
+        cost = first * first + cost
     model.add_objective(cost if sense == "min" else -cost, sense=sense)
     return model
 

@@ -74,7 +74,7 @@ def assert_optimal(outcome, tool, day):
 
 
 @pytest.mark.slow
-@each_tool
+@pytest.mark.parametrize("tool", ["cvxpy"])  # Its names are made up. The next test has those of all tools.
 def test_a_family_is_recorded_trained_on_and_then_solved(tool, tmp_path):
     solver = solver_for(tool, l2dive.History(tmp_path / "history"), time_limit=60, strict=True)
     for number in range(5):
