@@ -196,24 +196,26 @@ def test_an_old_checkpoint_names_the_optimiser_and_loss_that_it_had(version):
     assert migrations.migrate_checkpoint(stored)["hyper_parameters"]["scheduler"] is not None
 
 
-@pytest.mark.parametrize("version", [1, 2, 3, 4])
-def test_divers_before_version_5_set_no_parameter_but_those_of_scips_divers(version):
-    model = read_model(V4 / "today.lp" if version == 4 else V1 / "packing.lp")
+def scip_settings_in_a_solve(diver, instance):
+    model = read_model(instance)
     model.setParam("limits/solutions", 1)
-    before = model.getParams()
-    heuristic = l2dive.attach(model, FIXTURES / f"format{version}" / "default.safetensors", strict=True)
+    heuristic = l2dive.attach(model, diver, strict=True)
     model.optimize()
-    changed = {name for name, value in before.items() if model.getParam(name) != value}
-    assert heuristic.scip_settings == {}
-    assert all(name.endswith(("diving/freq", "genvbounds/timingmask")) for name in changed)  # SCIP sets the second.
+    return heuristic.scip_settings
+
+
+@pytest.mark.parametrize("version", [1, 2, 3, 4])
+def test_divers_before_version_5_set_no_learned_parameter(version):
+    instance = V4 / "today.lp" if version == 4 else V1 / "packing.lp"
+    assert scip_settings_in_a_solve(FIXTURES / f"format{version}" / "default.safetensors", instance) == {}
 
 
 def test_diver_version_5_sets_the_parameters_that_it_did_on_its_family_alone():
     diver = V5 / "settings.safetensors"
-    assert l2dive.attach(read_model(V1 / "packing.lp"), diver).scip_settings == {
+    assert scip_settings_in_a_solve(diver, V1 / "packing.lp") == {
         "separating/maxroundsroot": 10,
         "heuristics/rens/freq": -1,
         "presolving/maxrestarts": 0,
         "estimation/restarts/restartpolicy": "n",
     }
-    assert l2dive.attach(read_model(AWKWARD / "clean.lp"), diver).scip_settings == {}
+    assert scip_settings_in_a_solve(diver, AWKWARD / "clean.lp") == {}

@@ -96,7 +96,9 @@ def test_a_forged_file_can_name_no_parameter(tmp_path):
     family = asdict(FamilyShape.of(model))
     changes = ["limits/gap", {"numerics/feastol": 1}, "no-heuristic:completesol", "no-conflicts"]
     (tmp_path / "diver.safetensors").write_bytes(learned(family=family, changes=changes, parameters={"limits/gap": 1}))
-    assert l2dive.attach(model, tmp_path).scip_settings == {"conflict/enable": False}
+    heuristic = l2dive.attach(model, tmp_path, schedule={"searches": []})
+    model.optimize()
+    assert heuristic.scip_settings == {"conflict/enable": False}
 
 
 def test_a_missing_file_lists_the_pretrained_names():
