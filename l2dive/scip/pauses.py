@@ -65,7 +65,6 @@ def _has_wall_clock(model: Model) -> bool:
 def _clock_moves(model: Model, patience: float) -> bool:
     before = model.getSolvingTime()
     deadline = time.thread_time() + patience
-    while time.thread_time() < deadline:
-        if model.getSolvingTime() != before:
-            return True
-    return False
+    while model.getSolvingTime() == before and time.thread_time() < deadline:
+        pass
+    return bool(model.getSolvingTime() != before)

@@ -32,6 +32,7 @@ BASIS_HEURISTIC = "l2dive-basis"
 BASIS_FREQUENCY = f"heuristics/{BASIS_HEURISTIC}/freq"
 # More lets HiGHS finish a slow LP, and leaves SCIP less time for its own try if HiGHS does not.
 _SHARE_OF_THE_TIME_LEFT = 0.7
+_FEWEST_NONZEROS = 1000  # SCIP solves a smaller LP long before a process has started.
 _SECONDS_BETWEEN_LOOKS = 0.01
 _DID_NOT_RUN = {"result": SCIP_RESULT.DIDNOTRUN}
 
@@ -44,6 +45,7 @@ class BasisHeuristic(Heur):  # type: ignore[misc]
         _shield_callback()
         self._model: Any = weakref.ref(model)
         self._is_wanted = is_wanted
+        self.has_served = False
         timing = SCIP_HEURTIMING.BEFORENODE
         model.includeHeur(self, BASIS_HEURISTIC, "a basis from HiGHS", "H", priority=LAST, freq=-1, timingmask=timing)
         self.model = None  # PySCIPOpt's link back to the model is a cycle.
@@ -52,29 +54,32 @@ class BasisHeuristic(Heur):  # type: ignore[misc]
         if nodeinfeasible or not self._is_wanted() or handler_has_raised():
             return _DID_NOT_RUN
         try:
-            _start_from_highs_basis(self._model())
+            self.has_served |= _start_from_highs_basis(self._model())
         except Exception as error:
             log.warning("The root LP starts without a basis from HiGHS. %s: %s", type(error).__name__, error)
         return {"result": SCIP_RESULT.DIDNOTFIND}
 
 
-def _start_from_highs_basis(model: Model) -> None:
+def _start_from_highs_basis(model: Model) -> bool:
+    """Whether SCIP has got one."""
     c, scip = functions(), address_of(model)
     if not c.SCIPhasCurrentNodeLP(scip):
-        return
+        return False
     if model.constructLP():
         model.cutoffNode(model.getCurrentNode())
-        return
+        return False
     c.SCIPflushLP(scip)
     handle = LpHandle(model)
-    if not handle.columns:
-        return
+    if handle.count(c.SCIPlpiGetNNonz) < _FEWEST_NONZEROS:
+        return False
     lp = handle.read_unsolved()
-    if not lp.matrix.nnz or not fits_in_memory(model, Rows(lp.matrix, lp.lhs, lp.rhs)):
-        return
+    if not fits_in_memory(model, Rows(lp.matrix, lp.lhs, lp.rhs)):
+        return False
     statuses = _basis_from_highs(model, lp)
-    if len(statuses) == sum(lp.matrix.shape):
-        c.SCIPlpiSetBase(handle.lpi, statuses.ctypes.data, statuses[handle.columns :].ctypes.data)
+    if len(statuses) != sum(lp.matrix.shape):
+        return False
+    c.SCIPlpiSetBase(handle.lpi, statuses.ctypes.data, statuses[handle.columns :].ctypes.data)
+    return True
 
 
 def _basis_from_highs(model: Model, lp: UnsolvedLp) -> NDArray[np.int32]:

@@ -48,8 +48,7 @@ class Heuristic(Heur):  # type: ignore[misc]
 
     def __init__(self, model: Model) -> None:
         self.stats = Stats()
-        self.scip_settings: dict[str, Any] = {}
-        """The learned SCIP parameters that the latest solve ran with, and their values."""
+        self._learned_in_use: dict[str, Any] = {}
         self._model: Any = weakref.ref(model)
         self._parameters = Parameters()
         self._attempt = Attempt()
@@ -71,6 +70,14 @@ class Heuristic(Heur):  # type: ignore[misc]
         self._return_watch = ReturnWatch(model, lambda: weakly._on_return(), stop)
         self._next_node_watch = NextNodeWatch(model, lambda: weakly._guarded(weakly._current_solve), stop)
 
+    @property
+    def scip_settings(self) -> dict[str, Any]:
+        """The learned SCIP parameters that the latest solve ran with, and their values."""
+        settings = dict(self._learned_in_use)
+        if not self._basis.has_served:
+            settings.pop(BASIS_FREQUENCY, None)
+        return settings
+
     def raise_if_failed(self) -> None:
         """Raises the error that disabled the heuristic, if there was one."""
         if self._error is not None:
@@ -84,7 +91,7 @@ class Heuristic(Heur):  # type: ignore[misc]
         self._setup = setup
         self._error: BaseException | None = None
         self._was_copied = False
-        self.scip_settings = {}
+        self._learned_in_use = {}
         self._parameters.note_the_users(self._model())
 
     def heurinit(self) -> None:
@@ -143,7 +150,8 @@ class Heuristic(Heur):  # type: ignore[misc]
         self._end_solve()
         self._was_copied = False
         self._solve = Solve(self._model(), self._setup, self.stats, self._parameters, self._attempt)
-        self.scip_settings = self._solve.learned_in_use
+        self._learned_in_use = self._solve.learned_in_use
+        self._basis.has_served = False
         self._solve.begin()
         self._return_watch.renew()
 

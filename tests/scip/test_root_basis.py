@@ -18,7 +18,7 @@ def until_the_root(*changes):
     model = random_packing(0, variables=300, rows=150).model()
     model.setParams({"limits/nodes": 1, "separating/maxroundsroot": 0, "branching/pscost/priority": 10**6})
     model.setHeuristics(SCIP_PARAMSETTING.OFF)
-    l2dive.attach(model, with_changes(*changes), schedule={"searches": []}, strict=True)
+    model.data = l2dive.attach(model, with_changes(*changes), schedule={"searches": []}, strict=True)
     return model
 
 
@@ -27,6 +27,7 @@ def test_it_spares_scip_the_pivots_of_its_first_lp():
     usual.optimize()
     model.optimize()
     assert model.getNLPIterations() < usual.getNLPIterations() / 10
+    assert model.data.scip_settings == {"heuristics/l2dive-basis/freq": 0}
     assert model.getDualboundRoot() == pytest.approx(usual.getDualboundRoot())
 
 
@@ -58,6 +59,7 @@ def test_a_limit_or_a_signal_ends_highs_at_once(cause, monkeypatch):
     monkeypatch.setattr("l2dive.scip.root_basis.start_module", start_endless)
     model.optimize()
     assert (model.getStatus(), processes[0].returncode) == (cause, -signal.SIGKILL)
+    assert model.data.scip_settings == {}
 
 
 def test_aggressive_heuristics_do_not_start_it(monkeypatch):
