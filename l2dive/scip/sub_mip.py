@@ -92,7 +92,9 @@ class SubMipSolver:
         def limit_to(total: float) -> None:
             sub.setParam("limits/time", min(max(min(total, longest) - (built - start), 0.0), INFINITY))
 
-        second = self._second = self._second if self._second and self._second.is_sound else SecondScip(model)
+        if self._second is None or not self._second.is_sound:
+            self._second = SecondScip(model)
+        second = self._second
         sub = second.sub
         try:
             if with_other_constraints:
@@ -101,15 +103,9 @@ class SubMipSolver:
             else:
                 cutoff -= program.cost_of(values)
                 second.load(reduced)
-            if math.isfinite(cutoff):
-                sub.setObjlimit(cutoff)
-            self._seed = (self._seed + 1) % 2**30
             built = time.perf_counter()
-            sub.setParams({"randomization/randomseedshift": self._seed, **(_ANY if any_solution else _BEST)})
-            sub.setParams({"limits/stallnodes": stall_nodes, "limits/nodes": max(_NODES_PER_STALL * stall_nodes, -1)})
-            sub.setParam("limits/memory", max(megabytes_left(model), 0))
             may_cut = not (with_other_constraints or any_solution)
-            sub.setParam("separating/maxroundsroot", self.cuts.rounds if may_cut else 0)
+            self._set_up(sub, cutoff, stall_nodes, any_solution=any_solution, may_cut=may_cut)
             limit_to(_FIRST_LP_OF_MANY * seconds if any_solution else longest)
             exhaustive = second.solve(on_event)
             if may_cut and second.is_sound and sub.getStage() >= SCIP_STAGE.SOLVING:
@@ -117,6 +113,21 @@ class SubMipSolver:
             return exhaustive
         finally:
             second.clear()
+
+    def _set_up(self, sub: Model, cutoff: float, stall_nodes: int, *, any_solution: bool, may_cut: bool) -> None:
+        if math.isfinite(cutoff):
+            sub.setObjlimit(cutoff)
+        self._seed = (self._seed + 1) % 2**30
+        sub.setParams(
+            {
+                **(_ANY if any_solution else _BEST),
+                "randomization/randomseedshift": self._seed,
+                "limits/stallnodes": stall_nodes,
+                "limits/nodes": max(_NODES_PER_STALL * stall_nodes, -1),
+                "limits/memory": max(megabytes_left(self._model()), 0),
+                "separating/maxroundsroot": self.cuts.rounds if may_cut else 0,
+            }
+        )
 
     def close(self) -> None:
         """The garbage collector may have freed it already, so nothing else may be asked of it."""

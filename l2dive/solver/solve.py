@@ -16,12 +16,12 @@ from l2dive.history.racing.plan import Attempt, Plan
 from l2dive.scip.late_changes import StoppedProblem
 from l2dive.scip.lp import LpHandle
 from l2dive.scip.pauses import PauseDetector, is_presolving_to_solve
+from l2dive.scip.plug_ins import changing_plug_in
 from l2dive.scip.reoptimisation import solve_number
 from l2dive.scip.settings import SCIP_DIVERS, set_frequency
 from l2dive.search.scene import Scene
 from l2dive.solver.parameters import Parameters
 from l2dive.solver.planner import Planner
-from l2dive.solver.plug_ins import changing_plug_in
 from l2dive.solver.scheduling.dive_timing import LP_TIMINGS, DiveTiming
 from l2dive.solver.scheduling.scheduler import SearchScheduler
 from l2dive.solver.scheduling.stats import Stats

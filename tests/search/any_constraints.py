@@ -13,8 +13,8 @@ from pyscipopt import SCIP_PARAMSETTING, Model, quicksum
 
 import l2dive
 from l2dive.diving.settings import SEARCHES
-from l2dive.search.search import find_search
 from l2dive.search.lp_free import estimated as _estimated
+from l2dive.search.search import find_search
 from tests.support import RULES, memory_of, remembering
 
 

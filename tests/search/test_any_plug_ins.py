@@ -26,7 +26,7 @@ from pyscipopt import (
 )
 
 import l2dive
-from l2dive.solver.plug_ins import changing_plug_in
+from l2dive.scip.plug_ins import changing_plug_in
 from tests.support import remembering
 
 PASS = {"result": SCIP_RESULT.DIDNOTRUN}
@@ -162,6 +162,7 @@ class Planner:
         (functools.cache(lambda model, event: add_bounds(model)), True),
         (lambda model, event: getattr(model, event or "addCons")(), True),
         (lambda model, event: model.data.act(model), True),
+        (lambda model, event: Once(model)(), True),
     ],
 )
 def test_a_change_is_found_wherever_a_callback_leads_and_nowhere_else(callback, changes):

@@ -87,8 +87,10 @@ class _Reach:
         if issubclass(kind, list | tuple | set | dict):  # Of its data, one item of each class will do.
             items = list(thing.values() if isinstance(thing, dict) else thing)
             return [*filter(callable, items), *dict(zip(map(type, items), items, strict=True)).values()]
-        owners = thing.__mro__ if issubclass(kind, type) else (thing, *kind.__mro__)
-        self._namespaces += [getattr(owner, "__dict__", {}) for owner in owners]
+        if issubclass(kind, type):
+            self._namespaces += map(vars, thing.__mro__)
+            return [thing.__init__]
+        self._namespaces += [getattr(thing, "__dict__", {}), *map(vars, kind.__mro__)]
         return [thing.data] if issubclass(kind, Model) else []
 
     def _read(self, function: FunctionType) -> list[Any]:
