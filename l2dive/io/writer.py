@@ -10,6 +10,7 @@ from l2dive.scip.capi import address_of, functions, pointers_at
 from l2dive.scip.files import text_written_by
 from l2dive.scip.names import portable
 from l2dive.scip.original import Problem
+from l2dive.scip.plug_ins import changing_plug_in
 
 _HELD_BY_MPS = {"linear", "setppc", "logicor", "knapsack", "varbound", "indicator", "SOS1", "SOS2"}
 # The handlers of SCIP and L2Dive that run without constraints, and demand nothing beyond the model.
@@ -46,6 +47,8 @@ def plugins_beyond_mps(model: Model) -> list[str]:
         plugins.append("a pricer")
     if c.SCIPgetNActiveBenders(scip):
         plugins.append("a Benders decomposition")
+    if changing := changing_plug_in(model):
+        plugins.append(f"a plug-in ({changing})")
     return plugins
 
 

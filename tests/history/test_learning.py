@@ -4,7 +4,7 @@ import shutil
 
 import numpy as np
 import pytest
-from pyscipopt import SCIP_PARAMSETTING, SCIP_RESULT, Conshdlr, Pricer, exp
+from pyscipopt import SCIP_EVENTTYPE, SCIP_PARAMSETTING, SCIP_RESULT, Conshdlr, Pricer, exp
 
 import l2dive
 from l2dive.diving.settings import ALL_SEARCHES
@@ -155,11 +155,14 @@ class NoNewColumn(Pricer):
     pricerfarkas = pricerredcost
 
 
-@pytest.mark.parametrize("plugin", ["handler lazy", "pricer"])
+@pytest.mark.parametrize("plugin", ["handler lazy", "pricer", "uses addCons)"])
 def test_a_model_that_a_plugin_adds_to_is_not_written(plugin, tmp_path, caplog):
     model = load(0)
     if plugin == "pricer":
         model.includePricer(NoNewColumn(), "columns", "")
+    elif plugin == "uses addCons)":
+        row = sum(model.getVars()) <= 2
+        model.attachEventHandlerCallback(lambda own, _: own.addCons(row), [SCIP_EVENTTYPE.NODEFOCUSED])
     else:
         model.includeConshdlr(AtMostTwo(), "lazy", "", chckpriority=-10, enfopriority=-10, needscons=False)
     assert l2dive.History(tmp_path).record(solved(model)).suffix == ".sol"
