@@ -93,7 +93,8 @@ def plain(seed):
 def ours(seed):
     days = [configured(seed, day) for day in (1, 2)] if seed % 4 else []
     past = [model for model in days if answer(model)["status"] == "optimal"]
-    everywhere = {"after_cuts": True, "searches": list(SEARCHES)}
+    # Without a share of the time each search has one turn, however slow the machine is.
+    everywhere = {"after_cuts": True, "searches": list(SEARCHES), "time_share": 0.6 if seed % 3 else 0.0}
     name = "routing" if seed % 5 in (0, 1) else "setcover"  # The first has scaled inputs, and reads incumbents.
     model, diver = configured(seed), remembering(memory_of(past) if past else None, name, **everywhere)
     heuristic = l2dive.attach(model, diver, rule=RULES[seed % len(RULES)], dives=2, seed=seed, strict=True)

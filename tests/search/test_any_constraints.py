@@ -26,8 +26,8 @@ def test_every_search_leaves_scips_answer_as_it_is(first):
         if row["ours"].get("cost") is not None and row["plain"]["cost"] is not None:
             row["plain"]["cost"] = min(row["plain"]["cost"], row["ours"]["cost"])
         assert row["ours"] == pytest.approx(row["plain"], abs=1e-3), row["seed"]
-    # The last two seldom get a turn in solves this short; test_local.py runs them on linear models.
-    assert set(turns) >= set(SEARCHES) - {"repair", "steer", "walk", "core"}
+    # These two get no turn on such models.
+    assert set(turns) >= set(SEARCHES) - {"repair", "steer"}
 
 
 @pytest.mark.parametrize("seed", [1212, 1309])
