@@ -1,9 +1,11 @@
 # Every key and its default. Groups and presets, in the order below, are laid over it.
 defaults:
   - _self_
-  - recommended         # the groups dive and schedule, with a null for each field of l2dive/diving/settings.py
   - problem: setcover
   - model: default
+  - rule: auto
+  - trainer: cpu
+  - callbacks: default
   - harness: dive
   - logger: wandb
   - parallel: local
@@ -11,11 +13,12 @@ defaults:
   - experiment: default
   - optional preset: ${experiment}_${problem}
 
-seed: 0
+seed: 0                 # for instances, splits and dives
+training_seed: ${seed}  # for the first weights and the order of the batches
 data_dir: outputs/data  # the cache of instances, solutions and graphs
 
 problem:
-  name: setcover
+  name: null
   size: small           # tiny, small, medium, large
   params: {}            # generator arguments that replace those of the size
   generator: null       # dotted name of your own generator
@@ -32,8 +35,6 @@ collect:
   test_time_limit: 60.0 # CPU seconds for the reference of a test instance
   emphasis: default     # default, lean, lean_reliable or lean_cuts; the lean ones get labels sooner
   settings: {}          # SCIP parameters, laid over the emphasis
-  dives: 0              # no-model dives that help SCIP: after the first LP, after the cuts and in the tree
-  polish: 0             # as schedule.polish, after those dives
   searches: null        # L2Dive helps SCIP, with the solutions so far as its memory; null: for a folder
   pool_size: 30
   max_optima: 100       # limits of the enumeration, for labels.solutions=optima
@@ -43,26 +44,18 @@ collect:
 labels:
   solutions: pool       # best, pool or optima
   temperature: 0.005    # as a share of the best objective's magnitude
-  relabel_rounds: null  # in which a first network helps to improve unproven labels; null is 1, or 0 for model=paper
-
-model:                  # the other keys are in model/; +model.network._target_ names a network of your own
-  extra_variable_features: []  # dotted names of your own features
-  extra_row_features: []
 
 data:
+  _target_: l2dive.learning.DiverDataModule
   batch_size: 4         # graphs
   max_batch_size: 400000  # nodes and edges
   memory_mb: 1000       # graphs beyond this stream from disk
   loader_workers: 0
-  states: null          # LPs from within dives, for each instance; null is up to 16 by their size, or 0 for model=paper
+  states: null          # LPs from within dives, for each instance; null is up to 16 by their size
   incumbents: null      # worse solutions of each instance, which teach what to change; null is a third of the states
 
-trainer:                # any argument of Lightning's Trainer
-  max_epochs: 20
-  accelerator: cpu
-  devices: 1
-  gradient_clip_val: 1.0
 resume: null            # a checkpoint to go on from
+init_from: null         # a diver or a checkpoint whose weights a new training starts from
 
 selection:              # dives on validation instances
   instances: 30         # for choosing the dive settings; 0 skips the choice
@@ -77,25 +70,50 @@ memory:                 # past solutions in the diver file
   max_mb: 50.0
 
 calibration:            # whole solves of validation instances, which choose what `attach` does
-  instances: null       # null is 6, or 0 for model=paper; 0 leaves the dives alone, in place of SCIP's divers
+  instances: 6          # 0 leaves the dives alone, in place of SCIP's divers
   time_limit: 20.0      # time_limit replaces it
 
 diver: null             # a path or a pretrained name; null is the problem's pretrained diver
 imports: []             # your modules with the network, features, rule or searches that the diver names
-rule: auto
-dives: null             # null, here and in dive and schedule: what the diver file recommends
+
+# null, from here to the end of `schedule`, is what the diver file recommends.
+dives: null
 max_depth: null
 replace_scip_divers: null
+dive:
+  max_lp_iterations: null
+  direction: null
+  model_weight: null
+  network_weight: null
+  noise: null
+  belief_weight: null
+  belief_sweeps: null
+  batch_above: null
+  ask_again: null
+  hubs_first: null
+  costly_first: null
+  doubtful_first: null
+  lookahead: null
+  finish: null
+schedule:
+  cut_rounds: null
+  after_cuts: null
+  searches: null
+  time_share: null
+  use_network: null
+  use_memory: null
 
 tune:
   target: scip          # scip: SCIP's divers, for the tuned arm; diver: when and how long L2Dive dives;
                         # calibration: the last step of train, again
-  candidates: [same, beside, again, tree, more]  # for target=diver
+  candidates: [same, beside, again, more]  # for target=diver
   budget: 120           # solver calls in all
   instances: 10         # validation instances for each candidate
 
 instance: null          # for `l2dive solve`
 solution: null
+scip_params: null       # a .set file of SCIP's parameters: `solve` reads it, and `summary` writes the learned ones
+compare: null           # for `l2dive summary`: so many recent records are solved with and without L2Dive
 history: null           # a folder of past solves, to which this one is added; it can take the diver's place
 time_limit: null        # seconds for `l2dive solve`; for a harness, it replaces harness.time_limit
 gap_limit: null         # the relative gap at which whole solves stop, as SCIP's limits/gap
@@ -115,7 +133,7 @@ hydra:
     chdir: false
   callbacks:
     l2dive:
-      _target_: l2dive.cli.callback.Checks
+      _target_: l2dive.cli.checks.Checks
   job_logging:
     formatters:
       plain:

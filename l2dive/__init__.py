@@ -21,14 +21,14 @@ if TYPE_CHECKING:
     from l2dive.diving.rule import DiveContext, Rule, Step
     from l2dive.diving.settings import DiveSettings
     from l2dive.errors import L2DiveError
-    from l2dive.history.history import History
-    from l2dive.jobs.api import collect, evaluate, generate, solve, train, tune
+    from l2dive.jobs import collect, evaluate, generate, solve, train, tune
     from l2dive.scip.lp import Lp
     from l2dive.scip.probing import Bound, Node
     from l2dive.search.scene import Scene
     from l2dive.search.search import Needs, Search
-    from l2dive.solver.adapters.api import for_cvxpy, for_pulp, for_pyomo
+    from l2dive.solver.adapters.api import for_cvxpy, for_linopy, for_pulp, for_pyomo
     from l2dive.solver.attach import attach
+    from l2dive.solver.comparison import History
     from l2dive.solver.heuristic import Heuristic
 
 __all__ = [
@@ -55,6 +55,7 @@ __all__ = [
     "collect",
     "evaluate",
     "for_cvxpy",
+    "for_linopy",
     "for_pulp",
     "for_pyomo",
     "generate",
@@ -67,7 +68,7 @@ _HOMES = {
     "L2DiveError": "errors",
     "Diver": "diving.diver",
     "DiveSettings": "diving.settings",
-    "History": "history.history",
+    "History": "solver.comparison",
     "Prediction": "diving.prediction",
     "Batch": "diving.own_network",
     "Feature": "data.graph.own_features",
@@ -79,8 +80,8 @@ _HOMES = {
     **dict.fromkeys(["DiveContext", "Rule", "Step"], "diving.rule"),
     **dict.fromkeys(["Needs", "Search"], "search.search"),
     "Report": "diving.report",
-    **dict.fromkeys(["for_cvxpy", "for_pulp", "for_pyomo"], "solver.adapters.api"),
-    **dict.fromkeys(["collect", "evaluate", "generate", "solve", "train", "tune"], "jobs.api"),
+    **dict.fromkeys(["for_cvxpy", "for_linopy", "for_pulp", "for_pyomo"], "solver.adapters.api"),
+    **dict.fromkeys(["collect", "evaluate", "generate", "solve", "train", "tune"], "jobs"),
 }
 
 if not TYPE_CHECKING:
@@ -91,7 +92,7 @@ if not TYPE_CHECKING:
         try:
             return getattr(importlib.import_module(f"l2dive.{_HOMES[name]}"), name)
         except ModuleNotFoundError as error:
-            if _HOMES[name] != "jobs.api":
+            if _HOMES[name] != "jobs":
                 raise
             return _unavailable(name, error)
 

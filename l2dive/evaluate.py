@@ -1,12 +1,8 @@
-"""`l2dive evaluate`: a harness on the test instances, and its report."""
+"""`l2dive evaluate`: a diver against its baselines on the test instances, and the report."""
 
 from pathlib import Path
 
 from l2dive.config.schema import Config
-from l2dive.data.cache import Cache
-from l2dive.data.instances import find_instances
-from l2dive.data.labelling import Labelling
-from l2dive.data.parallel.open import open_pool
 from l2dive.data.remembering import Remembering
 from l2dive.evaluation.competitors import dive_methods, identity_of, solve_arms
 from l2dive.evaluation.divers import load_diver, pretrained_for
@@ -16,44 +12,47 @@ from l2dive.evaluation.reporting.tracking import tracking
 from l2dive.evaluation.results import results_table
 from l2dive.evaluation.resume_cache import ResumeCache
 from l2dive.evaluation.runner import BenchmarkRunner
+from l2dive.workspace import Workspace
 
 
 def evaluate(config: Config, output_dir: Path) -> Evaluation:
-    harness, problem, time_limit = config.harness, config.problem, config.harness_time_limit
-    diver_name = config.diver or pretrained_for(problem.name)
+    harness = config.harness
+    diver_name = config.diver or pretrained_for(config.problem.name)
     diver = load_diver(diver_name, config.overrides)
     methods = dive_methods(harness, diver, config.overrides) if harness.name == "dive" else []
-    cache = Cache.open(config.data_dir, config.limits)
-    labelling = Labelling(config.collect, config.labels, config.dive.direction, cache, config.memory_for_labels)
+    work = Workspace.of(config)
+    labelling = work.labelling
 
-    with open_pool(config.parallel, config.data_dir, config.problem.path, config.workers) as pool:
-        found = find_instances(problem, config.seed, [harness.split], cache, pool)
+    with work.open_pool(config.workers) as pool:
+        found = work.instances(pool, harness.split)
+        split = found.split(harness.split)
         past = diver.memory
-        if past is None and "warm-start" in harness.arms:
-            earlier = find_instances(problem, config.seed, ["train"], cache, pool).split("train")
-            past = Remembering(config.memory, cache, pool).of(labelling.collect(earlier, pool).solved)
+        if past is None and harness.name == "solve" and "warm-start" in harness.arms:
+            earlier = labelling.collect(work.instances(pool, "train").split("train"), pool)
+            past = Remembering(config.memory, work.cache, pool).of(earlier.solved)
         arms = solve_arms(harness, diver, past, config.workers) if harness.name == "solve" else []
-        listed = read_references(harness.references, (i.name for i in found.split(harness.split).instances))
-        references = labelling.collect(found.split(harness.split), pool)
-        references.split.require_some(references.instances)
+        listed = read_references(harness.references, (instance.name for instance in split.instances))
+        references = labelling.collect(split, pool)
+        split.require_some(references.instances)
         skipped = [*found.skipped, *references.skipped]
 
         with (
-            cache.unfinished("evaluate", config.deciding_keys, identity_of([*methods, *arms])) as folder,
-            tracking(config.logger, "evaluate", problem.name, output_dir, config.all_keys) as tracker,
+            work.cache.unfinished("evaluate", config.deciding_keys, identity_of([*methods, *arms])) as folder,
+            tracking(
+                config.logger, "evaluate", config.problem.name, output_dir, config.all_keys, diver_name
+            ) as tracker,
         ):
-            seeds = range(config.seed, config.seed + harness.seeds)
-            # In the other splits, a new solution would change the labels under a training run.
             runner = BenchmarkRunner(
-                cache,
+                labelling.cache_for(harness.split),
                 pool,
-                time_limit,
-                seeds,
+                config.harness_time_limit,
+                range(config.seed, config.seed + harness.seeds),
                 ResumeCache(folder),
-                keeps_solutions=harness.split == "test",
+                keeps_solutions=harness.split == "test",  # Elsewhere a new one would change a training's labels.
                 gap_limit=config.gap_limit,
             )
             rows = runner.dive(methods, references.instances) if methods else runner.solve(arms, references.instances)
             results = results_table(rows + runner.skip(methods or arms, skipped), references.known, listed)
-            notes = notes_on(diver_name, diver, references, skipped, harness.seeds, time_limit)
-            return report_evaluation(results, notes, harness, problem, output_dir, tracker)
+            gap_limit = config.gap_limit if arms else None
+            notes = notes_on(diver_name, diver, references, skipped, harness.seeds, runner.time_limit, gap_limit)
+            return report_evaluation(results, notes, harness, config.problem, output_dir, tracker)

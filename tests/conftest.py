@@ -14,7 +14,8 @@ from tests.support import QUICK
 SLOW = (
     "tests/cli/",
     "tests/jobs/",
-    "tests/learning/test_own_trainer.py",
+    "tests/learning/test_by_hand.py",
+    "tests/learning/test_fitting.py",
     "tests/data/parallel/test_ray.py",
     "tests/solver/workers/test_workers.py",
     "tests/problems/test_generators.py::test_the_verification_optimum",

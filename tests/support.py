@@ -21,7 +21,7 @@ from l2dive.diving.settings import ALL_SEARCHES
 from l2dive.history.memory.memory import Case, Memory
 from l2dive.history.racing.plan import LearnedSettings, Plan
 from l2dive.io.reader import fingerprint
-from l2dive.problems.generated import Family
+from l2dive.problems.generated import built_in
 from l2dive.problems.instance import Instance
 from l2dive.scip.lp import LpHandle
 from l2dive.scip.original import Problem
@@ -115,7 +115,7 @@ def random_packing(seed, variables=60, rows=30):
 
 
 def tiny(name, index=0, **overrides):
-    model = Family.of(name, "tiny", overrides=overrides).build("test", index)
+    model = built_in(name, "tiny", overrides).model("test", index)
     model.hideOutput()
     return model
 

@@ -15,13 +15,14 @@ from dataclasses import fields
 from pathlib import Path
 
 import pytest
+import yaml
 
 from benchmarks.pages import PAGES, faults
 from benchmarks.table import all_tables
 from l2dive.config.changes import CHANGES
-from l2dive.config.recommended import GROUP_NAMES, key_of
-from l2dive.config.validation import all_keys
-from l2dive.diving.settings import RULES, SEARCHES
+from l2dive.config.compose import all_keys
+from l2dive.diving.settings import RULES, SEARCHES, DiveSettings, Schedule
+from tests.cli.test_sweeps import read_offline_run
 from tests.support import QUICK_OVERRIDES, ROOT, cli, write_covers
 
 
@@ -57,6 +58,20 @@ def test_commands_and_snippets_run(page, tmp_path):
                 run_command(line, tmp_path)
 
 
+@pytest.mark.slow
+def test_the_command_of_the_wandb_sweep_logs_its_metric(tmp_path):
+    (text,) = (text for language, text in blocks(ROOT / "docs" / "scaling.md") if language == "yaml")
+    sweep = yaml.safe_load(text)
+    drawn = [f"{key}={own.get('min') or own['values'][0]}" for key, own in sweep["parameters"].items()]
+    fixed = [word.replace("online", "offline") for word in sweep["command"] if "$" not in word]
+    shrunk = ["experiment=smoke", "parallel.workers=1", "hydra.run.dir=run", *QUICK_OVERRIDES]
+    agent = {**os.environ, "WANDB_RUN_ID": "drawn", "WANDB_SWEEP_ID": "sweep"}
+    cli(sweep["program"].removesuffix(".py"), *fixed, *drawn, *shrunk, cwd=tmp_path, env=agent)
+    run = read_offline_run(tmp_path / "run")
+    assert run["run"].run_id == "drawn"
+    assert sweep["metric"]["name"] in run["logged"]
+
+
 def anchors_of(page):
     """As GitHub makes them from the headings."""
     text = re.sub(r"^```.*?^```", "", page.read_text(), flags=re.MULTILINE | re.DOTALL)
@@ -83,18 +98,21 @@ def test_tables_and_figures_are_those_of_the_stored_results():
 
 def test_every_key_is_documented():
     page = (ROOT / "docs" / "configuration.md").read_text()
-    leaves = [key for key in all_keys() if not any(other.startswith(f"{key}.") for other in all_keys())]
-    assert [key for key in leaves if f"`{key}`" not in page and not key.endswith(".name")] == []
+    keys = [key for key in all_keys() if not key.endswith((".name", "._target_"))]
+    keys = [key for key in keys if not key.startswith(("trainer.", "callbacks."))]
+    leaves = [key for key in keys if not any(other.startswith(f"{key}.") for other in keys)]
+    assert [key for key in leaves if f"`{key}`" not in page] == []
 
 
 def table_of_settings():
     rows = ["| key | default | meaning |", "|---|---|---|"]
-    for declaration in GROUP_NAMES:
+    for group, declaration in (("dive", DiveSettings), ("schedule", Schedule)):
         for field in fields(declaration):
             names = {"rule": RULES, "searches": SEARCHES}.get(field.name, ())
             meaning = field.metadata["meaning"] + (": " if names else "") + ", ".join(f"`{name}`" for name in names)
             default = json.dumps(field.default, separators=(",", ":")).replace('"', "")
-            rows.append(f"| `{key_of(declaration, field.name)}` | `{default}` | {meaning} |")
+            key = field.name if field.name in all_keys() else f"{group}.{field.name}"
+            rows.append(f"| `{key}` | `{default}` | {meaning} |")
     return "\n".join(rows)
 
 
@@ -112,4 +130,4 @@ def test_tables_follow_their_declaration(table):
 def test_the_layers_are_listed_as_import_linter_holds_them():
     layers = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["importlinter"]["contracts"][0]["layers"]
     listed = re.findall(r"^\| `(\w+)/` \|", (ROOT / "docs" / "architecture.md").read_text(), re.MULTILINE)
-    assert listed == [layer for layer in layers if not layer.startswith("_")]
+    assert listed == [layer for layer in layers if (ROOT / "l2dive" / layer / "__init__.py").exists()]

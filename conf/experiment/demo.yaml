@@ -2,7 +2,6 @@
 # A few minutes on two cores.
 problem: {train: 60, valid: 12, test: 20}
 collect: {time_limit: 2.0, test_time_limit: 10.0, emphasis: lean}
-labels: {relabel_rounds: 0}
 data: {states: 0}
 trainer: {max_epochs: 15}
 selection: {instances: 12}

@@ -1,3 +1,3 @@
 # @package _global_
 problem: {train: 400}
-collect: {time_limit: 3.0, emphasis: lean_reliable, dives: 4}
+collect: {time_limit: 3.0, emphasis: lean_reliable, searches: true}

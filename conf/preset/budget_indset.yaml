@@ -1,3 +1,3 @@
 # @package _global_
 problem: {train: 200}
-collect: {time_limit: 0.5, searches: true, emphasis: lean_cuts, dives: 8}  # the searches find the optimum long before SCIP proves it
+collect: {time_limit: 0.5, searches: true, emphasis: lean_cuts}  # the searches find the optimum long before SCIP proves it

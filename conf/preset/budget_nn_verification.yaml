@@ -4,4 +4,4 @@ collect: {time_limit: 2.0, test_time_limit: 10.0, emphasis: lean}
 trainer: {max_epochs: 15}
 selection: {instances: 20}
 harness: {measure: seconds}
-tune: {candidates: [same, beside, tree, more]}
+tune: {candidates: [same, beside, again, more]}

@@ -1,3 +1,3 @@
 # @package _global_
-collect: {time_limit: 0.5, searches: true, emphasis: lean_reliable, dives: 4}  # the searches find the optimum long before SCIP proves it
-tune: {candidates: [batched, batched+beside, batched+again, batched+tree]}
+collect: {time_limit: 0.5, searches: true, emphasis: lean_reliable}  # the searches find the optimum long before SCIP proves it
+tune: {candidates: [batched, batched+beside, batched+again]}

@@ -1,2 +1,2 @@
 # @package _global_
-defaults: [paper_indset]
+labels: {solutions: optima}

@@ -1,2 +1,2 @@
 # @package _global_
-defaults: [paper_nn_verification]
+defaults: [paper_method_nn_verification]

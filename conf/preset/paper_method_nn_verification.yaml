@@ -1,2 +1,5 @@
 # @package _global_
-defaults: [paper_nn_verification]
+problem: {train: 2384, valid: 519, test: 545}
+trainer: {max_epochs: 10}
+harness: {time_limit: 3600.0}
+tune: {budget: 3030, instances: 505}

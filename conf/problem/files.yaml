@@ -1,3 +1,4 @@
+_target_: l2dive.problems.Folder
 name: files
 train: null
 valid: null

@@ -1,1 +1,2 @@
+_target_: l2dive.problems.IndependentSet
 name: indset

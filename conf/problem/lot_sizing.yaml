@@ -1,1 +1,2 @@
+_target_: l2dive.problems.LotSizing
 name: lot_sizing

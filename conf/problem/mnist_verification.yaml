@@ -1,1 +1,2 @@
+_target_: l2dive.problems.MnistVerification
 name: mnist_verification

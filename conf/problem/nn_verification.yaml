@@ -1,1 +1,2 @@
+_target_: l2dive.problems.NNVerification
 name: nn_verification

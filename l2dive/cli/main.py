@@ -10,6 +10,7 @@ COMMANDS = {
     "train": "generate and collect what is missing, train, and write diver.safetensors",
     "evaluate": "compare a diver with the baselines on test instances",
     "solve": "solve one file with a diver attached",
+    "summary": "say what a history has learned, and compare it with plain SCIP",
     "generate": "write a problem's instances",
     "collect": "solve instances for their labels",
     "tune": "tune SCIP's own divers, or when L2Dive dives, by whole solves",
@@ -42,13 +43,14 @@ def main(command: str | None = None) -> None:
     from hydra.errors import HydraException
     from omegaconf.errors import OmegaConfBaseException
 
-    from l2dive.cli.hydra import describe, run_with_hydra
+    from l2dive.cli.hydra import run_with_hydra
+    from l2dive.config.compose import in_one_line
 
     try:
         run_with_hydra(command, arguments)
     except KeyboardInterrupt:
         fail("interrupted; the same command goes on from here", status=130)
     except (HydraException, OmegaConfBaseException) as error:
-        fail(describe(error))
+        fail(in_one_line(error))
     except (L2DiveError, OSError) as error:
         fail(error)

@@ -1,1 +1,1 @@
-"""The typed configuration. Private: the config keys are public, these classes are not."""
+"""From conf/ and the user's overrides to a checked config."""

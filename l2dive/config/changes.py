@@ -13,15 +13,11 @@ class Change:
     times_the_dives: int = 1
 
 
-_AGAIN = {"after_cuts": True, "after_restart": True}
 CHANGES = {
     "same": Change("none"),
     "beside": Change("SCIP's diving heuristics stay on", schedule={"replace_scip_divers": False}),
-    "again": Change("dives also after the cuts and after each restart", schedule=_AGAIN),
-    "tree": Change("`again`, and at every tenth depth of the tree", schedule={**_AGAIN, "tree_frequency": 10}),
+    "again": Change("dives also after the cuts", schedule={"after_cuts": True}),
     "late": Change("the first dives wait for four rounds of cuts", schedule={"cut_rounds": 4}),
-    "polish": Change("`schedule.polish=20`", schedule={"polish": 20}),
-    "persist": Change("`schedule.polish=100`", schedule={"polish": 100}),
     "more": Change("four times as many dives", times_the_dives=4),
     "single": Change("one dive", {"dives": 1}),
     "batched": Change("`dive.batch_above=0.8` and four belief sweeps", {"batch_above": 0.8, "belief_sweeps": 4}),

@@ -1,33 +1,45 @@
-"""Types and ranges of all keys. The defaults are in conf/. Nothing slow is imported, so errors come at once."""
+"""Types and ranges of all keys. Their defaults are in conf/. Nothing slow is imported, so errors come at once."""
 
 import json
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, fields
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from l2dive.config.changes import CHANGES
-from l2dive.config.group import Group, no_bool
-from l2dive.config.presets import over_shipped_implications
-from l2dive.config.recommended import Overrides, group_of, type_of
-from l2dive.config.trainer_keys import check_trainer
-from l2dive.diving.settings import RULES, DiveSettings, Schedule
+from l2dive.data.options import (
+    SECONDS_FOR_A_LABEL,
+    Collect,
+    Count,
+    Group,
+    Labels,
+    Limits,
+    Memory,
+    Parallel,
+    Positive,
+    Seed,
+    Share,
+    Whole,
+)
+from l2dive.diving.settings import RULES, SEARCHES, DiveSettings, Schedule
 from l2dive.errors import ConfigError
 from l2dive.own_code import module_of
 
+NETWORKS = {"paper": "l2dive.learning.PaperGNN", "residual": "l2dive.learning.ResidualGNN"}
+SCHEDULERS = {"linear": {"_target_": "l2dive.learning.LinearSchedule"}, "constant": None}
 RULE_NAMES = ("auto", *RULES)
 
 
-def _known_rule(name: str) -> str:
-    if name not in RULE_NAMES and "." not in name:
+def _rule_name(rule: Any) -> Any:
+    """A built-in rule goes by its short name, as in a diver file."""
+    if isinstance(rule, Mapping) and rule.keys() == {"_target_"}:
+        rule = rule["_target_"] or "auto"
+    short_names = {target.replace(":", "."): name for name, target in RULES.items()}
+    if not isinstance(rule, str) or (rule not in RULE_NAMES and "." not in rule):
         raise ValueError(f"must be one of {', '.join(RULE_NAMES)}, or the dotted name of a class")
-    return name
-
-
-def _uses_the_network(rule: str) -> str:
-    if rule == "unguided":
-        raise ValueError("must be a rule that uses the network")
-    return rule
+    return short_names.get(rule, rule)
 
 
 def _known_changes(candidates: list[str]) -> list[str]:
@@ -42,13 +54,14 @@ def _dotted_names(names: list[str]) -> list[str]:
     return list(dict.fromkeys(names))
 
 
-def _storable_network(network: dict[str, Any]) -> dict[str, Any]:
+def _with_target(node: dict[str, Any]) -> dict[str, Any]:
+    if not module_of(str(node.get("_target_", ""))):
+        raise ValueError("needs a _target_, which is the dotted name of a class")
+    return node
+
+
+def _storable(network: dict[str, Any]) -> dict[str, Any]:
     """As it will come back from a diver file."""
-    target = network.get("_target_")
-    if not isinstance(target, str) or not module_of(target):
-        raise ConfigError(
-            f"model.network._target_: must be the dotted name of a class, as in my_nets.Mine (given {target!r})"
-        )
     try:
         text = json.dumps(network, allow_nan=False)
     except (TypeError, ValueError):
@@ -61,37 +74,16 @@ def _storable_network(network: dict[str, Any]) -> dict[str, Any]:
     return stored
 
 
-def _with_slashes(settings: Any) -> Any:
-    """{"limits": {"gap": 1}} is SCIP's limits/gap."""
-    if not isinstance(settings, dict):
-        return settings
-    flat: dict[str, Any] = {}
-    for name, value in settings.items():
-        flat |= (
-            {f"{name}/{k}": v for k, v in _with_slashes(value).items()} if isinstance(value, dict) else {name: value}
-        )
-    return flat
-
-
-_SECONDS_FOR_A_LABEL = 20.0
-
-Whole = Annotated[int, BeforeValidator(no_bool), Field(ge=0)]
-Count = Annotated[int, BeforeValidator(no_bool), Field(ge=1)]
-Positive = Annotated[float, BeforeValidator(no_bool), Field(gt=0, le=1e20)]
-Share = Annotated[float, BeforeValidator(no_bool), Field(ge=0, le=1)]
-Kind = Literal["paper", "residual"]
 DottedNames = Annotated[list[str], AfterValidator(_dotted_names)]
-RuleName = Annotated[str, AfterValidator(_known_rule)]
+RuleName = Annotated[str, BeforeValidator(_rule_name)]
 UserPath = Annotated[Path, AfterValidator(lambda path: path.expanduser().absolute())]
 DiverName = Annotated[str, BeforeValidator(lambda name: str(name) if isinstance(name, Path) else name)]
-
-
+Node = Annotated[dict[str, Any], AfterValidator(_with_target)]
+"""What `hydra.utils.instantiate` takes: a class under `_target_`, and its arguments."""
 Baseline = Literal[
     "coefficient", "distribution", "farkas", "fractional", "linesearch", "pseudocost", "vectorlength",
     "lower", "upper", "random", "mode-only", "oracle", "control-lp",
 ]  # fmt: skip
-
-
 ArmName = Literal[
     "default", "no-diving", "tuned", "warm-start", "aggressive", "highs", "cp-sat", "balans",
     "settings", "l2dive", "memory", "network", "control", "oracle",
@@ -99,7 +91,9 @@ ArmName = Literal[
 
 
 class Problem(Group):
+    target: str | None = Field(None, alias="_target_")
     name: Annotated[str, Field(pattern=r"^[\w-]+$")]
+    names: list[str] | None = None
     size: Literal["tiny", "small", "medium", "large"]
     params: dict[str, Any]
     generator: str | None
@@ -111,92 +105,69 @@ class Problem(Group):
     valid: Whole | None
     test: Whole | None
 
-
-class Implied(Group):
-    """What goes with a kind of network."""
-
-    scales_inputs: bool = True
-    reads_memory: bool = True
-    keeps_memory: bool = True
-    trains_on_states: bool = True
-    relabel_rounds: Whole = 1  # More give better labels, and each costs half a training and a solve of every instance.
-    calibration_instances: Whole = 6  # More tell the candidates apart better; each costs a solve for every candidate.
+    @property
+    def counts(self) -> dict[str, int | None]:
+        return {"train": self.train, "valid": self.valid, "test": self.test}
 
 
 class Model(Group):
-    kind: Kind
+    network: Annotated[Node, AfterValidator(_storable)]
+    loss: Node
+    optimizer: Node
+    scheduler: Node | None
     width: Annotated[Count, Field(ge=2)]
     rounds: Count | None
     bits: Annotated[Count, Field(le=12)]
+    beliefs: bool
+    scale_inputs: bool | None
+    extra_variable_features: DottedNames
+    extra_row_features: DottedNames
     lr: Positive
-    lr_schedule: Literal["constant", "linear"]
     weight_decay: Share
-    rule: Annotated[RuleName, AfterValidator(_uses_the_network)]
-    beliefs: bool = True
-    scale_inputs: bool | None = None
-    patience: Count | None = None
-    network: Annotated[dict[str, Any], AfterValidator(_storable_network)] | None = None
-    extra_variable_features: DottedNames = Field(default_factory=list)
-    extra_row_features: DottedNames = Field(default_factory=list)
-    implied: Annotated[dict[Kind, Implied], BeforeValidator(over_shipped_implications)] = Field(
-        default_factory=dict, validate_default=True
-    )
+    patience: Count | None
+    rule: RuleName
+    kind: Literal["paper", "residual"] | None
+    lr_schedule: Literal["constant", "linear"] | None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _spell_out_short_names(cls, keys: Any) -> Any:
+        """A class of the user's own stays."""
+        keys = dict(keys)
+        is_built_in = keys.get("network") in [{"_target_": target} for target in NETWORKS.values()]
+        if is_built_in and keys.get("kind") in NETWORKS:
+            keys["network"] = {"_target_": NETWORKS[keys["kind"]]}
+        if keys.get("scheduler") in SCHEDULERS.values() and keys.get("lr_schedule") in SCHEDULERS:
+            keys["scheduler"] = SCHEDULERS[keys["lr_schedule"]]
+        return keys
 
     @property
-    def of_its_kind(self) -> Implied:
-        return self.implied.get(self.kind, Implied())
-
-    @property
-    def scales_inputs(self) -> bool:
-        return self.of_its_kind.scales_inputs if self.scale_inputs is None else self.scale_inputs
+    def network_kind(self) -> Literal["paper", "residual", "own"]:
+        target = self.network["_target_"]
+        return "paper" if target == NETWORKS["paper"] else "residual" if target == NETWORKS["residual"] else "own"
 
     @property
     def own_code(self) -> dict[str, list[str]]:
-        """The dotted names of the user's classes, by key."""
+        """The dotted names of the user's classes that a diver will need, by key."""
         return {
-            "model.network._target_": [self.network["_target_"]] if self.network else [],
+            "model.network._target_": [self.network["_target_"]] if self.network_kind == "own" else [],
             "model.extra_variable_features": self.extra_variable_features,
             "model.extra_row_features": self.extra_row_features,
         }
 
 
-class Collect(Group):
-    time_limit: Positive
-    test_time_limit: Positive
-    emphasis: Literal["default", "lean", "lean_reliable", "lean_cuts"]
-    settings: Annotated[dict[str, bool | int | float | str], BeforeValidator(_with_slashes)]
-    dives: Whole = 0
-    polish: Whole = 0
-    pool_size: Count
-    max_optima: Count
-    optima_time_limit: Positive
-    use_sol_files: bool
-    searches: bool | None = None
-
-
-class Labels(Group):
-    solutions: Literal["best", "pool", "optima"]
-    temperature: Positive
-    relabel_rounds: Whole | None = None
-
-
 class Data(Group):
+    target: str = Field(alias="_target_")
     batch_size: Count
     max_batch_size: Count
     memory_mb: Whole
     loader_workers: Whole
-    states: Whole | None = None
-    incumbents: Whole | None = None
-
-
-class Memory(Group):
-    keep: Literal["auto"] | bool
-    max_instances: Count
-    max_mb: Positive
+    states: Whole | None
+    incumbents: Whole | None
 
 
 class Calibration(Group):
-    instances: Whole | None
+    instances: Whole
     time_limit: Positive
 
 
@@ -206,18 +177,6 @@ class Selection(Group):
     dive_seconds: Positive | None
     monitor_every: Whole
     monitor_instances: Count
-
-
-if TYPE_CHECKING:  # A type checker cannot see fields that are made at run time.
-    DiveGroup = Any
-    ScheduleGroup = Any
-    Dives = int | None
-    Depth = int | None
-    Replaces = bool | None
-else:
-    DiveGroup, ScheduleGroup = group_of(DiveSettings), group_of(Schedule)
-    Dives, Depth = type_of(DiveSettings, "dives"), type_of(DiveSettings, "max_depth")
-    Replaces = type_of(Schedule, "replace_scip_divers")
 
 
 class ExtraDiver(Group):
@@ -239,127 +198,113 @@ class Harness(Group):
 
 
 class Tune(Group):
-    target: Literal["scip", "diver", "calibration"] = "scip"
-    candidates: Annotated[list[str], AfterValidator(_known_changes)] = Field(default=["same"])
+    target: Literal["scip", "diver", "calibration"]
+    candidates: Annotated[list[str], AfterValidator(_known_changes)]
     budget: Count
     instances: Count
 
 
-class Logger(Group):
-    name: Literal["wandb", "none"]
-    mode: Literal["offline", "online"] = "offline"
-    project: str = "l2dive"
-    entity: str | None = None
-    group: str | None = None
+@dataclass(frozen=True)
+class Overrides:
+    """What replaces a diver's own settings. A value of None, and the rule `auto`, replace nothing."""
 
-
-class Parallel(Group):
-    name: Literal["local", "ray"]
-    workers: Count | None
-    address: str | None = None
-
-
-class Limits(Group):
-    max_bytes: Count
-    max_nonzeros: Count
+    rule: str
+    settings: Mapping[str, Any]
+    schedule: Mapping[str, Any]
+    imports: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    """By key, the other modules and classes that the user has named."""
+    scip_settings: bool = True
 
 
 class Config(Group):
-    seed: Annotated[Whole, Field(lt=2**30)]
+    seed: Seed
+    training_seed: Seed
     data_dir: UserPath
     problem: Problem
-    model: Model
     collect: Collect
     labels: Labels
     data: Data
-    trainer: dict[str, Any]
+    model: Model
+    trainer: Node
+    callbacks: dict[str, Node | None]
     resume: UserPath | None
+    init_from: DiverName | None
     selection: Selection
     memory: Memory
     calibration: Calibration
     diver: DiverName | None
-    imports: list[str] = Field(default_factory=list)
+    imports: list[str]
     rule: RuleName
-    dives: Dives
-    max_depth: Depth
-    dive: DiveGroup
-    schedule: ScheduleGroup
-    replace_scip_divers: Replaces
+    dives: Count | None
+    max_depth: Count | None
+    replace_scip_divers: bool | None
+    dive: dict[str, Any]
+    schedule: dict[str, Any]
     harness: Harness
     tune: Tune
     instance: UserPath | None
     solution: UserPath | None
+    scip_params: UserPath | None
+    compare: Count | None
     history: UserPath | None
     time_limit: Positive | None
-    gap_limit: Share | None = None
-    scip_settings: bool = True
-    workers: Count = 1
-    logger: Logger
+    gap_limit: Share | None
+    scip_settings: bool
+    workers: Count
+    logger: dict[str, Any]
     parallel: Parallel
     limits: Limits
 
-    _check_trainer = field_validator("trainer")(check_trainer)
-
     @model_validator(mode="before")
     @classmethod
-    def _with_limit_for_labels(cls, values: Any) -> Any:
-        """A `time_limit` that is no number is refused under its own name."""
-        collect, limit = values.get("collect"), values.get("time_limit")
+    def _with_limit_for_labels(cls, keys: Any) -> Any:
+        """A label gets no more time than the user's own solves. A `time_limit` that is no number is refused later."""
+        collect = keys.get("collect")
         if not isinstance(collect, dict) or collect.get("time_limit") is not None:
-            return values
-        is_shorter = type(limit) in (int, float) and 0 < limit < _SECONDS_FOR_A_LABEL
-        return {**values, "collect": {**collect, "time_limit": limit if is_shorter else _SECONDS_FOR_A_LABEL}}
+            return keys
+        limit = keys.get("time_limit")
+        is_shorter = type(limit) in (int, float) and 0 < limit < SECONDS_FOR_A_LABEL
+        return {**keys, "collect": {**collect, "time_limit": limit if is_shorter else SECONDS_FOR_A_LABEL}}
+
+    @model_validator(mode="after")
+    def _check_dive_and_schedule(self) -> Self:
+        """`DiveSettings` and `Schedule` declare the ranges."""
+        DiveSettings().updated(max_depth=self.max_depth)
+        for group, declaration in (("dive", DiveSettings), ("schedule", Schedule)):
+            try:
+                declaration().updated(**getattr(self, group))
+            except ConfigError as error:
+                raise ConfigError(f"{group}.{error}") from None
+        for search in self.schedule.get("searches") or ():
+            if search not in SEARCHES and "." not in search:
+                known = ", ".join(SEARCHES)
+                raise ConfigError(f"schedule.searches: '{search}' is not one of {known}, or the dotted name of a class")
+        return self
 
     @property
     def harness_time_limit(self) -> float:
         return self.time_limit or self.harness.time_limit
 
     @property
-    def memory_for_diver(self) -> Memory:
-        is_left_out = self.memory.keep == "auto" and not self.model.of_its_kind.keeps_memory
-        return self.memory.model_copy(update={"keep": False}) if is_left_out else self.memory
-
-    @property
-    def calibration_instances(self) -> int:
-        by_default = self.model.of_its_kind.calibration_instances
-        return by_default if self.calibration.instances is None else self.calibration.instances
-
-    @property
-    def states(self) -> int | None:
-        """None is as many as a short training can afford."""
-        is_left_out = self.data.states is None and not self.model.of_its_kind.trains_on_states
-        return 0 if is_left_out else self.data.states
-
-    @property
-    def can_relabel(self) -> bool:
-        """Further ranks would read the labels while they change, and a resumed run goes on with those that it had."""
-        return self.resume is None and all(self.trainer.get(key, 1) == 1 for key in ("devices", "num_nodes"))
-
-    @property
-    def relabel_rounds(self) -> int:
-        by_default = self.model.of_its_kind.relabel_rounds if self.can_relabel else 0
-        return by_default if self.labels.relabel_rounds is None else self.labels.relabel_rounds
-
-    @property
-    def memory_for_labels(self) -> Memory | None:
-        """None unless all searches help with the labels. They do for a folder, unless other help is asked for."""
-        collect = self.collect
-        by_default = self.problem.path is not None and not collect.dives and not collect.polish
-        return self.memory if (by_default if collect.searches is None else collect.searches) else None
+    def rule_to_train(self) -> str:
+        return self.model.rule if self.rule == "auto" else self.rule
 
     @property
     def overrides(self) -> Overrides:
-        settings = {"dives": self.dives, "max_depth": self.max_depth, **self.dive.model_dump()}
-        schedule = {"replace_scip_divers": self.replace_scip_divers, **self.schedule.model_dump()}
-        return Overrides(
-            self.rule, settings, schedule, {"imports": self.imports, **self.model.own_code}, self.scip_settings
-        )
+        settings = {"dives": self.dives, "max_depth": self.max_depth, **self.dive}
+        schedule = {**dict.fromkeys(key.name for key in fields(Schedule)), **self.schedule}
+        if self.replace_scip_divers is not None:
+            schedule["replace_scip_divers"] = self.replace_scip_divers
+        imports = {"imports": self.imports, **self.model.own_code}
+        return Overrides(self.rule, settings, schedule, imports, self.scip_settings)
 
     @property
     def all_keys(self) -> dict[str, Any]:
-        return self.model_dump(mode="json")
+        """As JSON. An object that a Python caller has given stands as its text."""
+        keys: dict[str, Any] = json.loads(json.dumps(self.model_dump(by_alias=True), default=str))
+        return keys
 
     @property
     def deciding_keys(self) -> dict[str, Any]:
         """Those that a job's results depend on."""
-        return self.model_dump(mode="json", exclude={"logger", "parallel"})
+        return {key: value for key, value in self.all_keys.items() if key not in ("logger", "parallel")}

@@ -1,1 +1,1 @@
-"""A run's instances, their solutions and graphs, and the cache."""
+"""What the network learns from (paper, appendices B and C): solutions, graphs with their features, and the cache."""

@@ -12,7 +12,7 @@ from typing import Any
 
 from filelock import FileLock, Timeout
 
-from l2dive.config import schema as _schema
+from l2dive.data import options
 from l2dive.data.graph_store import GraphStore
 from l2dive.data.solution_store import SolutionStore
 from l2dive.io.reader import Limits
@@ -26,15 +26,17 @@ class Cache:
     folder: Path
     limits: Limits
     """Of the files that are read to fill it."""
+    recipe: str = ""
+    """As in `SolutionStore`."""
 
     @classmethod
-    def open(cls, folder: Path, limits: _schema.Limits) -> "Cache":
+    def open(cls, folder: Path, limits: options.Limits) -> "Cache":
         folder.mkdir(parents=True, exist_ok=True)
         return cls(folder, Limits(**limits.model_dump()))
 
     @property
     def solutions(self) -> SolutionStore:
-        return SolutionStore(self.folder)
+        return SolutionStore(self.folder, self.recipe)
 
     @property
     def graphs(self) -> GraphStore:

@@ -50,8 +50,6 @@ class Collector:
     add_heuristic: Callable[[Model], object] | None = None
     drops_objective: bool = False
     """Seeks any solution. On big-M models the objective leads the search to where the relaxation is weakest."""
-    seconds_before: float = 0.0
-    """Of the solves that this one builds on. The cache records them as part of its limit."""
 
     def collect(self, instance: Instance, *, wait: bool = True) -> Collected | None:
         """None if another job is at this instance and `wait` is off."""
@@ -71,11 +69,7 @@ class Collector:
         return self._falls_short(self.store.load(instance.content_hash))
 
     def _falls_short(self, known: Solutions | None) -> bool:
-        return known is None or (known.status not in PROVEN and known.time_limit < self._total_limit)
-
-    @property
-    def _total_limit(self) -> float:
-        return self.seconds_before + self.time_limit
+        return known is None or (known.status not in PROVEN and known.time_limit < self.time_limit)
 
     def _collect(self, instance: Instance) -> Collected:
         solutions = self.store.load(instance.content_hash)
@@ -157,7 +151,7 @@ class Collector:
         apply_settings(model, self.settings)
 
     def _record_of(self, model: Model) -> dict[str, Any]:
-        limits = {"time_limit": self._total_limit, "settings": dict(self.settings)}
+        limits = {"time_limit": self.time_limit, "settings": dict(self.settings)}
         return {**limits, "seconds": model.getSolvingTime(), "scip_version": scip_version()}
 
     def _enumerate(self, instance: Instance, known: Solutions, limits: dict[str, float]) -> Solutions:

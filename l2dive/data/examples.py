@@ -1,6 +1,7 @@
 """The instances that a network can learn from: those with a solution and a graph."""
 
 import functools
+import logging
 from dataclasses import dataclass, replace
 
 from l2dive.data.collector import Collected
@@ -10,6 +11,8 @@ from l2dive.data.labelling import Collection
 from l2dive.data.parallel.map import Failure, Pool, map_with_progress
 from l2dive.errors import ConfigError
 from l2dive.problems.instance import Instance, Skipped
+
+log = logging.getLogger("l2dive")
 
 # A longer wait for a root LP keeps more stubborn instances, which hold up the others. The first few instances show
 # whether the whole family needs longer: more of them judge that better, and waste more time if it does.
@@ -27,9 +30,8 @@ class Examples:
 
 
 def build_examples(collection: Collection, graphs: GraphStore, pool: Pool) -> Examples:
-    split, known = collection.split, collection.known
-    labelled = collection.solved
-    sizes = _graph_sizes(labelled, graphs, pool)
+    known = collection.known
+    sizes = _graph_sizes(collection.solved, graphs, pool)
     usable = {}
     for instance in collection.instances:
         size = sizes.get(instance)
@@ -41,9 +43,22 @@ def build_examples(collection: Collection, graphs: GraphStore, pool: Pool) -> Ex
             no_label = f"no solution to learn from (SCIP's status: {known[instance.name].status})"
             cause = "SCIP settles it before any dive" if instance in sizes else no_label
             report_skipped(Skipped(instance.name, f"{instance.path}: {cause}"))
-    split.require_some(usable, "have a fractional root LP, and a solution within collect.time_limit")
     by_hash = {instance.content_hash: size for instance, size in usable.items()}
-    return Examples(list(usable), by_hash, known, len(split.instances) - len(usable))
+    return Examples(list(usable), by_hash, known, len(collection.split.instances) - len(usable))
+
+
+def with_some_validation(training: Examples, validation: Examples) -> tuple[Examples, Examples]:
+    """The few instances that were drawn for validation may all be unusable. Training then gives up its last one."""
+    if validation.instances or len(training.instances) < 2:
+        return training, validation
+    *kept, moved = training.instances
+    log.info("No validation instance is usable, so %s validates and is not trained on.", moved.name)
+    return _of(kept, training), replace(_of([moved], training), skipped=validation.skipped)
+
+
+def _of(instances: list[Instance], examples: Examples) -> Examples:
+    sizes = {instance.content_hash: examples.sizes[instance.content_hash] for instance in instances}
+    return replace(examples, instances=instances, sizes=sizes)
 
 
 def is_mostly_continuous(examples: Examples, graphs: GraphStore) -> bool:

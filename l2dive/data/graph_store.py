@@ -34,7 +34,12 @@ def _digest_of_graph_code() -> str:
     """Of all the code that a graph comes from, so that an edited feature never meets a graph from before the edit."""
     package = Path(__file__).parent.parent
     sources = sorted(
-        [*package.glob("data/graph/*.py"), *package.glob("scip/**/*.py"), package / "kernels" / "beliefs.c"]
+        [
+            *package.glob("data/graph/*.py"),
+            *package.glob("scip/**/*.py"),
+            package / "data/states.py",
+            package / "kernels/beliefs.c",
+        ]
     )
     return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:12]
 
@@ -60,6 +65,15 @@ class GraphSize:
 
 
 @dataclass(frozen=True)
+class StoredGraph:
+    path: Path
+    content_hash: str
+    """Of its instance, whose solutions are its labels."""
+    size: GraphSize
+    is_state: bool = False
+
+
+@dataclass(frozen=True)
 class GraphStore:
     data_dir: Path
     limits: Limits = DEFAULT_LIMITS
@@ -70,7 +84,8 @@ class GraphStore:
 
     def for_network(self, architecture: Architecture) -> "GraphStore":
         """Graphs with other inputs lie apart: those with imported features under a digest of their names and code."""
-        own, scaled = architecture.own_features, architecture.scales_inputs
+        own = architecture.own_features
+        scaled = architecture.scales_inputs
         names = [] if own == OwnFeatures() else ["own", *map(digest_of_code, own.by_key.values())]
         return replace(self, own_features=own, scaled=scaled, subfolder="-".join(names + ["scaled"] * scaled))
 

@@ -2,20 +2,25 @@
 
 import functools
 import logging
-from collections.abc import Sequence, Sized
+from collections.abc import Mapping, Sequence, Sized
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
-from l2dive.config.schema import Problem
 from l2dive.data.cache import Cache
 from l2dive.data.parallel.map import Failure, Pool, map_with_progress
 from l2dive.errors import ConfigError, InstanceError
-from l2dive.io.reader import Limits, fingerprint
-from l2dive.problems.folder import UNSPLIT, declared_split, drop_duplicates, find_instance_files, split_instances
-from l2dive.problems.generated import Family
+from l2dive.io.reader import Fingerprint, Limits, fingerprint
+from l2dive.problems.folder import UNSPLIT, Folder, declared_split, drop_duplicates, split_instances
+from l2dive.problems.generated import Generated
 from l2dive.problems.instance import Instance, Skipped
+from l2dive.problems.several import Several
 
 log = logging.getLogger("l2dive")
+
+Problem = Generated | Several | Folder
+Counts = Mapping[str, int | None]
+"""By split, how many instances are wanted. None is all that a folder has."""
 
 
 @dataclass(frozen=True)
@@ -46,11 +51,17 @@ class Instances:
         return split
 
 
-def find_instances(problem: Problem, seed: int, splits: Sequence[str], cache: Cache, pool: Pool) -> Instances:
-    if problem.path:
-        found = _from_folder(problem, seed, splits, cache.limits, pool)
+def find_instances(problem: Any, seed: int, splits: Sequence[str], cache: Cache, pool: Pool) -> Instances:  # TRANSITION
+    from l2dive.workspace import problem_of
+
+    return instances_of(problem_of(problem), {split: problem.counts[split] for split in splits}, seed, cache, pool)
+
+
+def instances_of(problem: Problem, counts: Counts, seed: int, cache: Cache, pool: Pool) -> Instances:
+    if isinstance(problem, Folder):
+        found = _from_folder(problem, counts, seed, cache.limits, pool)
     else:
-        found = _generate(problem, seed, splits, cache, pool)
+        found = _generate(problem.problems if isinstance(problem, Several) else [problem], counts, seed, cache, pool)
     for skipped in found.skipped:
         report_skipped(skipped)
     return found
@@ -64,46 +75,45 @@ def failed(name: str, path: Path, failure: Failure) -> Skipped:
     return Skipped(name, failure.reason if str(path) in failure.reason else f"{path}: {failure.reason}")
 
 
-def _generate(problem: Problem, seed: int, splits: Sequence[str], cache: Cache, pool: Pool) -> Instances:
-    family = Family.of(
-        problem.name, problem.size, seed, generator=problem.generator, overrides=problem.params, mix=problem.mix
-    )
-    for split in splits:
-        if getattr(problem, split) is None:
+def _generate(problems: Sequence[Generated], counts: Counts, seed: int, cache: Cache, pool: Pool) -> Instances:
+    members = []
+    for split, count in counts.items():
+        if count is None:
             raise ConfigError(f"problem.{split}: a generated problem needs a number of instances")
-    members = [(split, index) for split in splits for index in range(getattr(problem, split))]
-    ensure = functools.partial(_ensure_generated, family, cache.folder, cache.limits)
-    found = Instances({split: [] for split in splits}, [], family.folder(cache.folder))
-    for member, result in zip(members, map_with_progress(pool, ensure, members, "Generating"), strict=True):
-        path = family.path(cache.folder, *member)
-        name = f"{member[0]}/{path.name}"
+        members += [(problem, split, index) for index in range(count) for problem in problems]
+    folder = problems[0].folder(cache.folder, seed)
+    found = Instances({split: [] for split in counts}, [], folder if len(problems) == 1 else folder.parent)
+    results = map_with_progress(pool, functools.partial(_ensure_generated, cache, seed), members, "Generating")
+    for (problem, split, index), result in zip(members, results, strict=True):
+        path = problem.path(cache.folder, split, index, seed)
+        name = f"{split}/{path.name}"
         if isinstance(result, Failure):
             found.skipped.append(failed(name, path, result))
         else:
-            found.of[member[0]].append(Instance(name, path, result))
+            found.of[split].append(Instance(name, path, result.content_hash, result.model_hash))
     return found
 
 
-def _ensure_generated(family: Family, data_dir: Path, limits: Limits, member: tuple[str, int]) -> str:
-    path = family.path(data_dir, *member)
+def _ensure_generated(cache: Cache, seed: int, member: tuple[Generated, str, int]) -> Fingerprint:
+    problem, split, index = member
     try:
-        return fingerprint(path, limits).content_hash
+        return fingerprint(problem.path(cache.folder, split, index, seed), cache.limits)
     except InstanceError:  # Missing or damaged.
-        family.write(data_dir, member)
-        return fingerprint(path, limits).content_hash
+        return fingerprint(problem.write(cache.folder, split, index, seed), cache.limits)
 
 
-def _from_folder(problem: Problem, seed: int, splits: Sequence[str], limits: Limits, pool: Pool) -> Instances:
-    assert problem.path is not None
-    folder, files = problem.path, find_instance_files(problem.path)
-    identify = functools.partial(fingerprint, limits=limits)
-    results = map_with_progress(pool, identify, list(files.values()), "Reading")
-    readable, unreadable, lacking_end = [], [], 0
+def _from_folder(problem: Folder, counts: Counts, seed: int, limits: Limits, pool: Pool) -> Instances:
+    folder = problem.path
+    files = problem.files()
+    results = map_with_progress(pool, functools.partial(fingerprint, limits=limits), list(files.values()), "Reading")
+    readable = []
+    unreadable = []
+    lacking_end = 0
     for (name, path), result in zip(files.items(), results, strict=True):
         if isinstance(result, Failure):
             unreadable.append(failed(name, path, result))
         else:
-            readable.append(Instance(name, path, result.content_hash))
+            readable.append(Instance(name, path, result.content_hash, result.model_hash))
             lacking_end += result.lacks_end
     if lacking_end:
         log.warning(
@@ -111,8 +121,8 @@ def _from_folder(problem: Problem, seed: int, splits: Sequence[str], limits: Lim
         )
     distinct, duplicates = drop_duplicates(readable)
     of, outside = split_instances(distinct, seed, problem.valid_share, problem.test_share)
-    skipped = [s for s in [*unreadable, *duplicates, *outside] if declared_split(s.name) in (*splits, UNSPLIT)]
+    skipped = [s for s in [*unreadable, *duplicates, *outside] if declared_split(s.name) in (*counts, UNSPLIT)]
     for duplicate in duplicates:
         if duplicate not in skipped:  # Not in this job's splits, but one across splits is worth knowing of.
             log.warning("Note: %s", duplicate.reason)
-    return Instances({split: of[split][: getattr(problem, split)] for split in splits}, skipped, folder)
+    return Instances({split: of[split][:count] for split, count in counts.items()}, skipped, folder)

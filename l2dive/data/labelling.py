@@ -3,26 +3,23 @@
 import functools
 import logging
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import get_args
 
 from pyscipopt import Model
 
-from l2dive.config.schema import Collect, Labels, Memory
 from l2dive.data.cache import Cache
 from l2dive.data.collector import Collected, Collector, SolFileOutcome
 from l2dive.data.emphasis import EMPHASES, MANY_NODES
 from l2dive.data.instances import Split, failed, report_skipped
+from l2dive.data.options import Collect, Labels, Memory
 from l2dive.data.parallel.map import Failure, Pool, map_with_progress
 from l2dive.data.remembering import Remembering
-from l2dive.data.waves import Results, has_solution, solve_in_waves
-from l2dive.diving.predictor import Predictor
-from l2dive.diving.settings import DiveSettings, Schedule
+from l2dive.data.waves import AddSearches, Results, has_solution, solve_in_waves
 from l2dive.errors import ConfigError, L2DiveError
 from l2dive.problems.instance import Instance, Skipped
 from l2dive.scip.settings import apply_settings
-from l2dive.solver.heuristic import include
 
 log = logging.getLogger("l2dive")
 
@@ -51,10 +48,11 @@ class Labelling:
 
     options: Collect
     labels: Labels
-    dive_direction: str | None
     cache: Cache
-    memory: Memory | None = None
-    """Its limits, if all searches are to help SCIP with the labels."""
+    memory: Memory
+    """The limits of the memory that the searches get."""
+    add_searches: AddSearches | None = None
+    """Where SCIP alone is slow to find good solutions, L2Dive's searches give better labels in the same time."""
 
     def __post_init__(self) -> None:
         try:
@@ -62,14 +60,8 @@ class Labelling:
         except L2DiveError as error:
             raise ConfigError(f"collect.settings.{error}") from None
 
-    def collect_in_order(self, splits: Sequence[Split], pool: Pool) -> list[Collection]:
-        """Later splits draw on the solutions of earlier ones."""
-        collections: list[Collection] = []
-        for split in splits:
-            collections.append(self.collect(split, pool, [i for earlier in collections for i in earlier.solved]))
-        return collections
-
     def collect(self, split: Split, pool: Pool, earlier: Sequence[Instance] = ()) -> Collection:
+        """The searches may draw on the solutions of the `earlier` instances."""
         collector = self.collector(split.name)
         results = self._solve(collector, split, pool, earlier)
         if split.name != "test":
@@ -92,8 +84,11 @@ class Labelling:
 
     def _solve(self, collector: Collector, split: Split, pool: Pool, earlier: Sequence[Instance]) -> Results:
         run = functools.partial(collect_all, pool, f"Solving {split.name}")
-        if self.memory and split.name != "test":
-            return solve_in_waves(collector, split.instances, earlier, Remembering(self.memory, self.cache, pool), run)
+        if self.add_searches and split.name != "test":
+            remembering = Remembering(self.memory, self.cache, pool)
+            return solve_in_waves(collector, split.instances, earlier, remembering, self.add_searches, run)
+        if self.add_searches and self.options.searches:  # Only on request, as they can put off a reference's proof.
+            collector = replace(collector, add_heuristic=functools.partial(self.add_searches, None))
         return run(collector, split.instances)
 
     def _attempt_again(
@@ -116,26 +111,18 @@ class Labelling:
         options = self.options
         enumerates = split != "test" and self.labels.solutions == "optima"
         return Collector(
-            self.cache.solutions,
+            self.cache_for(split).solutions,
             options.test_time_limit if split == "test" else options.time_limit,
             {**EMPHASES[options.emphasis], **options.settings},
             options.pool_size,
             {"max_count": options.max_optima, "time_limit": options.optima_time_limit} if enumerates else None,
             options.use_sol_files,
             self.cache.limits,
-            self._helping_searches(),
         )
 
-    def _helping_searches(self) -> Callable[[Model], object] | None:
-        """Where SCIP alone is slow to find good solutions, dives without a model give better labels as quickly."""
-        dives, polish = self.options.dives, self.options.polish
-        if not dives and not polish:
-            return None
-        settings = DiveSettings(rule="unguided", dives=dives or 1).updated(direction=self.dive_direction)
-        schedule = Schedule(
-            after_cuts=True, tree_frequency=5, max_lp_share=0.3, replace_scip_divers=False, polish=polish
-        )
-        return functools.partial(include, predictor=Predictor(), settings=settings, schedule=schedule)
+    def cache_for(self, split: str) -> Cache:
+        """A reference is the best solution known, by whatever recipe."""
+        return replace(self.cache, recipe="") if split == "test" else self.cache
 
 
 def collect_all(pool: Pool, description: str, collector: Collector, instances: Sequence[Instance]) -> Results:

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from l2dive.config import schema as _schema
 from l2dive.data.cache import Cache
+from l2dive.data.options import Memory as MemoryOptions
 from l2dive.data.parallel.map import Failure, Pool, map_with_progress
 from l2dive.errors import CacheError
 from l2dive.history.memory.building import memory_of_newest
@@ -27,7 +27,7 @@ _CHUNK = 16
 
 @dataclass(frozen=True)
 class Remembering:
-    options: _schema.Memory
+    options: MemoryOptions
     cache: Cache
     pool: Pool
 

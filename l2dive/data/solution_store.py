@@ -72,14 +72,22 @@ class Solutions:
 
 
 _ARRAYS = ("values", "objectives", "enumerated")
+_UNREADABLE = (FileNotFoundError, EOFError, KeyError, TypeError, ValueError, zipfile.BadZipFile, zlib.error)
 
 
 @dataclass(frozen=True)
 class SolutionStore:
     data_dir: Path
+    recipe: str = ""
+    """A name for the settings that decide which solutions a solve keeps. Without one, any entry will do."""
 
     def path(self, content_hash: str) -> Path:
-        return self.data_dir / "solutions" / f"{content_hash}.npz"
+        """The first recipe to solve an instance has the main place, and each further one a subfolder."""
+        main = self.data_dir / "solutions" / f"{content_hash}.npz"
+        if not self.recipe:
+            return main
+        apart = main.parent / self.recipe / main.name
+        return apart if apart.exists() or _recipe_of(main) not in ("", self.recipe) else main
 
     def lock(self, content_hash: str) -> FileLock:
         """The system releases it when its holder dies."""
@@ -97,25 +105,35 @@ class SolutionStore:
                 values = sparse.csr_array((entry["data"], entry["indices"], entry["indptr"]), shape=shape)
                 values.check_format()
                 return Solutions(values.toarray(), entry["objectives"], entry["enumerated"], **header)
-        except (FileNotFoundError, EOFError, KeyError, TypeError, ValueError, zipfile.BadZipFile, zlib.error):
+        except _UNREADABLE:
             return None
 
     def save(self, content_hash: str, solutions: Solutions, variable_names: list[str]) -> None:
         header = {f.name: getattr(solutions, f.name) for f in fields(solutions) if f.name not in _ARRAYS}
         header |= {"format_version": FORMAT_VERSION, "variables": len(variable_names)}
         values = sparse.csr_array(solutions.values)
+        path = self.path(content_hash)
         buffer = io.BytesIO()
         np.savez_compressed(
             buffer,
             header=_as_bytes(header),
             names=_as_bytes(variable_names),
+            recipe=_as_bytes(self.recipe or _recipe_of(path)),
             data=values.data,
             indices=values.indices,
             indptr=values.indptr,
             objectives=solutions.objectives,
             enumerated=solutions.enumerated,
         )
-        write_atomically(self.path(content_hash), buffer.getvalue())
+        write_atomically(path, buffer.getvalue())
+
+
+def _recipe_of(path: Path) -> str:
+    try:
+        with path.open("rb") as file, np.load(file, allow_pickle=False) as entry:
+            return str(json.loads(entry["recipe"].tobytes()))
+    except _UNREADABLE:
+        return ""
 
 
 def _as_bytes(content: Any) -> NDArray[np.uint8]:

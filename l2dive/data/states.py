@@ -5,10 +5,10 @@ and one solution gives many states, so that a few dozen instances are enough for
 incumbents are the worse solutions that were found on the way, and they teach what to change in a solution.
 """
 
-import functools
+import hashlib
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -19,12 +19,13 @@ from l2dive.data.examples import Examples
 from l2dive.data.graph.at_incumbent import graph_at_incumbent
 from l2dive.data.graph.bipartite import Graph
 from l2dive.data.graph.remainder import remainder_of
-from l2dive.data.graph_store import GraphSize, GraphStore, write_graph
+from l2dive.data.graph_store import GraphSize, GraphStore, StoredGraph, read_graph, write_graph
 from l2dive.data.instances import failed, report_skipped
 from l2dive.data.parallel.map import Failure, Pool, map_with_progress
 from l2dive.data.solution_store import Solutions, SolutionStore
 from l2dive.errors import ConfigError
 from l2dive.io.reader import read_model
+from l2dive.io.storage import write_atomically
 from l2dive.problems.instance import Instance
 from l2dive.scip.incumbents import Incumbents
 from l2dive.scip.lp import Floats, Indices, Lp, LpHandle
@@ -41,7 +42,6 @@ _OF_ONE_DIVE = 4  # More states from each dive need fewer LP solves, and are mor
 _STEPS, _MOST_STEPS = 12, 36  # A dive is meant to take the first number of LP solves. More reach later states.
 _SECONDS_FOR_AN_INSTANCE = 30.0  # Only slow LPs reach it, and their instances then have fewer states.
 _CLEARLY_WORSE = 1e-3  # Less also learns from near ties, whose differences are mostly chance.
-_KEY = "{}-state{}"
 
 
 def affordable_states(examples: Examples) -> int:
@@ -57,63 +57,94 @@ def has_beaten_solutions(examples: Examples, store: SolutionStore) -> bool:
     return any(solutions is not None and len(_beaten(solutions)) for solutions in known)
 
 
-def is_state(key: str) -> bool:
-    return "-state" in key
-
-
 @dataclass(frozen=True)
 class States:
-    folder: Path
+    """For each instance, up to `count` states of dives and as many at `incumbents`. They are cached with the graphs."""
+
     graphs: GraphStore
     solutions: SolutionStore
+    count: int
+    incumbents: int = 0
+    seed: int = 0
 
-    def build(self, examples: Examples, count: int, pool: Pool, seed: int, incumbents: int = 0) -> dict[str, GraphSize]:
-        """Writes up to so many states of dives and at incumbents for each instance, and returns their sizes by key."""
-        instances, sizes = examples.instances if count or incumbents else [], dict[str, GraphSize]()
-        results = map_with_progress(pool, functools.partial(self._write, count, incumbents, seed), instances, "States")
-        for instance, result in zip(instances, results, strict=True):
+    def build(self, instances: Sequence[Instance], pool: Pool) -> list[StoredGraph]:
+        if not self.count and not self.incumbents:
+            return []
+        states: list[StoredGraph] = []
+        for instance, result in zip(instances, map_with_progress(pool, self._ensure, instances, "States"), strict=True):
             if isinstance(result, ConfigError):
                 raise ConfigError(f"{result} (on {instance.path})")
             if isinstance(result, Failure):
                 report_skipped(failed(f"the states of {instance.name}", instance.path, result))
             else:
-                sizes |= result
-        return sizes
+                states += result
+        return states
 
-    def path(self, key: str) -> Path:
-        return self.folder / f"{key}.safetensors"
-
-    def _write(self, count: int, incumbents: int, seed: int, instance: Instance) -> dict[str, GraphSize] | ConfigError:
-        solutions, sizes = self.solutions.load(instance.content_hash), dict[str, GraphSize]()
+    def _ensure(self, instance: Instance) -> list[StoredGraph] | ConfigError:
+        solutions = self.solutions.load(instance.content_hash)
         assert solutions is not None, "an example has a solution"
-        rng = np.random.default_rng([seed, int(instance.content_hash[:8], 16)])
+        inputs = repr((self.count, self.incumbents, self.seed)).encode() + solutions.values.tobytes()
+        folder = self.graphs.path(instance.content_hash).with_suffix(f".{hashlib.sha256(inputs).hexdigest()[:12]}")
+        with self.solutions.lock(instance.content_hash):
+            if (stored := _stored_in(folder, instance)) is not None:
+                return stored
+            try:
+                states = self._find(instance, solutions)
+            except ConfigError as fault:  # In a user's feature. It must end the job, as it does at the root.
+                return fault
+            for number, state in enumerate(states):
+                write_graph(folder / f"{number}.safetensors", *state)
+            write_atomically(folder / "count", str(len(states)))
+            return _stored_in(folder, instance) or []
 
-        def write(graph: Graph, origins: Origins) -> None:
-            write_graph(self.path(key := _KEY.format(instance.content_hash, len(sizes))), graph, origins)
-            sizes[key] = GraphSize.of(graph)
-
-        def write_all(model: Model) -> None:
-            handle, problem, root = LpHandle(model), Problem(model), Incumbents(model, VISITOR).relaxed()
-            for by_name in solutions.values[rng.permutation(_beaten(solutions))[:incumbents]]:
-                incumbent = by_name[np.argsort(problem.by_name)]
-                graph, images = graph_at_incumbent(problem, incumbent, root, self.graphs.scaled)
-                write(self.graphs.with_own_features(graph), images.origins)
-            origins = find_origins(model, handle)
-            target = np.rint(origins.column_values(solutions.values[0]))
-            for lp in _states_towards(target, handle, count, rng):
-                remainder, kept = remainder_of(lp)
-                of_kept = Origins(origins.index[kept], origins.scale[kept], origins.shift[kept])
-                write(self.graphs.graph_of(remainder), of_kept)
-
+    def _find(self, instance: Instance, solutions: Solutions) -> list[tuple[Graph, Origins]]:
+        rng = np.random.default_rng([self.seed, int(instance.content_hash[:8], 16)])
         model = read_model(instance.path, self.graphs.limits, instance.content_hash)
         prepare_batch_solve(model, _SECONDS_FOR_AN_INSTANCE)
+
+        def visit(root: Model) -> list[tuple[Graph, Origins]]:
+            return [*self._at_incumbents(root, solutions, rng), *self._of_dives(root, solutions, rng)]
+
         try:
-            at_root(model, write_all)
-        except ConfigError as fault:  # In a user's feature. It must end the job, as it does at the root.
-            return fault
+            return at_root(model, visit) or []
         finally:
             model.free()
-        return sizes
+
+    def _at_incumbents(
+        self, model: Model, solutions: Solutions, rng: np.random.Generator
+    ) -> Iterator[tuple[Graph, Origins]]:
+        problem = Problem(model)
+        root = Incumbents(model, VISITOR).relaxed()
+        for by_name in solutions.values[rng.permutation(_beaten(solutions))[: self.incumbents]]:
+            graph, images = graph_at_incumbent(problem, by_name[np.argsort(problem.by_name)], root, self.graphs.scaled)
+            yield self.graphs.with_own_features(graph), images.origins
+
+    def _of_dives(
+        self, model: Model, solutions: Solutions, rng: np.random.Generator
+    ) -> Iterator[tuple[Graph, Origins]]:
+        handle = LpHandle(model)
+        origins = find_origins(model, handle)
+        target = np.rint(origins.column_values(solutions.values[0]))
+        for lp in _states_towards(target, handle, self.count, rng):
+            remainder, kept = remainder_of(lp)
+            yield (
+                self.graphs.graph_of(remainder),
+                Origins(origins.index[kept], origins.scale[kept], origins.shift[kept]),
+            )
+
+
+def _stored_in(folder: Path, instance: Instance) -> list[StoredGraph] | None:
+    """None unless all are there, and whole."""
+    try:
+        paths = [folder / f"{number}.safetensors" for number in range(int((folder / "count").read_text()))]
+    except (FileNotFoundError, ValueError):
+        return None
+    states = []
+    for path in paths:
+        if (found := read_graph(path)) is None:
+            return None
+        states.append(StoredGraph(path, instance.content_hash, GraphSize.of(found[0]), is_state=True))
+    return states
 
 
 def _beaten(solutions: Solutions) -> Indices:
@@ -123,7 +154,8 @@ def _beaten(solutions: Solutions) -> Indices:
 
 
 def _states_towards(target: Floats, handle: LpHandle, count: int, rng: np.random.Generator) -> list[Lp]:
-    probing, states = Probing(handle, VISITOR), list[Lp]()
+    probing = Probing(handle, VISITOR)
+    states: list[Lp] = []
     root = probing.read()
     with probing:
         for _ in range(count):
@@ -137,7 +169,8 @@ def _states_towards(target: Floats, handle: LpHandle, count: int, rng: np.random
 
 def _dive(probing: Probing, node: Node, target: Floats, rng: np.random.Generator) -> Iterator[None]:
     """Pauses at each fractional LP. As the rules do, it rounds up first, or the nearest first, or in no order."""
-    order, rises = rng.integers(3), np.count_nonzero((target > node.x)[node.fractional])
+    order = rng.integers(3)
+    rises = np.count_nonzero((target > node.x)[node.fractional])
     at_once = math.ceil(max(rises if order == 0 else len(node.fractional), 1) / _STEPS)
     # Presolve may have made a column that the solution says nothing of, or have cut the solution off.
     while len(columns := node.fractional[~np.isnan(target[node.fractional])]) and not probing.must_stop:

@@ -10,20 +10,14 @@ from pyscipopt import Model
 from l2dive.data.collector import Collected, Collector
 from l2dive.data.parallel.map import Failure
 from l2dive.data.remembering import Remembering
-from l2dive.diving.predictor import Predictor
-from l2dive.diving.settings import ALL_SEARCHES, DiveSettings, Schedule
-from l2dive.history.memory.aligned import AlignedMemory
 from l2dive.history.memory.memory import Memory
 from l2dive.problems.instance import Instance
-from l2dive.scip.original import Problem
-from l2dive.solver.heuristic import Heuristic, include
 
+AddSearches = Callable[[Memory | None, Model], object]
 Results = dict[Instance, Collected | Failure]
 
 # Solved with no memory. More would give the second wave a better memory, and leave more labels unaided.
 _FIRST_WAVE = 4
-_SETTINGS = DiveSettings(rule="unguided")
-_SCHEDULE = Schedule(searches=ALL_SEARCHES, time_share=0.8, replace_scip_divers=False)
 
 
 def has_solution(result: Collected | Failure) -> bool:
@@ -35,6 +29,7 @@ def solve_in_waves(
     instances: Sequence[Instance],
     earlier: Sequence[Instance],
     remembering: Remembering,
+    add_searches: AddSearches,
     run: Callable[[Collector, Sequence[Instance]], Results],
 ) -> Results:
     """`earlier` are solved instances of another split. `run` collects some instances over the workers."""
@@ -47,7 +42,7 @@ def solve_in_waves(
         return memory if memory and remembering.names_matter(memory, past) else None
 
     def helped_by(memory: Memory | None) -> Collector:
-        return replace(collector, add_heuristic=functools.partial(_add_searches, memory))
+        return replace(collector, add_heuristic=functools.partial(add_searches, memory))
 
     waiting = [instance for instance in instances if collector.will_solve(instance)]
     results = run(helped_by(None), [instance for instance in instances if instance not in waiting])
@@ -61,9 +56,3 @@ def solve_in_waves(
         # The cache answers a request with the same limit, but not one with a longer.
         results |= run(replace(helped_by(memory), time_limit=math.nextafter(collector.time_limit, math.inf)), again)
     return results
-
-
-def _add_searches(memory: Memory | None, model: Model) -> Heuristic:
-    """A model whose names the memory does not know is searched without it."""
-    is_known = memory is not None and AlignedMemory.of(memory, Problem(model)) is not None
-    return include(model, Predictor(memory=memory if is_known else None), _SETTINGS, _SCHEDULE)

@@ -1,11 +1,13 @@
 """A diver as the config names it: the file's settings, with the user's laid over them."""
 
-from l2dive.config.recommended import Overrides
+from l2dive.config.schema import Overrides
 from l2dive.diving.diver_file import load_parts, pretrained_names
 from l2dive.diving.parts import DiverParts
+from l2dive.diving.rule import find_rule
+from l2dive.diving.settings import settings_read_by
 from l2dive.errors import ConfigError
 from l2dive.own_code import module_of, resolve
-from l2dive.search.lookup import find_rule, find_search
+from l2dive.search.search import find_search
 
 
 def pretrained_for(problem: str) -> str:
@@ -15,7 +17,12 @@ def pretrained_for(problem: str) -> str:
 
 
 def load_diver(name_or_path: str, overrides: Overrides) -> DiverParts:
-    return with_overrides(load_parts(name_or_path), overrides)
+    diver = with_overrides(load_parts(name_or_path), overrides)
+    rule = diver.settings.rule
+    idle = {key for key, value in overrides.settings.items() if value is not None} - settings_read_by(rule)
+    if idle and overrides.rule == "auto":  # The config has refused those of a rule that it names.
+        raise ConfigError(f"dive.{min(idle)}: has no effect under the rule {rule} of {name_or_path}; leave it out")
+    return diver
 
 
 def with_overrides(diver: DiverParts, overrides: Overrides) -> DiverParts:

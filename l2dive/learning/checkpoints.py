@@ -1,21 +1,17 @@
-"""Checkpoints: written atomically, and read without running code."""
+"""Reading a checkpoint of any release, without running or importing code that it names."""
 
-import io
-import math
-from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-import pytorch_lightning as pl
 import torch
-from pytorch_lightning.plugins.io import TorchCheckpointIO
+from torch.optim.lr_scheduler import LRScheduler
 
 from l2dive.errors import L2DiveError
-from l2dive.io.storage import write_atomically
-from l2dive.learning.module import CHECKPOINT_VERSION, DiverModule
+from l2dive.migrations import CHECKPOINT
+from l2dive.own_code import imported_class
 
-BEST, LAST = "best.ckpt", "last.ckpt"
-YARDSTICK = "l2dive_yardstick"
+_BASES = {"optimizer": torch.optim.Optimizer, "scheduler": LRScheduler, "loss": torch.nn.Module}
 
 
 class DamagedCheckpointError(L2DiveError):
@@ -26,57 +22,24 @@ def read_checkpoint(path: Path) -> dict[str, Any]:
     if not path.is_file():
         raise DamagedCheckpointError(f"{path}: no such checkpoint")
     try:
-        checkpoint: dict[str, Any] = torch.load(path, map_location="cpu", weights_only=True)
-        is_newer = checkpoint["l2dive_format_version"] > CHECKPOINT_VERSION
+        return CHECKPOINT.migrated(torch.load(path, map_location="cpu", weights_only=True), path)
+    except L2DiveError:
+        raise
     except Exception:  # torch.load has no error type of its own.
         raise DamagedCheckpointError(f"{path}: not an L2Dive checkpoint, or a damaged one") from None
-    if is_newer:
-        raise L2DiveError(f"{path}: this checkpoint comes from a newer L2Dive; upgrade to use it")
-    return checkpoint
 
 
-def load_module(checkpoint: dict[str, Any]) -> DiverModule:
-    with torch.random.fork_rng(devices=[]):
-        module = DiverModule(**checkpoint["hyper_parameters"])
-    module.load_state_dict(checkpoint["state_dict"])
-    return module
-
-
-class SafeCheckpointIO(TorchCheckpointIO):
-    def save_checkpoint(self, checkpoint: dict[str, Any], path: Any, storage_options: Any = None) -> None:
-        torch.save(checkpoint, buffer := io.BytesIO())
-        write_atomically(Path(path), buffer.getvalue())
-
-    def load_checkpoint(
-        self, path: Any, map_location: Callable[..., Any] | None = None, weights_only: bool | None = None
-    ) -> dict[str, Any]:
-        return torch.load(path, map_location="cpu", weights_only=True)  # type: ignore[no-any-return]
-
-
-class KeepBestAndLast(pl.Callback):
-    """Lightning's ModelCheckpoint forgets its best when a run resumes in another folder; this reads the file.
-
-    It also ends training once the best epoch lies `patience` epochs back.
-    """
-
-    def __init__(self, folder: Path, yardstick: str, patience: int | None = None) -> None:
-        self._folder, self._yardstick, self._patience = folder, yardstick, patience or math.inf
-        try:
-            best = read_checkpoint(folder / BEST)
-            self._best_loss, self._best_epoch = best["l2dive_valid_loss"], best["epoch"]
-        except DamagedCheckpointError:
-            self._best_loss, self._best_epoch = math.inf, math.inf
-
-    def on_save_checkpoint(
-        self, trainer: pl.Trainer, pl_module: pl.LightningModule, checkpoint: dict[str, Any]
-    ) -> None:
-        checkpoint[YARDSTICK] = self._yardstick
-
-    def on_train_epoch_end(self, trainer: pl.Trainer, pl_module: pl.LightningModule) -> None:
-        loss = float(trainer.callback_metrics.get("valid/loss", math.inf))
-        if loss < self._best_loss:
-            self._best_loss, self._best_epoch = loss, trainer.current_epoch
-            trainer.save_checkpoint(self._folder / BEST, weights_only=False)
-        trainer.save_checkpoint(self._folder / LAST, weights_only=False)
-        if trainer.current_epoch - self._best_epoch >= self._patience:
-            trainer.should_stop = True
+def rebuilt(key: str, described: dict[str, Any] | None, path: Path) -> Any:
+    """The optimiser, scheduler or loss, as `DiverModule` takes it."""
+    if described is None:
+        return None
+    arguments = dict(described)
+    name = arguments.pop("_target_")
+    found = imported_class(name)
+    advice = f"{path}: its {key} is '{name}'; import that class first, or pass {key}= to load_from_checkpoint"
+    if found is None or not issubclass(found, _BASES[key]):
+        raise L2DiveError(advice)
+    try:
+        return found(**arguments) if key == "loss" else partial(found, **arguments)
+    except TypeError:
+        raise L2DiveError(advice) from None

@@ -1,169 +1,227 @@
-"""The LightningDataModule: graphs and solution sets, streamed from the cache."""
+"""The LightningDataModule: a problem's instances as bipartite graphs, with their solution sets."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+import hashlib
+import math
+import os
+from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, Self, TypeVar
 
 import pytorch_lightning as pl
-from torch.utils.data import Dataset
 from torch_geometric.loader import DataLoader
 
-from l2dive.config.presets import compose
-from l2dive.config.schema import Data
-from l2dive.config.validation import validate
-from l2dive.data.cache import Cache
-from l2dive.data.examples import Examples, build_examples
-from l2dive.data.graph.architecture import Architecture
-from l2dive.data.graph_store import GraphSize, GraphStore, read_graph
-from l2dive.data.instances import find_instances
-from l2dive.data.labelling import Labelling
-from l2dive.data.labels import make_labels
+from l2dive.config.compose import load_config, naming_the_key
+from l2dive.data import options
+from l2dive.data.examples import Examples, build_examples, with_some_validation
+from l2dive.data.graph.architecture import DEFAULT_ARCHITECTURE, Architecture
+from l2dive.data.graph.at_incumbent import reads_incumbent
+from l2dive.data.graph_store import GraphStore, StoredGraph
+from l2dive.data.instances import Instances, Problem
+from l2dive.data.labelling import Collection
 from l2dive.data.parallel.map import Pool
-from l2dive.data.parallel.open import open_pool
-from l2dive.data.solution_store import SolutionStore
-from l2dive.data.states import States, is_state
-from l2dive.data.views import Views, hash_in
-from l2dive.errors import CacheError, ConfigError
-from l2dive.history.memory.memory import Memory
+from l2dive.data.states import States, affordable_states, has_beaten_solutions
 from l2dive.learning.batching import SizedBatches
-from l2dive.learning.module import DiverModule, architecture_of, without_beliefs
-from l2dive.learning.sample import BipartiteSample, to_sample
-from l2dive.problems.instance import Instance
+from l2dive.learning.dataset import SampleDataset
+from l2dive.learning.from_config import data_arguments
+from l2dive.learning.sample import BipartiteSample
+from l2dive.problems.folder import Folder
+from l2dive.workspace import Workspace
 
+Keys = Mapping[str, Any] | options.Group | None
+Group = TypeVar("Group", bound=options.Group)
 
-@dataclass(frozen=True)
-class SampleSource:
-    graphs: GraphStore
-    solutions: SolutionStore
-    architecture: Architecture
-    solution_set: str
-    views: Views | None = None
-    states: States | None = None
-
-    def load(self, key: str) -> BipartiteSample:
-        states, content_hash = self.states if is_state(key) else None, hash_in(key)
-        path = (states or self.views or self.graphs).path(key)
-        found, solutions = read_graph(path), self.solutions.load(content_hash)
-        if found is None or solutions is None:
-            lost = self.solutions.path(content_hash) if found else path
-            raise CacheError(f"{lost}: lost during training; run the command again to rebuild it")
-        # A state's fixings are those of the best solution, and the others may contradict them.
-        labels = make_labels(*found, solutions, "best" if states else self.solution_set, self.architecture.bits)
-        return to_sample(found[0], self.architecture, labels)
-
-
-def with_views(
-    source: SampleSource,
-    training: Examples,
-    validation: Examples,
-    memory: Memory | None,
-    folder: Path,
-    pool: Pool,
-    seed: int,
-) -> tuple[SampleSource, dict[str, GraphSize], dict[str, GraphSize]]:
-    """The source and the members of both splits, with the memory's features."""
-    views = Views(folder / "views", source.graphs)
-    members = views.build(memory, training, pool, seed), views.build(memory, validation, pool, None)
-    return replace(source, views=views), *members
-
-
-def with_states(
-    source: SampleSource, splits: Sequence[Examples], count: int, incumbents: int, folder: Path, pool: Pool, seed: int
-) -> tuple[SampleSource, dict[str, GraphSize], dict[str, GraphSize]]:
-    """The source and the members of both splits: the roots, and so many states of dives and at incumbents."""
-    states = States(folder / "states", source.graphs, source.solutions)
-    members = [split.sizes | states.build(split, count, pool, seed, incumbents) for split in splits]
-    return replace(source, states=states), members[0], members[1]
-
-
-class SampleDataset(Dataset[BipartiteSample]):
-    """Keeps samples in memory up to a fixed number of bytes, and reads the others each time."""
-
-    def __init__(self, source: SampleSource, hashes: Sequence[str], memory_bytes: int) -> None:
-        self._source, self._hashes, self._free_bytes = source, hashes, memory_bytes
-        self._kept: dict[int, BipartiteSample] = {}
-
-    def __len__(self) -> int:
-        return len(self._hashes)
-
-    def __getitem__(self, index: int) -> BipartiteSample:
-        if index in self._kept:
-            return self._kept[index]
-        sample = self._source.load(self._hashes[index])
-        size = sum(getattr(value, "nbytes", 0) for _, value in sample)
-        if size <= self._free_bytes:
-            self._kept[index] = sample
-            self._free_bytes -= size
-        return sample
+_USUAL_COUNTS = {"train": 200, "valid": 30, "test": 50}
+_STATES_PER_INCUMBENT = 3  # Fewer teach more about incumbents, each of which costs two states' time.
 
 
 class DiverDataModule(pl.LightningDataModule):
-    """Batches of graphs with their solutions, for training and validation. Get one from `from_config`."""
+    """It generates, solves and caches what a stage needs. Only training has states, so that losses compare.
+
+    Args:
+        train, valid, test: instances in each split. By default 200, 30 and 50 are generated, and a folder gives all.
+        transform: a PyG transform, for each sample when it is served. A diver does not apply it.
+        architecture: the network whose features it serves, until a Trainer brings it together with a module.
+
+    The others are the config keys of those names, and of the group `data`. A group takes a dict.
+    """
 
     def __init__(
         self,
-        source: SampleSource,
-        train: dict[str, GraphSize],
-        valid: dict[str, GraphSize],
-        options: Data,
+        problem: Problem,
+        train: int | None = None,
+        valid: int | None = None,
+        test: int | None = None,
+        data_dir: str | os.PathLike[str] = "outputs/data",
+        transform: Callable[[BipartiteSample], Any] | None = None,
+        *,
+        batch_size: int = 4,
+        max_batch_size: int = 400_000,
+        memory_mb: int = 1000,
+        loader_workers: int = 0,
+        states: int | None = None,
+        incumbents: int | None = None,
         seed: int = 0,
+        training_seed: int | None = None,
+        architecture: Architecture = DEFAULT_ARCHITECTURE,
+        collect: Keys = None,
+        labels: Keys = None,
+        memory: Keys = None,
+        limits: Keys = None,
+        parallel: Keys = None,
     ) -> None:
-        """`train` and `valid` map content hashes to sizes."""
         super().__init__()
-        self._source, self._train, self._valid = source, train, valid
-        self._options, self._seed = options, seed
-        self._instances: list[Instance] = []
+        counts = {"train": train, "valid": valid, "test": test}
+        if not isinstance(problem, Folder):
+            counts = {split: _USUAL_COUNTS[split] if count is None else count for split, count in counts.items()}
+        self.work = Workspace(
+            problem,
+            counts,
+            Path(data_dir).expanduser().absolute(),
+            seed,
+            _checked(options.Collect, collect),
+            _checked(options.Labels, labels),
+            _checked(options.Memory, memory),
+            _checked(options.Limits, limits),
+            _checked(options.Parallel, parallel),
+        )
+        self.transform = transform
+        self.batch_size = batch_size
+        self.max_batch_size = max_batch_size
+        self.memory_mb = memory_mb
+        self.loader_workers = loader_workers
+        self.training_seed = seed if training_seed is None else training_seed
+        self.architecture = architecture
+        self._most_states = states
+        self._most_incumbents = incumbents
+        self._found: Instances | None = None
+        self.solved: dict[str, Collection] = {}
+        self.examples: dict[str, Examples] = {}
+        """By split, the instances with a solution and a fractional root LP."""
+        self._states: dict[States, list[StoredGraph]] = {}
 
     @classmethod
-    def from_config(cls, **keys: Any) -> "DiverDataModule":
-        """Takes the keywords of `l2dive.train`, and like it generates and collects what the cache lacks."""
-        config = validate(compose(keys), "train")
-        architecture, cache = architecture_of(config.model), Cache.open(config.data_dir, config.limits)
-        graphs = cache.graphs.for_network(architecture)
-        labelling = Labelling(config.collect, config.labels, config.dive.direction, cache, config.memory_for_labels)
-        with open_pool(config.parallel, config.data_dir, config.problem.path) as pool:
-            found = find_instances(config.problem, config.seed, ("train", "valid"), cache, pool)
-            training, validation = (
-                build_examples(labelling.collect(found.split(name), pool), graphs, pool) for name in found.of
-            )
-        source = SampleSource(graphs, cache.solutions, architecture, config.labels.solutions)
-        data = cls(source, training.sizes, validation.sizes, config.data, config.seed)
-        data._instances = [*training.instances, *validation.instances]
+    def from_config(cls, **keys: Any) -> Self:
+        """From the keywords of `l2dive.train`."""
+        data = cls(**data_arguments(load_config("train", **keys)))
+        data.setup("fit")
         return data
 
-    def setup(self, stage: str) -> None:
+    def prepare_data(self) -> None:
+        self.setup(self.trainer.state.fn if self.trainer else "fit")
+
+    def setup(self, stage: str | None = "fit") -> None:
         module = self.trainer.lightning_module if self.trainer else None
-        if isinstance(module, DiverModule):
-            ours, theirs = self._source.architecture, module.architecture
-            if ours.bits != theirs.bits:
-                raise ConfigError(
-                    f"model.bits: the data has {ours.bits} and the module {theirs.bits}; give both the same"
-                )
-            for key in ("variable_features", "row_features"):
-                if without_beliefs(getattr(ours, key)) != without_beliefs(getattr(theirs, key)):
-                    raise ConfigError(f"{key}: the module reads others than the data holds; give both the same `model`")
-            graphs = self._source.graphs
-            if ours.scales_inputs != theirs.scales_inputs:
-                graphs = graphs.for_network(theirs)
-                for instance in self._instances:
-                    graphs.ensure(instance)
-            self._source = replace(self._source, graphs=graphs, architecture=theirs)  # Every graph holds the beliefs.
+        self._serve(getattr(module, "architecture", self.architecture))
+        with self.work.open_pool() as pool:
+            if stage in ("test", "predict"):
+                self._prepare_test(pool)
+            else:
+                self._prepare_fit(pool)
 
     def train_dataloader(self) -> DataLoader:
-        return self._loader(self._train, self._seed)
+        return self.loader("train", *self._rank_and_ranks)
 
     def val_dataloader(self) -> DataLoader:
-        return self._loader(self._valid, None)
+        return self.loader("valid", *self._rank_and_ranks)
 
-    def _loader(self, members: dict[str, GraphSize], seed: int | None) -> DataLoader:
-        options = self._options
-        rank, ranks = (self.trainer.global_rank, self.trainer.world_size) if self.trainer else (0, 1)
-        sizes = [size.variables + size.rows + size.edges for size in members.values()]
-        share = len(members) / (len(self._train) + len(self._valid)) / max(options.loader_workers, 1)
+    def test_dataloader(self) -> DataLoader:
+        return self.loader("test", *self._rank_and_ranks)
+
+    def predict_dataloader(self) -> DataLoader:
+        return self.test_dataloader()
+
+    def loader(self, split: str, rank: int = 0, ranks: int = 1) -> DataLoader:
+        if split not in self.examples:
+            self.setup("test" if split == "test" else "fit")
+        store = self.graphs
+        graphs = [StoredGraph(store.path(key), key, size) for key, size in self.examples[split].sizes.items()]
+        if split == "train":
+            graphs += self._states[self.states]
+        share = len(self.examples[split].instances) / sum(len(own.instances) for own in self.examples.values())
+        memory_bytes = int(self.memory_mb * 10**6 * share / max(self.loader_workers, 1))
+        solutions = self.work.labelling.cache_for(split).solutions
+        solution_set = self.work.labels.solutions
+        sizes = [graph.size.variables + graph.size.rows + graph.size.edges for graph in graphs]
+        seed = self.training_seed if split == "train" else None
         return DataLoader(
-            SampleDataset(self._source, list(members), int(options.memory_mb * 10**6 * share)),
-            batch_sampler=SizedBatches(sizes, options.batch_size, options.max_batch_size, seed, rank, ranks),
-            num_workers=options.loader_workers,
-            persistent_workers=options.loader_workers > 0,
+            SampleDataset(graphs, solutions, self.architecture, solution_set, memory_bytes, self.transform),
+            batch_sampler=SizedBatches(sizes, self.batch_size, self.max_batch_size, seed, rank, ranks),
+            num_workers=self.loader_workers,
+            persistent_workers=self.loader_workers > 0,
+            multiprocessing_context="fork" if self.loader_workers else None,  # joblib sets one that torch cannot use.
         )
+
+    def state_dict(self) -> dict[str, Any]:
+        """Tells a resumed run whether it has the data of its checkpoint."""
+        hashes = [[instance.content_hash for instance in split] for split in self.found.of.values()]
+        return {"instances": hashlib.sha256(repr(hashes).encode()).hexdigest()}
+
+    @property
+    def found(self) -> Instances:
+        """The training and validation instances, before any is solved."""
+        if self._found is None:
+            with self.work.open_pool() as pool:
+                self._found = self.work.instances(pool, "train", "valid")
+        return self._found
+
+    @property
+    def skipped(self) -> int:
+        return len(self.found.skipped) + sum(examples.skipped for examples in self.examples.values())
+
+    @property
+    def graphs(self) -> GraphStore:
+        return self.work.cache.graphs.for_network(self.architecture)
+
+    @property
+    def states(self) -> States:
+        training = self.examples["train"]
+        solutions = self.work.cache.solutions
+        count = affordable_states(training) if self._most_states is None else self._most_states
+        incumbents = self._most_incumbents
+        if not reads_incumbent(self.architecture) or not has_beaten_solutions(training, solutions):
+            incumbents = 0
+        elif incumbents is None:
+            incumbents = math.ceil(count / _STATES_PER_INCUMBENT)
+        return States(self.graphs, solutions, count, incumbents, self.work.seed)
+
+    @property
+    def _rank_and_ranks(self) -> tuple[int, int]:
+        return (self.trainer.global_rank, self.trainer.world_size) if self.trainer else (0, 1)
+
+    def _serve(self, architecture: Architecture) -> None:
+        before = self.graphs
+        self.architecture = architecture
+        if self.graphs != before:
+            self.examples = {}
+
+    def _prepare_fit(self, pool: Pool) -> None:
+        if "valid" not in self.solved:
+            labelling = self.work.labelling
+            self._found = self._found or self.work.instances(pool, "train", "valid")
+            splits = self._found.split("train"), self._found.split("valid")
+            self.solved["train"] = labelling.collect(splits[0], pool)
+            self.solved["valid"] = labelling.collect(splits[1], pool, self.solved["train"].solved)
+        if "valid" not in self.examples:
+            training = build_examples(self.solved["train"], self.graphs, pool)
+            validation = build_examples(self.solved["valid"], self.graphs, pool)
+            training, validation = with_some_validation(training, validation)
+            self._keep(train=training, valid=validation)
+        if (states := self.states) not in self._states:
+            self._states[states] = states.build(self.examples["train"].instances, pool)
+
+    def _prepare_test(self, pool: Pool) -> None:
+        if "test" not in self.solved:
+            self.solved["test"] = self.work.labelling.collect(self.work.instances(pool, "test").split("test"), pool)
+        if "test" not in self.examples:
+            self._keep(test=build_examples(self.solved["test"], self.graphs, pool))
+
+    def _keep(self, **splits: Examples) -> None:
+        for split, examples in splits.items():
+            needs = "have a fractional root LP, and a solution within collect.time_limit"
+            self.solved[split].split.require_some(examples.instances, needs)
+        self.examples |= splits
+
+
+def _checked(group: type[Group], keys: Keys) -> Group:
+    with naming_the_key(group.__name__.lower()):
+        return group.model_validate(keys or {})

@@ -1,22 +1,22 @@
-"""The sum over edges in the paper's convolution, with its gradient."""
+"""The message passing of the paper's convolution in one pass over the edges, for the CPU. A test holds it to PyG's."""
 
 from typing import Any
 
 import torch
 from torch import Tensor
+from torch_geometric.nn import MessagePassing
+from torch_geometric.utils import degree
 
 from l2dive.data.graph.edge_sums import EdgeSums
 
 
-def sum_over_edges(sources: Tensor, targets: Tensor, slope: Tensor, edge_index: Tensor, coefficient: Tensor) -> Tensor:
-    """For each target i, the sum of relu(sources[j] + targets[i] + coefficient * slope) over its edges (j, i)."""
-    sources, targets, slope = (terms.to(coefficient.dtype) for terms in (sources, targets, slope))
-    if coefficient.is_cpu and coefficient.dtype == torch.float32:
-        sums: Tensor = _Kernel.apply(sources, targets, slope, edge_index, coefficient)  # type: ignore[no-untyped-call]
-        return sums
-    source, target = edge_index
-    messages = torch.relu(sources[source] + targets[target] + coefficient[:, None] * slope)
-    return torch.zeros_like(targets).index_add(0, target, messages)
+def fused_propagate(
+    conv: MessagePassing, sources: Tensor, targets: Tensor, edge_index: Tensor, coefficient: Tensor
+) -> Tensor:
+    """Both layers of a message are linear. So the first can precede the edges, and the last can follow the sum."""
+    terms = conv.source(sources).float(), conv.target(targets).float(), conv.edge.weight[:, 0]
+    hidden = _Kernel.apply(*terms, edge_index, coefficient)  # type: ignore[no-untyped-call]
+    return torch.addr(hidden @ conv.output.weight.T, degree(edge_index[1], len(targets)), conv.output.bias)
 
 
 class _Kernel(torch.autograd.Function):

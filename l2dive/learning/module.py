@@ -1,138 +1,174 @@
-"""The LightningModule: a network and the KL loss at its temperature."""
+"""The LightningModule: a network, its loss and its optimiser."""
 
-import math
-from collections.abc import Sequence
-from dataclasses import replace
+import inspect
+import os
+import warnings
+from collections.abc import Callable, Iterable
+from functools import partial
+from pathlib import Path
 from typing import Any, Self
 
 import pytorch_lightning as pl
 import torch
-from numpy.typing import NDArray
 from torch import Tensor, nn
+from torch.optim import Optimizer
+from torch.optim.lr_scheduler import LRScheduler, ReduceLROnPlateau
 
-from l2dive.config.presets import compose
-from l2dive.config.schema import Model
-from l2dive.config.validation import validate
+from l2dive.config.compose import load_config
 from l2dive.data.graph.architecture import Architecture
-from l2dive.data.graph.bipartite import feature_names
-from l2dive.data.graph.own_features import is_own
-from l2dive.diving.diver import Diver
-from l2dive.diving.own_network import build_own_network, checked_logits, own_class, own_weights, try_out
+from l2dive.diving.diver import Diver, parts_of
+from l2dive.diving.own_network import checked_logits
 from l2dive.diving.parts import DiverParts
-from l2dive.errors import L2DiveError
-from l2dive.learning.loss import kl_divergence
-from l2dive.learning.paper_network import PaperNetwork
-from l2dive.learning.residual_network import ResidualNetwork
-from l2dive.learning.sample import BipartiteSample, without_labels
-from l2dive.own_code import resolve
+from l2dive.diving.rule import find_rule
+from l2dive.diving.settings import DiveSettings
+from l2dive.learning.architectures import architecture_of, describe, load_weights, network_of, weights_of
+from l2dive.learning.checkpoints import read_checkpoint, rebuilt
+from l2dive.learning.export_check import check_export
+from l2dive.learning.from_config import module_arguments, seeded
+from l2dive.learning.loss import VariationalLoss
+from l2dive.learning.sample import BipartiteSample
+from l2dive.migrations import CHECKPOINT
 
-CHECKPOINT_VERSION = 2
-# The share of training in which the rate rises. Longer steadies the first steps, and leaves fewer at a high rate.
-_WARM_UP = 0.05
-_ROUNDS = 3  # More let a variable see further, and each costs as much time as the first.
-_NETWORKS = {"paper": PaperNetwork, "residual": ResidualNetwork}
-
-
-def architecture_of(model: Model) -> Architecture:
-    """Imports the user's classes that it names."""
-    for key, names in model.own_code.items():
-        for name in names:
-            resolve(name, key)
-    of_variables, of_rows = feature_names()
-    of_variables = (*(of_variables if model.beliefs else without_beliefs(of_variables)), *model.extra_variable_features)
-    of_rows = (*of_rows, *model.extra_row_features)
-    architecture = Architecture(model.kind, model.width, model.rounds or _ROUNDS, model.bits, of_variables, of_rows)
-    architecture = replace(architecture, scales_inputs=model.scales_inputs)
-    if model.network:
-        architecture = replace(architecture, kind="own", width=0, rounds=0, network=model.network)
-    architecture.own_features.check()
-    return architecture
-
-
-def without_beliefs(features: Sequence[str]) -> tuple[str, ...]:
-    return tuple(name for name in features if is_own(name) or not name.startswith("belief_"))
-
-
-def hyperparameters_of(model: Model, temperature: float) -> dict[str, Any]:
-    """The arguments of `DiverModule`: plain types, so that checkpoints load with `weights_only=True`."""
-    optimiser = model.model_dump(include={"lr", "lr_schedule", "weight_decay"})
-    return {"architecture": architecture_of(model).as_dict(), "temperature": temperature, **optimiser}
+_ADAMW = partial(torch.optim.AdamW, lr=0.004, weight_decay=0.05)
 
 
 class DiverModule(pl.LightningModule):
-    """A network with its loss and optimiser. Get one from `from_config` or `load_from_checkpoint`."""
+    """Learns q_theta, a distribution over the integer variables of an LP. It logs `train/loss` and `valid/loss`.
+
+    Args:
+        network: maps a batch to logits. It may also be a `partial` of your class, or an `Architecture`.
+        optimizer: is called with the parameters.
+        scheduler: is called with the optimiser. One that takes `total_steps` steps after each batch, and any other
+            after each epoch.
+        loss: maps the logits and the batch to one value, or to one for each graph. By default it is the paper's.
+        rule: what steers the dives of `to_diver`.
+    """
 
     def __init__(
         self,
-        architecture: dict[str, Any],
-        lr: float,
-        temperature: float,
-        weight_decay: float = 0.0,
-        lr_schedule: str = "constant",
+        network: nn.Module | partial[nn.Module] | Architecture,
+        optimizer: Callable[..., Optimizer] = _ADAMW,
+        scheduler: Callable[..., LRScheduler] | None = None,
+        loss: Callable[[Tensor, BipartiteSample], Tensor] | None = None,
+        rule: str | None = None,
     ) -> None:
         super().__init__()
-        self.save_hyperparameters(logger=False)
-        self.architecture = Architecture(**architecture)
-        self.network: nn.Module
-        if self.architecture.network:
-            self.network = build_own_network(self.architecture)
-            try_out(self.network, self.architecture)
+        self.architecture = network if isinstance(network, Architecture) else architecture_of(network)
+        self.network = network if isinstance(network, nn.Module) else network_of(self.architecture)
+        self._hides_labels = self.architecture.network is not None and not isinstance(network, nn.Module)
+        self.make_optimizer = optimizer
+        self.make_scheduler = scheduler
+        self.loss = VariationalLoss() if loss is None else loss
+        self.rule = rule
+        self._resumed: dict[str, Any] | None = None
+        parts = {"optimizer": optimizer, "scheduler": scheduler, "loss": self.loss}
+        described = {key: None if part is None else describe(part) for key, part in parts.items()}
+        self.save_hyperparameters(
+            {"architecture": self.architecture.as_dict(), "rule": rule, **described}, logger=False
+        )
+
+    def forward(self, batch: BipartiteSample) -> Tensor:
+        """The logits, with a row for each variable and a column for each bit."""
+        graph = batch.read_by(self.architecture, self.dtype)
+        if self._hides_labels:  # As in a solve.
+            return checked_logits(self.network, graph.without_labels(), self.architecture)
+        logits: Tensor = self.network(graph)
+        return logits
+
+    def training_step(self, batch: BipartiteSample, batch_index: int) -> Tensor:
+        return self._logged_loss(batch, "train/loss")
+
+    def validation_step(self, batch: BipartiteSample, batch_index: int) -> Tensor:
+        return self._logged_loss(batch, "valid/loss")
+
+    def test_step(self, batch: BipartiteSample, batch_index: int) -> Tensor:
+        return self._logged_loss(batch, "test/loss")
+
+    def predict_step(self, batch: BipartiteSample, batch_index: int) -> Tensor:
+        """The chance of each bit. For a binary variable, the first column is the chance of the value 1."""
+        return self.forward(batch).float().sigmoid()
+
+    def configure_optimizers(self) -> Any:
+        optimizer = self.make_optimizer(self.parameters())
+        resumed, self._resumed = self._resumed, None
+        if resumed:
+            optimizer.load_state_dict(optimizer.state_dict() | {"state": resumed["moments"]})
+        if self.make_scheduler is None:
+            return optimizer
+        if "total_steps" in inspect.signature(self.make_scheduler).parameters:
+            steps = getattr(self.make_scheduler, "keywords", {}).get("total_steps")
+            scheduler = self.make_scheduler(optimizer, total_steps=steps or self.trainer.estimated_stepping_batches)
+            interval = "step"
         else:
-            self.network = _NETWORKS[self.architecture.kind](self.architecture)
+            scheduler = self.make_scheduler(optimizer)
+            interval = "epoch"
+        if resumed and not isinstance(scheduler, ReduceLROnPlateau):
+            with warnings.catch_warnings(action="ignore"):  # Torch expects a step of the optimiser before each.
+                for _ in range(resumed[interval]):
+                    scheduler.step()
+        schedule = {"scheduler": scheduler, "interval": interval, "monitor": "valid/loss", "strict": False}
+        return {"optimizer": optimizer, "lr_scheduler": schedule}
+
+    def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
+        checkpoint[CHECKPOINT.version_key] = CHECKPOINT.version
+
+    def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
+        """Lightning would restore the stored learning rate and schedule, even where the user has asked for others."""
+        stored = CHECKPOINT.migrated(dict(checkpoint), Path("checkpoint"))["hyper_parameters"]
+        is_same = all(stored[key] == self.hparams[key] for key in ("optimizer", "scheduler"))
+        has_schedule = bool(checkpoint.get("lr_schedulers")) or self.make_scheduler is None
+        if (is_same and has_schedule) or not checkpoint.get("optimizer_states"):
+            return
+        fits = stored["optimizer"]["_target_"] == self.hparams["optimizer"]["_target_"]
+        moments = checkpoint["optimizer_states"][0]["state"] if fits else {}
+        self._resumed = {"moments": moments, "step": checkpoint["global_step"], "epoch": checkpoint["epoch"] + 1}
+        checkpoint |= {"optimizer_states": [], "lr_schedulers": []}
+
+    def to_diver(self, rule: str | None = None) -> Diver:
+        """The present weights with the default dive settings, for `attach` or `save`."""
+        if rule:
+            find_rule(rule)
+        settings = DiveSettings().updated(rule=rule or self.rule)
+        parts = DiverParts(self.architecture, weights_of(self.network, self.architecture), settings)
+        check_export(self.network, parts)
+        return Diver(parts)
+
+    @classmethod
+    def from_diver(cls, diver: "str | os.PathLike[str] | Diver", **arguments: Any) -> Self:
+        """A diver's network and rule, to fine-tune. The other arguments are those of the constructor."""
+        parts = parts_of(diver)
+        module = cls(parts.architecture, **{"rule": parts.settings.rule, **arguments})
+        load_weights(module.network, module.architecture, parts.weights)
+        return module
 
     @classmethod
     def from_config(cls, **keys: Any) -> Self:
-        """Takes the keywords of `l2dive.train`, of which it uses `model` and `labels.temperature`."""
-        config = validate(compose(keys), "train")
-        return cls(**hyperparameters_of(config.model, config.labels.temperature))
+        """A new module from the keywords of `l2dive.train`."""
+        config = load_config("train", **keys)
+        with seeded(config.training_seed):
+            return cls(**module_arguments(config))
 
-    def to_diver(self) -> Diver:
-        """The present weights with the default dive settings, for `attach` or `save`."""
-        named = own_class(self.architecture) if self.architecture.network else _NETWORKS[self.architecture.kind]
-        if type(self.network) is not named:
-            other = type(self.network).__name__
-            raise L2DiveError(
-                f"network: a diver runs the class that `model` names, not {other}; give it as model.network"
-            )
-        return Diver(DiverParts(self.architecture, self.weights()))
+    @classmethod
+    def load_from_checkpoint(cls, checkpoint_path: Any, map_location: Any = None, **arguments: Any) -> Self:  # type: ignore[override]
+        """Of any release. It imports no code, so import your own classes first, or give them as `arguments`."""
+        checkpoint = read_checkpoint(Path(checkpoint_path))
+        stored = checkpoint["hyper_parameters"]
+        strict = arguments.pop("strict", True)
+        arguments.pop("weights_only", None)
+        for key in {"optimizer", "scheduler", "loss"} - arguments.keys():
+            arguments[key] = rebuilt(key, stored[key], checkpoint_path)
+        module = cls(**{"network": Architecture(**stored["architecture"]), "rule": stored["rule"], **arguments})
+        module.load_state_dict(checkpoint["state_dict"], strict)
+        return module.to(map_location or "cpu")
 
-    def training_step(self, batch: BipartiteSample, batch_index: int) -> Tensor:
-        return self._loss(batch, "train/loss")
+    @torch.no_grad()
+    def mean_loss(self, batches: Iterable[BipartiteSample]) -> float:
+        """Over the graphs, without a Trainer, so that it depends on no device or precision."""
+        self.eval()
+        losses = [self.loss(self(batch), batch).mean().expand(batch.num_graphs) for batch in batches]
+        return float(torch.cat(losses).mean())
 
-    def validation_step(self, batch: BipartiteSample, batch_index: int) -> Tensor:
-        return self._loss(batch, "valid/loss")
-
-    def configure_optimizers(self) -> torch.optim.Optimizer:
-        """Without weight decay this is the paper's Adam."""
-        return torch.optim.AdamW(self.parameters(), self.hparams["lr"], weight_decay=self.hparams["weight_decay"])
-
-    def on_train_batch_start(self, batch: BipartiteSample, batch_index: int) -> None:
-        # A function of progress alone, as size-limited batches make the number of steps vary between epochs.
-        trainer, factor = self.trainer, 1.0
-        if self.hparams["lr_schedule"] == "linear" and (trainer.max_epochs or 0) > 0:
-            epochs = self.current_epoch + (batch_index + 0.5) / trainer.num_training_batches
-            progress = min(epochs / (trainer.max_epochs or 1), 1.0)
-            factor = min(progress / _WARM_UP, (1 - progress) / (1 - _WARM_UP))
-        for group in trainer.optimizers[0].param_groups:
-            group["lr"] = self.hparams["lr"] * factor
-            group["weight_decay"] = self.hparams["weight_decay"]  # Resuming restores the old one.
-
-    def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
-        checkpoint["l2dive_format_version"] = CHECKPOINT_VERSION
-        checkpoint["l2dive_valid_loss"] = float(self.trainer.callback_metrics.get("valid/loss", math.inf))
-
-    def weights(self) -> dict[str, NDArray[Any]]:
-        if self.architecture.network:
-            return own_weights(self.network)
-        tensors = self.network.state_dict().items()
-        return {name: tensor.cpu().float().numpy().copy() for name, tensor in tensors if tensor.is_floating_point()}
-
-    def _loss(self, batch: BipartiteSample, name: str) -> Tensor:
-        if self.architecture.network:
-            logits = checked_logits(self.network, without_labels(batch), self.architecture)
-        else:
-            logits = self.network(batch)
-        losses = kl_divergence(logits.float(), batch, self.hparams["temperature"])
-        loss = losses.mean()
-        self.log(name, loss, batch_size=len(losses), on_step=False, on_epoch=True, sync_dist=True)
+    def _logged_loss(self, batch: BipartiteSample, name: str) -> Tensor:
+        loss = self.loss(self(batch).float(), batch).mean()
+        self.log(name, loss, batch_size=batch.num_graphs, on_step=False, on_epoch=True, prog_bar=True, sync_dist=True)
         return loss

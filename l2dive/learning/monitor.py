@@ -1,32 +1,42 @@
-"""Logging the dive gap while training runs."""
+"""A callback that dives on validation instances while training runs."""
 
-from typing import Protocol
+from typing import Any
 
 import pytorch_lightning as pl
 
-from l2dive.diving.parts import DiverParts
-from l2dive.learning.module import DiverModule
+from l2dive.data.parallel.local import LocalPool
+from l2dive.diving.diver import parts_of
+from l2dive.evaluation.methods import Learned
+from l2dive.evaluation.results import results_table
+from l2dive.evaluation.runner import BenchmarkRunner
+from l2dive.evaluation.summary import penalised_gaps
 
-
-class Judge(Protocol):
-    def gap_of(self, diver: DiverParts) -> float | None: ...
-
-    def close(self) -> None: ...
+_SECONDS_FOR_AN_INSTANCE = 300.0
 
 
 class DiveGapMonitor(pl.Callback):
-    def __init__(self, judge: Judge, every: int) -> None:
-        self._judge, self._every = judge, every
+    """Logs `valid/dive_gap_percent`, the mean gap of one dive on the first `instances`, `every` so many epochs."""
 
-    def on_train_epoch_end(self, trainer: pl.Trainer, pl_module: pl.LightningModule) -> None:
-        if not trainer.is_global_zero or (trainer.current_epoch + 1) % self._every:
+    def __init__(self, every: int = 5, instances: int = 8, dive_seconds: float | None = None) -> None:
+        self.every = every
+        self.instances = instances
+        self.dive_seconds = dive_seconds
+        self._pool: LocalPool | None = None
+
+    def on_train_epoch_end(self, trainer: Any, pl_module: Any) -> None:
+        if not self.every or (trainer.current_epoch + 1) % self.every or not trainer.is_global_zero:
             return
-        assert isinstance(pl_module, DiverModule)
-        gap = self._judge.gap_of(DiverParts(pl_module.architecture, pl_module.weights()))
-        if gap is not None:
-            figures = {"valid/dive_gap_percent": 100 * gap, "epoch": trainer.current_epoch}
-            for logger in trainer.loggers:
-                logger.log_metrics(figures, trainer.global_step)
+        work = trainer.datamodule.work
+        validation = trainer.datamodule.examples["valid"]
+        self._pool = self._pool or LocalPool(work.parallel.workers)
+        runner = BenchmarkRunner(
+            work.cache, self._pool, _SECONDS_FOR_AN_INSTANCE, [work.seed], dive_limit=self.dive_seconds
+        )
+        diver = parts_of(pl_module.to_diver())
+        rows = runner.dive([Learned("l2dive", diver.settings, diver)], validation.instances[: self.instances])
+        for gap in penalised_gaps(results_table(rows, validation.known)):
+            pl_module.log("valid/dive_gap_percent", 100 * gap, rank_zero_only=True)
 
-    def teardown(self, trainer: pl.Trainer, pl_module: pl.LightningModule, stage: str) -> None:
-        self._judge.close()
+    def teardown(self, trainer: Any, pl_module: Any, stage: str) -> None:
+        if self._pool:
+            self._pool.close()

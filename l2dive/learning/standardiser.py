@@ -27,6 +27,10 @@ class Standardiser(nn.Module):
         self.register_buffer("mean", torch.zeros(features))
         self.register_buffer("deviation", torch.ones(features))
 
+    def freeze(self) -> None:
+        """For weights that were trained on these scores."""
+        self.batches.fill_(_BATCHES)
+
     def forward(self, nodes: Tensor) -> Tensor:
         if self.training and len(nodes) and self.batches < _BATCHES:
             self.batches += 1

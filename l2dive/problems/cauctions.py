@@ -2,12 +2,13 @@
 
 import functools
 from collections.abc import Callable
+from typing import ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
 from pyscipopt import Model, quicksum
 
-from l2dive.problems.generator import Generator, require
+from l2dive.problems.generated import Generated, require
 
 Bundle = tuple[int, ...]
 Floats = NDArray[np.float64]
@@ -97,14 +98,14 @@ def _bids_of_one_bidder(
     return [(bundle, price(bundle)) for bundle in [first, *substitutes[:_MAX_SUBSTITUTES]]]
 
 
-GENERATOR = Generator(
-    cauctions,
-    sizes={
+class CombinatorialAuctions(Generated):
+    name = "cauctions"
+    build = staticmethod(cauctions)
+    sizes: ClassVar = {
         "tiny": {"items": 40, "bids": 150},
         "small": {"items": 100, "bids": 500},
         "medium": {"items": 200, "bids": 1000},
         "large": {"items": 300, "bids": 1500},
-    },
-    mix={"items": (60, 140), "bids": (300, 650), "add_item_probability": (0.6, 0.76)},
-    added={"variant": "described"},
-)
+    }
+    mix_ranges: ClassVar = {"items": (60, 140), "bids": (300, 650), "add_item_probability": (0.6, 0.76)}
+    added_parameters: ClassVar = {"variant": "described"}

@@ -1,9 +1,11 @@
 """Capacitated facility location (Cornuéjols et al. 1991)."""
 
+from typing import ClassVar
+
 import numpy as np
 from pyscipopt import Model, quicksum
 
-from l2dive.problems.generator import Generator, require
+from l2dive.problems.generated import Generated, require
 
 
 def facilities(rng: np.random.Generator, customers: int, facilities: int, capacity_ratio: float = 5.0) -> Model:
@@ -34,13 +36,13 @@ def facilities(rng: np.random.Generator, customers: int, facilities: int, capaci
     return model
 
 
-GENERATOR = Generator(
-    facilities,
-    sizes={
+class FacilityLocation(Generated):
+    name = "facilities"
+    build = staticmethod(facilities)
+    sizes: ClassVar = {
         "tiny": {"customers": 15, "facilities": 15},
         "small": {"customers": 100, "facilities": 100},
         "medium": {"customers": 200, "facilities": 100},
         "large": {"customers": 400, "facilities": 100},
-    },
-    mix={"customers": (25, 80), "facilities": (25, 70), "capacity_ratio": (3.5, 6.5)},
-)
+    }
+    mix_ranges: ClassVar = {"customers": (25, 80), "facilities": (25, 70), "capacity_ratio": (3.5, 6.5)}

@@ -21,12 +21,22 @@ SPLIT_FOLDERS = {
 }
 
 
-def find_instance_files(folder: Path) -> dict[str, Path]:
-    if not folder.is_dir():
-        raise ConfigError(f"problem.path: {folder} is not a folder")
-    if not (found := instance_files(folder)):
-        raise ConfigError(f"problem.path: {folder} holds no .lp or .mps file, plain or compressed")
-    return found
+class Folder:
+    """The .lp and .mps files in a folder, at any depth. Without train/, valid/ and test/, the shares split them."""
+
+    name = "files"
+
+    def __init__(self, path: str | os.PathLike[str], valid_share: float = 0.1, test_share: float = 0.2) -> None:
+        self.path = Path(path).expanduser().absolute()
+        self.valid_share = valid_share
+        self.test_share = test_share
+
+    def files(self) -> dict[str, Path]:
+        if not self.path.is_dir():
+            raise ConfigError(f"problem.path: {self.path} is not a folder")
+        if not (found := instance_files(self.path)):
+            raise ConfigError(f"problem.path: {self.path} holds no .lp or .mps file, plain or compressed")
+        return found
 
 
 def instance_files(folder: Path, known: Container[str] = ()) -> dict[str, Path]:
@@ -51,12 +61,12 @@ def declared_split(name: str) -> str:
 
 
 def drop_duplicates(instances: Iterable[Instance]) -> tuple[list[Instance], list[Skipped]]:
-    """Of equal files, the one in the test split stays, so that nothing is trained on what it is tested on."""
+    """Of files with one model, that of the test split stays, so that nothing is trained on what it is tested on."""
     rank = {"test": 0, "valid": 1, "train": 2, UNSPLIT: 3}
     kept: dict[str, Instance] = {}
     skipped = []
     for instance in sorted(instances, key=lambda instance: (rank[declared_split(instance.name)], instance.name)):
-        original = kept.setdefault(instance.content_hash, instance)
+        original = kept.setdefault(instance.model_hash, instance)
         if original is not instance:
             skipped.append(Skipped(instance.name, f"{instance.path}: a duplicate of {original.name}"))
     return list(kept.values()), skipped

@@ -1,86 +1,64 @@
-"""Generated instances: which one is which, and writing them to the cache."""
+"""The base of the generated problems: which instance is which, and writing it to the cache."""
 
 import gzip
 import hashlib
-import importlib
 import inspect
 import json
-import tempfile
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from pyscipopt import Model
 
+from l2dive import problems
 from l2dive.errors import ConfigError
 from l2dive.io.storage import write_atomically
 from l2dive.own_code import resolve
-from l2dive.problems.generator import Generator
-
-BUILT_IN = (
-    "setcover",
-    "cauctions",
-    "facilities",
-    "indset",
-    "load_balancing",
-    "nn_verification",
-    "network_design",
-    "mnist_verification",
-    "routing",
-    "lot_sizing",
-)
+from l2dive.scip.files import text_written_by
 
 
-def find_generator(name: str) -> Generator:
-    if name in BUILT_IN:
-        generator: Generator = importlib.import_module(f"l2dive.problems.{name}").GENERATOR
-        return generator
-    if "." not in name:
-        raise ConfigError(f"problem: '{name}' is not one of {', '.join(BUILT_IN)}, files, and has no problem.generator")
-    return Generator(resolve(name, "problem.generator"))
+class Generated:
+    """Instance i of a split depends on the parameters, the seed, the split and i alone.
 
-
-@dataclass(frozen=True)
-class Family:
-    """Instance i of a split depends on these fields, the split and i alone."""
+    Args:
+        size: `tiny`, `small` (the paper's), `medium` or `large`.
+        params: arguments of the generator that replace those of the size.
+        mix: the share of training instances whose parameters are drawn from `mix_ranges`.
+    """
 
     name: str
-    generator: Generator
-    parameters: Mapping[str, Any]
-    seed: int
-    mix: float = 0.0
-    """The share of training instances whose parameters are drawn from the generator's ranges."""
-    mix_ranges: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+    build: Callable[..., Model]
+    """Called as `build(rng, **parameters)`; all randomness comes from `rng`."""
+    sizes: ClassVar[Mapping[str, Mapping[str, Any]]] = {}
+    mix_ranges: ClassVar[Mapping[str, tuple[float, float]]] = {}
+    revision = 0
+    """Raised when a correction changes instances, so that caches do not go on serving the faulty ones."""
+    added_parameters: ClassVar[Mapping[str, Any]] = {}
+    """The parameters seed each instance. So these, which some releases lack, count only at another value."""
+    takes_split = False
+    """Whether `build` gets the split's name after `rng`, to keep the splits' source data apart."""
 
-    @classmethod
-    def of(
-        cls,
-        name: str,
-        size: str = "small",
-        seed: int = 0,
-        *,
-        generator: str | None = None,
-        overrides: Mapping[str, Any] | None = None,
-        mix: float = 0.0,
-    ) -> "Family":
-        found = find_generator(generator or name)
-        parameters = {**found.sizes.get(size, {}), **(overrides or {})}
-        leading = [None] * (1 + found.takes_split)
+    def __init__(self, size: str = "small", params: Mapping[str, Any] | None = None, mix: float = 0.0) -> None:
+        if self.sizes and size not in self.sizes:
+            raise ConfigError(f"problem.size: '{size}' is not one of {', '.join(self.sizes)}")
+        self.mix = mix
+        self.parameters = self._with_defaults({**self.sizes.get(size, {}), **(params or {})})
+
+    def model(self, split: str, index: int, seed: int = 0) -> Model:
+        parameters = self.parameters_of(split, index, seed)
+        rng = _rng_for(seed, self.name, parameters, split, index)
+        leading = (rng, split) if self.takes_split else (rng,)
         try:
-            bound = inspect.signature(found.build).bind(*leading, **parameters)
-        except TypeError as error:
-            raise ConfigError(f"problem.params: the generator of {name} {error}") from None
-        bound.apply_defaults()
-        defaults = dict(list(bound.arguments.items())[len(leading) :])
-        # The parameters seed each instance, so one that is added later must not show at its old value.
-        kept = {key: value for key, value in (defaults | parameters).items() if (key, value) not in found.added.items()}
-        return cls(name, found, kept, seed, mix, found.mix)
+            return self.build(*leading, **parameters)
+        except ConfigError:
+            raise
+        except (ValueError, TypeError) as error:
+            raise ConfigError(f"problem.params: {error} (given {parameters})") from None
 
-    def parameters_of(self, split: str, index: int) -> dict[str, Any]:
+    def parameters_of(self, split: str, index: int, seed: int = 0) -> dict[str, Any]:
         parameters = dict(self.parameters)
-        rng = _rng_for("mix", self.seed, self.name, split, index)
+        rng = _rng_for("mix", seed, self.name, split, index)
         if split == "train" and rng.random() < self.mix:
             for key, (low, high) in self.mix_ranges.items():
                 whole = isinstance(low, int) and isinstance(high, int)
@@ -88,32 +66,60 @@ class Family:
                 parameters[key] = drawn.item()
         return parameters
 
-    def build(self, split: str, index: int) -> Model:
-        parameters = self.parameters_of(split, index)
-        rng = _rng_for(self.seed, self.name, parameters, split, index)
-        try:
-            return self.generator.build(rng, *([split] if self.generator.takes_split else []), **parameters)
-        except ConfigError:
-            raise
-        except (ValueError, TypeError) as error:
-            raise ConfigError(f"problem.params: {error} (given {parameters})") from None
-
-    def folder(self, data_dir: Path) -> Path:
+    def folder(self, data_dir: Path, seed: int = 0) -> Path:
         mixing = [self.mix, self.mix_ranges] if self.mix else None
-        revision = [self.generator.revision] if self.generator.revision else []
-        digest = _digest(self.seed, self.parameters, mixing, *revision)
+        revision = [self.revision] if self.revision else []
+        digest = _digest(seed, self.parameters, mixing, *revision)
         return data_dir / "instances" / f"{self.name}-{digest.hex()[:10]}"
 
-    def path(self, data_dir: Path, split: str, index: int) -> Path:
-        return self.folder(data_dir) / split / f"{self.name}_{index:05d}.lp.gz"
+    def path(self, data_dir: Path, split: str, index: int, seed: int = 0) -> Path:
+        return self.folder(data_dir, seed) / split / f"{self.name}_{index:05d}.lp.gz"
 
-    def write(self, data_dir: Path, member: tuple[str, int]) -> None:
-        model = self.build(*member)
-        with tempfile.TemporaryDirectory(prefix="l2dive-") as folder:
-            plain = Path(folder) / "instance.lp"
-            model.hideOutput()
-            model.writeProblem(str(plain), verbose=False)
-            write_atomically(self.path(data_dir, *member), gzip.compress(plain.read_bytes(), 4, mtime=0))
+    def write(self, data_dir: Path, split: str, index: int, seed: int = 0) -> Path:
+        model = self.model(split, index, seed)
+        model.hideOutput()
+        path = self.path(data_dir, split, index, seed)
+        text = text_written_by(lambda file: model.writeProblem(file, verbose=False), ".lp", "End")
+        write_atomically(path, gzip.compress(text.encode(), 4, mtime=0))
+        return path
+
+    def _with_defaults(self, given: Mapping[str, Any]) -> dict[str, Any]:
+        leading = [None, None] if self.takes_split else [None]
+        try:
+            bound = inspect.signature(self.build).bind(*leading, **given)
+        except TypeError as error:
+            raise ConfigError(f"problem.params: the generator of {self.name} {error}") from None
+        bound.apply_defaults()
+        parameters = dict(list(bound.arguments.items())[len(leading) :]) | dict(given)
+        return {key: value for key, value in parameters.items() if (key, value) not in self.added_parameters.items()}
+
+
+class OwnGenerator(Generated):
+    """Instances from a function of yours, or from its dotted name. They are cached by `name`, `params` and seed."""
+
+    def __init__(
+        self, name: str, generator: Callable[..., Model] | str, params: Mapping[str, Any] | None = None
+    ) -> None:
+        self.name = name
+        self.build = resolve(generator, "problem.generator") if isinstance(generator, str) else generator
+        super().__init__(params=params)
+
+
+def built_in(name: str, size: str = "small", params: Mapping[str, Any] | None = None, mix: float = 0.0) -> Generated:
+    if name not in problems.BUILT_IN:
+        raise ConfigError(f"problem.names: '{name}' is not one of {', '.join(problems.BUILT_IN)}")
+    problem: Generated = getattr(problems, problems.BUILT_IN[name])(size, params, mix)
+    return problem
+
+
+def require(condition: bool, message: str) -> None:
+    if not condition:
+        raise ValueError(message)
+
+
+def order_numbers(rng: np.random.Generator, count: int | np.integer) -> list[str]:
+    """Names that no other day is likely to share, so that past solutions cannot be matched by name."""
+    return [str(number) for number in rng.choice(10**6, int(count), replace=False)]
 
 
 def _digest(*key: Any) -> bytes:
@@ -122,3 +128,25 @@ def _digest(*key: Any) -> bytes:
 
 def _rng_for(*key: Any) -> np.random.Generator:
     return np.random.default_rng(int.from_bytes(_digest(*key), "big"))
+
+
+# TRANSITION
+BUILT_IN = tuple(problems.BUILT_IN)
+
+
+class Family:
+    def __init__(self, problem: Generated, seed: int) -> None:
+        self.problem, self.seed, self.parameters = problem, seed, problem.parameters
+
+    @classmethod
+    def of(cls, name: str, size: str = "small", seed: int = 0, *, overrides: Any = None, mix: float = 0.0) -> "Family":
+        return cls(built_in(name, size, overrides, mix), seed)
+
+    def build(self, split: str, index: int) -> Model:
+        return self.problem.model(split, index, self.seed)
+
+    def path(self, data_dir: Path, split: str, index: int) -> Path:
+        return self.problem.path(data_dir, split, index, self.seed)
+
+    def write(self, data_dir: Path, member: tuple[str, int]) -> None:
+        self.problem.write(data_dir, *member, self.seed)

@@ -1,10 +1,12 @@
 """Maximum independent set on Barabási-Albert graphs, with clique rows."""
 
+from typing import ClassVar
+
 import networkx as nx
 import numpy as np
 from pyscipopt import Model, quicksum
 
-from l2dive.problems.generator import Generator, require
+from l2dive.problems.generated import Generated, require
 
 
 def indset(rng: np.random.Generator, nodes: int, affinity: int = 4) -> Model:
@@ -40,13 +42,13 @@ def _greedy_clique_partition(graph: nx.Graph) -> list[list[int]]:
     return cliques
 
 
-GENERATOR = Generator(
-    indset,
-    sizes={
+class IndependentSet(Generated):
+    name = "indset"
+    build = staticmethod(indset)
+    sizes: ClassVar = {
         "tiny": {"nodes": 120, "affinity": 6},
         "small": {"nodes": 500},
         "medium": {"nodes": 1000},
         "large": {"nodes": 1500},
-    },
-    mix={"nodes": (200, 480), "affinity": (4, 5)},
-)
+    }
+    mix_ranges: ClassVar = {"nodes": (200, 480), "affinity": (4, 5)}

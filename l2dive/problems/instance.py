@@ -11,6 +11,8 @@ class Instance:
     name: str
     path: Path
     content_hash: str
+    model_hash: str = ""
+    """The same for files that differ only in how they were saved."""
 
 
 @dataclass(frozen=True)

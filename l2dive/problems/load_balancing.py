@@ -1,12 +1,12 @@
 """Workload apportionment that survives the loss of any one worker (ML4CO 2021, Gasse et al. 2022)."""
 
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from pyscipopt import Model, quicksum
 
-from l2dive.problems.generator import Generator, require
+from l2dive.problems.generated import Generated, require
 
 # Draws of one workload, and of a whole instance. More serve tighter parameters, and refuse hopeless ones later.
 _ATTEMPTS = 1000
@@ -89,13 +89,13 @@ def _model_of(centre: _Centre) -> Model:
     return model
 
 
-GENERATOR = Generator(
-    load_balancing,
-    sizes={
+class LoadBalancing(Generated):
+    name = "load_balancing"
+    build = staticmethod(load_balancing)
+    sizes: ClassVar = {
         "tiny": {"workers": 40, "light_workloads": 4, "heavy_workloads": 1, "usual_chance": 0.5, "load_scale": 0.2},
         "small": {"workers": 1000, "light_workloads": 50, "heavy_workloads": 10},
         "medium": {"workers": 1500, "light_workloads": 75, "heavy_workloads": 15, "usual_chance": 0.08},
         "large": {"workers": 2000, "light_workloads": 100, "heavy_workloads": 20, "usual_chance": 0.06},
-    },
-    revision=1,
-)
+    }
+    revision = 1

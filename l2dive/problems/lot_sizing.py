@@ -1,9 +1,11 @@
 """Capacitated lot sizing with setup times (Trigeiro, Thomas and McClain 1989), for new items each day."""
 
+from typing import ClassVar
+
 import numpy as np
 from pyscipopt import Model, quicksum
 
-from l2dive.problems.generator import Generator, order_numbers, require
+from l2dive.problems.generated import Generated, order_numbers, require
 
 _OVERTIME_COST = 50
 
@@ -41,13 +43,13 @@ def lot_sizing(rng: np.random.Generator, items: int, periods: int, spread: int =
     return model
 
 
-GENERATOR = Generator(
-    lot_sizing,
-    sizes={
+class LotSizing(Generated):
+    name = "lot_sizing"
+    build = staticmethod(lot_sizing)
+    sizes: ClassVar = {
         "tiny": {"items": 4, "periods": 6, "spread": 1},
         "small": {"items": 30, "periods": 20, "spread": 4},
         "medium": {"items": 60, "periods": 30, "spread": 8},
         "large": {"items": 120, "periods": 40, "spread": 16},
-    },
-    mix={"items": (18, 30), "periods": (12, 20), "usage": (0.9, 1.0)},
-)
+    }
+    mix_ranges: ClassVar = {"items": (18, 30), "periods": (12, 20), "usage": (0.9, 1.0)}

@@ -4,11 +4,13 @@ A stand-in for the set of Nair et al. 2020, which verifies that architecture. be
 the weights.
 """
 
+from typing import ClassVar
+
 import numpy as np
 from pyscipopt import SCIP_PARAMSETTING, Model
 from scipy import ndimage
 
-from l2dive.problems.generator import Generator, require
+from l2dive.problems.generated import Generated, require
 from l2dive.problems.mnist import classifier_layers, digits
 from l2dive.problems.verification_model import Floats, logits_of, verification_model
 from l2dive.scip.root import at_root
@@ -48,8 +50,13 @@ def _is_trivial(model: Model) -> bool:
     return not is_open
 
 
-GENERATOR = Generator(
-    mnist_verification,
-    sizes={"tiny": {"radius": 0.02}, "small": {"radius": 0.1}, "medium": {"radius": 0.15}, "large": {"radius": 0.2}},
-    takes_split=True,
-)
+class MnistVerification(Generated):
+    name = "mnist_verification"
+    build = staticmethod(mnist_verification)
+    sizes: ClassVar = {
+        "tiny": {"radius": 0.02},
+        "small": {"radius": 0.1},
+        "medium": {"radius": 0.15},
+        "large": {"radius": 0.2},
+    }
+    takes_split = True

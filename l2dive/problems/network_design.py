@@ -1,9 +1,11 @@
 """Fixed-charge network design as a daily problem: one network, and new demands each day."""
 
+from typing import ClassVar
+
 import numpy as np
 from pyscipopt import Model, quicksum
 
-from l2dive.problems.generator import Generator, require
+from l2dive.problems.generated import Generated, require
 
 
 def network_design(
@@ -41,12 +43,12 @@ def network_design(
     return model
 
 
-GENERATOR = Generator(
-    network_design,
-    sizes={
+class NetworkDesign(Generated):
+    name = "network_design"
+    build = staticmethod(network_design)
+    sizes: ClassVar = {
         "tiny": {"nodes": 7, "arcs": 28, "commodities": 8},
         "small": {"nodes": 15, "arcs": 120, "commodities": 30},
         "medium": {"nodes": 20, "arcs": 230, "commodities": 50},
         "large": {"nodes": 30, "arcs": 520, "commodities": 100},
-    },
-)
+    }

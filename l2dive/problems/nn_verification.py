@@ -7,13 +7,14 @@ A stand-in for the MNIST set of Nair et al. 2020: the same formulation, for a ne
 import functools
 import warnings
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
 from pyscipopt import Model
 from threadpoolctl import threadpool_limits
 
-from l2dive.problems.generator import Generator, require
+from l2dive.problems.generated import Generated, require
 from l2dive.problems.verification_model import Floats, logits_of, verification_model
 
 # More give a better classifier, and leave fewer unseen images to verify.
@@ -68,12 +69,12 @@ def nn_verification(rng: np.random.Generator, width: int, depth: int, radius: fl
     return verification_model("nn_verification", classifier.layers, image, label, radius)
 
 
-GENERATOR = Generator(
-    nn_verification,
-    sizes={
+class NNVerification(Generated):
+    name = "nn_verification"
+    build = staticmethod(nn_verification)
+    sizes: ClassVar = {
         "tiny": {"width": 10, "depth": 2},
         "small": {"width": 32, "depth": 2},
         "medium": {"width": 48, "depth": 2},
         "large": {"width": 48, "depth": 3},
-    },
-)
+    }

@@ -1,11 +1,12 @@
 """Capacitated vehicle routing with load variables (Miller, Tucker and Zemlin 1960), for new stops each day."""
 
 import itertools
+from typing import ClassVar
 
 import numpy as np
 from pyscipopt import Model, quicksum
 
-from l2dive.problems.generator import Generator, order_numbers, require
+from l2dive.problems.generated import Generated, order_numbers, require
 
 _LARGEST_DEMAND = 9
 
@@ -33,13 +34,13 @@ def routing(rng: np.random.Generator, stops: int, spread: int = 0, capacity: int
     return model
 
 
-GENERATOR = Generator(
-    routing,
-    sizes={
+class Routing(Generated):
+    name = "routing"
+    build = staticmethod(routing)
+    sizes: ClassVar = {
         "tiny": {"stops": 7, "spread": 1, "capacity": 20},
         "small": {"stops": 37, "spread": 5},
         "medium": {"stops": 74, "spread": 10},
         "large": {"stops": 148, "spread": 20},
-    },
-    mix={"stops": (22, 37), "capacity": (30, 50)},
-)
+    }
+    mix_ranges: ClassVar = {"stops": (22, 37), "capacity": (30, 50)}

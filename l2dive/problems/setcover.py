@@ -1,9 +1,11 @@
 """Set cover (Balas and Ho 1980)."""
 
+from typing import ClassVar
+
 import numpy as np
 from pyscipopt import Model, quicksum
 
-from l2dive.problems.generator import Generator, require
+from l2dive.problems.generated import Generated, require
 
 
 def setcover(rng: np.random.Generator, rows: int, columns: int, density: float = 0.05, max_cost: int = 100) -> Model:
@@ -25,13 +27,13 @@ def setcover(rng: np.random.Generator, rows: int, columns: int, density: float =
     return model
 
 
-GENERATOR = Generator(
-    setcover,
-    sizes={
+class SetCover(Generated):
+    name = "setcover"
+    build = staticmethod(setcover)
+    sizes: ClassVar = {
         "tiny": {"rows": 120, "columns": 150, "density": 0.08},
         "small": {"rows": 500, "columns": 1000},
         "medium": {"rows": 1000, "columns": 1000},
         "large": {"rows": 2000, "columns": 1000},
-    },
-    mix={"rows": (250, 650), "columns": (500, 1300), "density": (0.025, 0.09)},
-)
+    }
+    mix_ranges: ClassVar = {"rows": (250, 650), "columns": (500, 1300), "density": (0.025, 0.09)}

@@ -11,11 +11,12 @@ from tests.support import AWKWARD, QUICK_OVERRIDES, ROOT, cli
     [
         ("train model.widht=3", "model.widht: no such key; did you mean model.width?"),
         ("train problem=setcovr", "problem: 'setcovr' is not one of cauctions"),
-        ("train trainer.max_epoch=3", "trainer.max_epoch: Lightning's Trainer has no such argument"),
+        ("evaluate model.rule=dual", "model.rule: has no effect on `evaluate`"),
+        ("evaluate -m rule=dual,random dive.model_weight=0.2,0.4", "dive.model_weight: has no effect under rule=dual"),
         ("train -m model.lr=0.1,-1", "model.lr: must be greater than 0"),
         ("train model.lr=0.1,0.2", "needs -m"),
         ("evaluate problem=files problem.path=.", "diver: name a diver file"),
-        ("evaluate rule=duel", "rule: must be one of"),
+        ("evaluate rule=duel", "rule: 'duel' is not one of auto, bulk"),
         ("collect collect.settings.limits/gapp=1", "collect.settings.limits/gapp: SCIP has no such parameter"),
         ("solve instance=none.lp diver=setcover", "none.lp: no such file"),
         ("solve model.lp", "model.lp: key=value is expected"),
@@ -48,10 +49,12 @@ def test_solve_with_awkward_paths_and_names(tmp_path):
     assert len(list(tmp_path.iterdir())) == 2
 
 
-def test_solve_without_a_solution_writes_nothing_and_fails(tmp_path):
+def test_solve_without_a_solution_fails_and_moves_the_earlier_one_aside(tmp_path):
+    (tmp_path / "a.sol").write_text("x 1")
     (tmp_path / "a.lp").write_text("Minimize\n x\nSubject To\n x >= 2\nBinary\n x\nEnd\n")
     assert "infeasible" in cli("solve", "instance=a.lp", "diver=setcover", "solution=a.sol", cwd=tmp_path, status=1)
     assert not (tmp_path / "a.sol").exists()
+    assert (tmp_path / "a.sol.previous").read_text() == "x 1"
 
 
 def test_generated_instances_load_as_files(tmp_path):

@@ -22,7 +22,7 @@ class Mark(l2dive.Search):
     def run(self, scene, seconds):
         open("searched", "w").close()
 """
-SMOKE = ["experiment=smoke", "logger=none", "parallel.workers=1", "calibration.instances=1", *QUICK_OVERRIDES]
+SMOKE = ["experiment=smoke", "logger=none", "parallel.workers=1", *QUICK_OVERRIDES]
 NAMES = ["rule=mine.Up", "schedule.searches=[dive,mine.Mark]"]
 
 
@@ -38,7 +38,7 @@ def stored_names(run):
 
 
 def test_train_then_evaluate(folder):
-    cli("train", *SMOKE, *NAMES, "hydra.run.dir=run", cwd=folder)
+    cli("train", *SMOKE, *NAMES, "calibration.instances=1", "hydra.run.dir=run", cwd=folder)
     assert stored_names(folder / "run") == ("mine.Up", ["dive", "mine.Mark"])
     tried = pd.read_csv(folder / "run" / "validation.csv").set_index("method")
     assert (tried.errors["l2dive-mine.Up"], tried.no_solution["l2dive-mine.Up"]) == (0, 0)

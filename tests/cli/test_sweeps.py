@@ -1,4 +1,5 @@
 import json
+import os
 import re
 
 import pandas as pd
@@ -9,8 +10,8 @@ from wandb.proto.wandb_internal_pb2 import Record
 from l2dive.diving.diver_file import load_parts
 from tests.support import QUICK_OVERRIDES, cli
 
-SMOKE = ["experiment=smoke", "parallel.workers=1", "calibration.instances=0", "hydra.sweep.dir=sweep"]
-NO_DIVES = ["selection.instances=0", "selection.monitor_every=0"]
+SMOKE = ["experiment=smoke", "parallel.workers=1", "hydra.sweep.dir=sweep"]
+NO_DIVES = ["calibration.instances=0", "selection.instances=0", "selection.monitor_every=0"]
 BLOCK, HEADER = 32768, 7
 
 
@@ -34,24 +35,34 @@ def read_offline_run(folder):
         "config": {item.key: json.loads(item.value_json) for item in run.config.update},
         "logged": [item.key or item.nested_key[0] for record in records for item in record.history.item],
         "artifacts": {record.artifact.type: record.artifact.name for record in records if record.HasField("artifact")},
+        "digests": {record.artifact.type: record.artifact.digest for record in records if record.HasField("artifact")},
     }
 
 
-def test_a_training_sweep(tmp_path):
-    output = cli("train", "-m", "lr_grid=paper", "problem=setcover,cauctions", *SMOKE, cwd=tmp_path)
+def test_a_training_sweep_and_an_evaluation_that_links_to_it(tmp_path):
+    arguments = ["lr_grid=paper", "training_seed=0,1", "calibration.instances=0", *QUICK_OVERRIDES]
+    output = cli("train", "-m", *arguments, *SMOKE, cwd=tmp_path)
     table = pd.read_csv(tmp_path / "sweep" / "summary.csv")
-    assert len(table) == 6
-    for problem, jobs in table.groupby("problem"):
-        best = jobs.sort_values(["validation_gap_percent", "validation_loss"]).iloc[0]
-        assert re.search(f"Best diver for {problem} .*{re.escape(best.diver)}", output)
+    assert table.seeds.tolist() == [2, 2, 2]
+    assert (table.validation_loss_standard_error > 0).all()
+    best = table.sort_values(["validation_gap_percent", "validation_loss"]).iloc[0]
+    assert re.search(f"Best diver for setcover .*{re.escape(best.diver)}", output)
+    assert sum(map(int, re.findall(r"(\d+) solved now", output))) == 8
 
     runs = [read_offline_run(tmp_path / "sweep" / str(job)) for job in range(6)]
     assert len({run["run"].run_id for run in runs}) == 6
     assert {(run["run"].run_group, run["run"].job_type) for run in runs} == {("sweep", "train")}
     assert {run["config"]["model"]["lr"] for run in runs} == {1e-2, 1e-3, 1e-4}
-    assert {"train/loss", "valid/loss", "valid/dive_gap_percent", "validation"} <= set(runs[0]["logged"])
+    assert {"train/loss", "valid/loss", "valid/dive_gap_percent", "validation", "lr-AdamW"} <= set(runs[0]["logged"])
     assert runs[0]["artifacts"]["model"].startswith("diver-")
     assert "Warning" not in output
+
+    arguments = ["diver=sweep/0", "rule=dual", "harness.baselines=false", "hydra.run.dir=~/run", *QUICK_OVERRIDES]
+    cli("evaluate", *arguments, *SMOKE, cwd=tmp_path, env={**os.environ, "HOME": str(tmp_path / "home")})
+    run = read_offline_run(tmp_path / "home" / "run")
+    assert run["config"]["training"]["model"] == runs[0]["config"]["model"]
+    assert run["digests"]["model"] == runs[0]["digests"]["model"]
+    assert "gap_percent/l2dive" in run["logged"]
 
 
 def test_an_evaluation_sweep_under_joblib_shares_one_cache(tmp_path):
@@ -88,7 +99,13 @@ def test_submitit(tmp_path):
 
 
 def test_ddp_in_a_sweep_runs_each_job_once_and_logs_on_rank_0(tmp_path):
-    ddp = ["trainer.devices=2", "trainer.strategy=ddp", "data.batch_size=2", "selection.instances=0"]
+    ddp = [
+        "trainer=ddp",
+        "trainer.accelerator=cpu",
+        "calibration.instances=0",
+        "data.batch_size=2",
+        "selection.instances=0",
+    ]
     output = cli("train", "-m", "model.lr=0.01,0.001", *ddp, *QUICK_OVERRIDES, *SMOKE, cwd=tmp_path)
     assert output.count("Trained on") == 2
     for job in ("0", "1"):
@@ -98,7 +115,14 @@ def test_ddp_in_a_sweep_runs_each_job_once_and_logs_on_rank_0(tmp_path):
     assert load_parts(tmp_path / "sweep" / "0").identity != load_parts(tmp_path / "sweep" / "1").identity
 
 
-def test_a_failed_job_leaves_the_summary_of_the_others(tmp_path):
-    arguments = ["diver=setcover,absent", "harness.baselines=false", "logger=none", *QUICK_OVERRIDES, *SMOKE]
-    cli("evaluate", "-m", *arguments, cwd=tmp_path, status=1)
+def test_a_failed_job_leaves_the_summary_of_the_others_and_none_of_an_earlier_sweep(tmp_path):
+    arguments = ["harness.baselines=false", "logger=none", "hydra.sweep.subdir=job/${hydra.job.num}"]
+    cli("evaluate", "-m", "diver=setcover,indset,cauctions", *arguments, *QUICK_OVERRIDES, *SMOKE, cwd=tmp_path)
+    cli("evaluate", "-m", "diver=setcover,absent", *arguments, *QUICK_OVERRIDES, *SMOKE, cwd=tmp_path, status=1)
     assert set(pd.read_csv(tmp_path / "sweep" / "summary.csv").job) == {"#0 diver='setcover'"}
+
+
+def test_training_under_joblib_with_loader_workers(tmp_path):
+    arguments = ["hydra/launcher=joblib", "hydra.launcher.n_jobs=2", "data.loader_workers=1", "logger=none"]
+    cli("train", "-m", *arguments, *QUICK_OVERRIDES, *SMOKE, *NO_DIVES, cwd=tmp_path)
+    assert load_parts(tmp_path / "sweep" / "0").weights

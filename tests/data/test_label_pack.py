@@ -7,8 +7,7 @@ import pytest
 
 from benchmarks.label_pack import pack, read_pack, unpack
 from benchmarks.table import BenchmarkError
-from l2dive.config.presets import compose
-from l2dive.config.validation import validate
+from l2dive.config.compose import load_config
 from l2dive.data.collector import Collector
 from l2dive.data.solution_store import SolutionStore
 from tests.support import as_instance, random_milp, random_packing
@@ -16,7 +15,7 @@ from tests.support import as_instance, random_milp, random_packing
 
 def config_for(folder, cache):
     problem = {"name": "files", "path": folder / "instances", "valid_share": 0}
-    return validate(compose({"problem": problem, "data_dir": folder / cache, "parallel": {"workers": 1}}), "collect")
+    return load_config("collect", problem=problem, data_dir=folder / cache, parallel={"workers": 1})
 
 
 @pytest.fixture

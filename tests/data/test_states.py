@@ -6,12 +6,12 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 
 from l2dive.data.collector import Collector
 from l2dive.data.examples import Examples
-from l2dive.data.graph.architecture import Architecture
+from l2dive.data.graph.architecture import DEFAULT_ARCHITECTURE
 from l2dive.data.graph_store import GraphSize, GraphStore, read_graph
 from l2dive.data.parallel.local import LocalPool
 from l2dive.data.solution_store import Solutions, SolutionStore
 from l2dive.data.states import States, _states_towards, affordable_states, has_beaten_solutions
-from l2dive.learning.datamodule import SampleSource
+from l2dive.learning.dataset import SampleDataset
 from l2dive.scip.lp import LpHandle, is_fractional
 from l2dive.scip.origins import find_origins
 from l2dive.scip.root import at_root
@@ -49,16 +49,19 @@ def test_each_state_is_fractional_and_still_holds_the_solution_that_it_leads_to(
 
 def test_a_state_is_labelled_with_the_best_solution_alone_and_repeats_for_a_seed(solved, tmp_path):
     instance, store = solved
-    graphs, examples = GraphStore(tmp_path), Examples([instance], {}, {}, 0)
-    states = States(tmp_path / "states", graphs, store)
+    graphs = GraphStore(tmp_path)
     with contextlib.closing(LocalPool(1)) as pool:
-        other, sizes, again = (states.build(examples, 5, pool, seed) for seed in (1, 0, 0))
-    assert len(sizes) == 5 and sizes == again != other
-    source = SampleSource(graphs, store, Architecture("residual", 4, 1, 6), "pool", states=states)
+        other, states = (States(graphs, store, 5, seed=seed).build([instance], pool) for seed in (1, 0))
+        stored = [state.path.read_bytes() for state in states]
+        states[2].path.write_bytes(stored[2][:99])
+        assert States(graphs, store, 5).build([instance], pool) == states
+    assert len(states) == 5
+    assert [state.size for state in states] != [state.size for state in other]
+    dataset = SampleDataset(states, store, DEFAULT_ARCHITECTURE)
     solutions = store.load(instance.content_hash)
     assert len(solutions.objectives) > 1
-    for key in sizes:
-        sample, (_, origins) = source.load(key), read_graph(states.path(key))
+    for sample, state in zip(dataset, states, strict=True):
+        origins = read_graph(state.path)[1]
         assert sample.solution_count == 1
         assert sample.one_index[1].tolist() == np.flatnonzero(origins.column_values(solutions.values[0]) > 0.5).tolist()
 
@@ -67,18 +70,17 @@ def test_a_state_at_an_incumbent_shows_a_worse_solution_and_is_labelled_with_the
     # In reverse, so that the order of the variables is not that of their names.
     model, store = random_packing(0).model(range(59, -1, -1)), SolutionStore(tmp_path)
     Collector(store, 30).collect(instance := as_instance(model, tmp_path / "a.mps"))
-    states, solutions = States(tmp_path / "states", GraphStore(tmp_path), store), store.load(instance.content_hash)
+    solutions = store.load(instance.content_hash)
     with contextlib.closing(LocalPool(1)) as pool:
-        sizes = states.build(Examples([instance], {}, {}, 0), 0, pool, 0, incumbents=2)
-    assert len(sizes) == 2
-    source = SampleSource(states.graphs, store, Architecture("residual", 4, 1, 6), "pool", states=states)
-    for key in sizes:
-        graph, origins = read_graph(states.path(key))
+        states = States(GraphStore(tmp_path), store, 0, incumbents=2).build([instance], pool)
+    assert len(states) == 2
+    for sample, state in zip(SampleDataset(states, store, DEFAULT_ARCHITECTURE), states, strict=True):
+        graph, origins = read_graph(state.path)
         shown, (best, *worse) = graph.variables["value"] > 0.5, origins.column_values(solutions.values) > 0.5
         assert shown.tolist() in [row.tolist() for row in worse]
         assert graph.variables["is_at_incumbent"].all()
         assert (graph.variables["root_over_incumbent"][shown] <= 0).all()
-        assert source.load(key).one_index[1].tolist() == np.flatnonzero(best).tolist()
+        assert sample.one_index[1].tolist() == np.flatnonzero(best).tolist()
 
 
 def test_a_lone_solution_teaches_nothing_about_incumbents(solved):

@@ -7,9 +7,9 @@ import pandas as pd
 import pytest
 
 import l2dive
-from l2dive.config.schema import Memory
 from l2dive.data.cache import Cache
 from l2dive.data.collector import Collector
+from l2dive.data.options import Memory
 from l2dive.data.parallel.local import LocalPool
 from l2dive.data.remembering import Remembering
 from l2dive.diving.diver_file import load_parts
@@ -30,12 +30,11 @@ def family(quick, tmp_path_factory):
 
 
 def test_train_then_all_arms(family, tmp_path, capsys):
-    training = l2dive.train(**family, time_limit=30, output_dir=tmp_path / "train")
-    last_line = capsys.readouterr().out.splitlines()[-1]
-    assert "warm start" in last_line or "does not help here" in last_line
+    training = l2dive.train(**family | {"logger": "wandb"}, time_limit=30, output_dir=tmp_path / "train")
+    output = capsys.readouterr().out
+    assert "warm start" in output or "does not help here" in output
     described = l2dive.Diver.load(training.diver).metadata
     assert described["memory"]["instances"] == 8
-    assert "past_nearest_1" in described["architecture"]["variable_features"]
     # Whether L2Dive helps on models this small depends on the machine.
     forecast = {"default", "warm-start", "l2dive"} if described["calibration"]["chosen"] == "l2dive" else set()
     assert described["calibration"]["ratios"].keys() == forecast
@@ -45,7 +44,7 @@ def test_train_then_all_arms(family, tmp_path, capsys):
     searches = {"searches": ["replay", "dive", "around"], "time_share": 0.3}
     harness = {"name": "solve", "arms": ARMS, "time_limit": 60}
     evaluation = l2dive.evaluate(
-        **family, diver=training.diver, harness=harness, schedule=searches, output_dir=tmp_path
+        **family | {"logger": "wandb"}, diver=training.diver, harness=harness, schedule=searches, output_dir=tmp_path
     )
     results = evaluation.results.set_index("method")
     assert (list(evaluation.summary.method), set(results.status)) == (ARMS, {"optimal"})
@@ -55,6 +54,12 @@ def test_train_then_all_arms(family, tmp_path, capsys):
     assert replays["network"] == 0 == replays["control"]
     assert results.l2dive_seconds_predict["network"].sum() > 0 == results.l2dive_seconds_predict["control"].sum()
     assert all(arm in evaluation.report.read_text() for arm in ARMS)
+
+    name = tiny("network_design").getVars()[0].name.encode()
+    staged = [file.read_bytes() for file in tmp_path.glob("**/wandb/**/*") if file.is_file()]
+    assert name in training.diver.read_bytes()
+    assert any(b"head.0.weight" in content for content in staged)
+    assert not any(name in content or b"day8" in content for content in staged)
 
 
 def test_solutions_can_be_kept_out_of_the_file(family, tmp_path):

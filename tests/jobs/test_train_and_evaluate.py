@@ -4,7 +4,6 @@ import shutil
 
 import pandas as pd
 import pytest
-import torch
 from pyscipopt import Model
 
 import l2dive
@@ -44,32 +43,6 @@ def test_train_then_evaluate(quick, tmp_path, capsys):
     assert not list((quick["data_dir"] / "unfinished").iterdir())
 
 
-@pytest.mark.parametrize("model", ["default", "paper"])
-def test_the_same_seed_gives_the_same_weights_and_resuming_changes_nothing(quick, tmp_path, model):
-    def trained(name, epochs, **keys):
-        keys |= {"model": {"name": model, "lr_schedule": "constant"}, "trainer": {"max_epochs": epochs}}
-        l2dive.train(**quick, **keys, selection=NO_DIVES, output_dir=tmp_path / name)
-        return read_checkpoint(tmp_path / name / "checkpoints" / "last.ckpt")["state_dict"]["network.head.0.weight"]
-
-    state = torch.get_rng_state()
-    whole, half = trained("whole", 4), trained("half", 2)
-    assert not whole.equal(half)
-    assert trained("rest", 4, resume=tmp_path / "half" / "checkpoints" / "last.ckpt").equal(whole)
-    assert load_parts(tmp_path / "rest").identity == load_parts(tmp_path / "whole").identity
-    assert torch.get_rng_state().equal(state)
-
-
-def test_a_checkpoint_cannot_run_code(quick, tmp_path):
-    class Trap:
-        def __reduce__(self):
-            return open, (str(tmp_path / "sprung"), "w")
-
-    torch.save({"l2dive_format_version": 1, "trap": Trap()}, tmp_path / "a.ckpt")
-    with pytest.raises(l2dive.L2DiveError, match=r"a\.ckpt: not an L2Dive checkpoint"):
-        l2dive.train(**quick, resume=tmp_path / "a.ckpt", output_dir=tmp_path)
-    assert not (tmp_path / "sprung").exists()
-
-
 def test_general_integers_from_files_to_a_feasible_sol_file(quick, tmp_path):
     for seed in range(10):
         as_instance(random_milp(seed, variables=16).model(), tmp_path / "my models" / f"m{seed}.mps")
@@ -89,15 +62,17 @@ def test_general_integers_from_files_to_a_feasible_sol_file(quick, tmp_path):
 def test_a_messy_folder(quick, tmp_path, caplog):
     folder = tmp_path / "messy"
     train, test = write_covers(folder / "train", 5), write_covers(folder / "test" / "=a", 2, start=5)
-    (folder / "train" / "copy.lp.gz").write_bytes(gzip.compress(test[0].path.read_bytes()))
+    (folder / "train" / "copy.lp.gz").write_bytes(gzip.compress(test[0].path.read_bytes().replace(b"\n", b"\r\n")))
     for name in ("truncated.lp", "prose.lp", "no-end.lp"):
         shutil.copy(AWKWARD / name, folder / "test")
     (folder / "README").write_text("notes")
-    keys = {**quick, "problem": {"name": "files", "path": folder, "test": None}, "harness": {"baselines": False}}
+    keys = {**quick, "problem": {"name": "files", "path": folder, "test": None}}
     with caplog.at_level(logging.INFO, "l2dive"):
         training = l2dive.train(**{**keys, "selection": NO_DIVES}, output_dir=tmp_path / "train")
         assert "copy.lp.gz: a duplicate of test/=a/cover5.lp" in caplog.text
-        evaluation = l2dive.evaluate(**keys, diver=training.diver, output_dir=tmp_path / "evaluate")
+        evaluation = l2dive.evaluate(
+            **keys, harness={"baselines": False}, diver=training.diver, output_dir=tmp_path / "evaluate"
+        )
     ours = evaluation.results[evaluation.results.method == "l2dive"].set_index("instance").status
     assert (ours["test/truncated.lp"], ours["test/prose.lp"], ours["test/=a/cover6.lp"]) == (
         "skipped",
@@ -108,8 +83,8 @@ def test_a_messy_folder(quick, tmp_path, caplog):
     assert "truncated.lp: no 'End'" in caplog.text
     assert "trained or validated on" not in caplog.text
 
-    shutil.move(train[0].path, folder / "test")
-    l2dive.evaluate(**keys, diver=training.diver, output_dir=tmp_path / "leaky")
+    (folder / "test" / "old.lp").write_bytes(train[0].path.read_bytes().replace(b"\n", b"\r\n"))
+    l2dive.evaluate(**keys, harness={"baselines": False}, diver=training.diver, output_dir=tmp_path / "leaky")
     assert "trained or validated on 1 of these instances" in caplog.text
 
 
@@ -158,12 +133,18 @@ def test_tuning_a_diver_stores_the_winner(quick, tmp_path):
     assert results.instance.str.contains("valid").all()
 
 
-def test_dives_and_polishing_improve_labels_that_scip_had_no_room_for(quick, tmp_path):
-    def best(**helpers):
+def test_the_searches_improve_labels_that_scip_had_no_room_for(quick, tmp_path):
+    def best(searches):
         problem = {"name": "cauctions", "size": "tiny", "train": 1, "valid": 0, "test": 0}
-        collect = {**helpers, "emphasis": "lean", "time_limit": 60, "settings": {"limits/nodes": 1}}
-        data_dir = tmp_path / "".join(["cache", *helpers])
-        cache = l2dive.collect(**{**quick, "problem": problem, "data_dir": data_dir}, collect=collect)
+        collect = {"searches": searches, "emphasis": "lean", "time_limit": 60, "settings": {"limits/nodes": 1}}
+        cache = l2dive.collect(**{**quick, "problem": problem, "data_dir": tmp_path / str(searches)}, collect=collect)
         return SolutionStore(cache).load(next((cache / "solutions").iterdir()).stem).best
 
-    assert min(best(dives=8), best(polish=10)) > best()
+    assert best(True) > best(False)
+
+
+def test_the_report_states_the_gap_limit(quick, tmp_path):
+    harness = {"name": "solve", "arms": ["default"]}
+    assert (
+        "3.75%" in l2dive.evaluate(**quick, harness=harness, gap_limit=0.0375, output_dir=tmp_path).report.read_text()
+    )

@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 
 from l2dive.data.collector import Collector
-from l2dive.data.graph.architecture import Architecture
-from l2dive.data.graph_store import GraphStore
+from l2dive.data.graph.architecture import DEFAULT_ARCHITECTURE
+from l2dive.data.graph_store import GraphStore, StoredGraph
 from l2dive.data.solution_store import SolutionStore
 from l2dive.learning.batching import SizedBatches
-from l2dive.learning.datamodule import SampleDataset, SampleSource
+from l2dive.learning.dataset import SampleDataset
 from tests.support import as_instance, random_packing
 
 
@@ -28,10 +28,10 @@ def test_each_epoch_serves_every_graph_within_the_limits_on_equal_ranks(seed):
 
 def test_samples_beyond_the_memory_limit_stream_from_disk(tmp_path):
     instance = as_instance(random_packing(0).model(), tmp_path / "a.lp")
-    source = SampleSource(GraphStore(tmp_path), SolutionStore(tmp_path), Architecture("residual", 4, 1, 6), "pool")
-    Collector(source.solutions, 30).collect(instance)
-    source.graphs.ensure(instance)
-    dataset = SampleDataset(source, [instance.content_hash] * 30, memory_bytes=60_000)
+    graphs, solutions = GraphStore(tmp_path), SolutionStore(tmp_path)
+    Collector(solutions, 30).collect(instance)
+    stored = StoredGraph(graphs.path(instance.content_hash), instance.content_hash, graphs.ensure(instance))
+    dataset = SampleDataset([stored] * 30, solutions, DEFAULT_ARCHITECTURE, memory_bytes=60_000)
     kept = [dataset[index] is dataset[index] for index in range(30)]
     assert 0 < sum(kept) < 10
     assert dataset[29].variable_features.equal(dataset[0].variable_features)

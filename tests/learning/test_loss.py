@@ -11,7 +11,7 @@ from torch_geometric.data import Batch
 from l2dive.data.graph.architecture import Architecture
 from l2dive.data.labels import make_labels
 from l2dive.data.solution_store import Solutions
-from l2dive.learning.loss import kl_divergence
+from l2dive.learning.loss import VariationalLoss
 from l2dive.learning.sample import to_sample
 from l2dive.scip.origins import Origins
 from tests.support import random_packing, root_graph
@@ -49,7 +49,7 @@ def brute_force(logits, solutions):
 def test_kl_matches_brute_force_for_each_graph_of_a_batch():
     samples, logits, solutions = zip(*(example(seed, count) for seed, count in enumerate([1, 30, 4, 12])), strict=True)
     assert samples[1].assignment_count < samples[1].solution_count
-    losses = kl_divergence(torch.cat(logits), Batch.from_data_list(list(samples)), TEMPERATURE)
+    losses = VariationalLoss(TEMPERATURE)(torch.cat(logits), Batch.from_data_list(list(samples)))
     assert losses.tolist() == pytest.approx(list(map(brute_force, logits, solutions)), rel=1e-4)
 
 
@@ -57,11 +57,11 @@ def test_a_perfect_fit_to_one_solution_costs_nothing():
     sample, logits, _ = example(0, 1)
     logits[:] = -30
     logits[tuple(sample.bit_index[:, sample.one_index[1]])] = 30
-    assert kl_divergence(logits, sample, TEMPERATURE).item() == pytest.approx(0, abs=1e-5)
+    assert VariationalLoss(TEMPERATURE)(logits, sample).item() == pytest.approx(0, abs=1e-5)
 
 
 def test_a_vanishing_mass_leaves_loss_and_gradient_finite():
     sample, logits, _ = example(1, 30)
-    kl_divergence(logits.requires_grad_(), sample, 1e-9).backward()
+    VariationalLoss(1e-9)(logits.requires_grad_(), sample).backward()
     assert logits.grad.isfinite().all()
     assert logits.grad.any()

@@ -1,4 +1,4 @@
-from dataclasses import asdict, replace
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -8,10 +8,11 @@ from torch_geometric.data import Batch
 
 from l2dive.data.graph.architecture import LARGEST_SCORE, Architecture
 from l2dive.data.graph.bipartite import FeatureTable
-from l2dive.diving.inference import Network
-from l2dive.learning import edge_sums as _edge_sums
+from l2dive.diving.diver import parts_of
+from l2dive.learning.edge_sums import fused_propagate
 from l2dive.learning.module import DiverModule
-from l2dive.learning.residual_network import Neighbourhood
+from l2dive.learning.paper_gnn import BipartiteConv
+from l2dive.learning.residual_gnn import Neighbourhood
 from l2dive.learning.sample import to_sample
 from l2dive.learning.standardiser import Standardiser
 from tests.support import random_milp, root_graph, tiny
@@ -32,20 +33,20 @@ def graphs():
 def module(request, graphs):
     torch.manual_seed(0)
     kind, scales_inputs = request.param
-    module = DiverModule(asdict(Architecture(kind, 16, 2, 3, scales_inputs=scales_inputs)), lr=0.1, temperature=1)
+    module = DiverModule(Architecture(kind, 16, 2, 3, scales_inputs=scales_inputs))
     module.network(to_sample(graphs[0], module.architecture))  # Moves the batch statistics off their start.
     return module.eval().requires_grad_(False)
 
 
 def test_numpy_inference_equals_the_batched_torch_network(module, graphs):
     together = module.network(Batch.from_data_list([to_sample(graph, module.architecture) for graph in graphs]))
-    network = Network(module.architecture, module.weights())
+    network = parts_of(module.to_diver()).network
     for graph, logits in zip(graphs, together.split([graph.edges.shape[1] for graph in graphs]), strict=True):
         np.testing.assert_allclose(network.logits(graph), logits[graph.integers], atol=2e-5)
 
 
 def test_features_are_read_by_name(module, graphs):
-    graph, network = graphs[0], Network(module.architecture, module.weights())
+    graph, network = graphs[0], parts_of(module.to_diver()).network
     names, values = graph.variables.names, graph.variables.values
     later_release = replace(graph, variables=FeatureTable(("new", *names[::-1]), np.vstack([values[0], values[::-1]])))
     np.testing.assert_array_equal(network.logits(later_release), network.logits(graph))
@@ -64,7 +65,7 @@ def test_standard_scores_follow_the_first_batches_of_training_and_then_stay():
 
 
 def test_nothing_in_the_paper_network_assumes_the_cpu(graphs):
-    module = DiverModule(asdict(Architecture("paper", 16, 1, 3)), lr=0.1, temperature=1).to("meta")
+    module = DiverModule(Architecture("paper", 16, 1, 3)).to("meta")
     assert module.network(to_sample(graphs[0], module.architecture).to("meta")).device.type == "meta"
 
 
@@ -75,27 +76,31 @@ def test_the_sparse_product_has_the_right_gradient():
 
 
 @pytest.mark.parametrize("width", [1, 6, 37])
-def test_the_kernel_gives_the_sum_over_edges_and_the_gradient_that_torch_does(width):
+def test_the_fused_convolution_has_the_sums_and_gradients_of_message_passing(width):
     torch.manual_seed(width)
     edges, coefficient = torch.stack([torch.randint(4, (30,)), torch.randint(5, (30,))]), torch.randn(30)
-    terms, weights = [torch.randn(shape) for shape in ((4, width), (6, width), (width,))], torch.randn(6, width)
-    results = []
-    for kind in (torch.float32, torch.float64):  # Only the first goes through the kernel.
-        inputs = [term.to(kind).requires_grad_() for term in terms]
-        sums = _edge_sums.sum_over_edges(*inputs, edges, coefficient.to(kind))
-        results.append([sums, *torch.autograd.grad((sums * weights).sum(), inputs)])
+    conv, weights = BipartiteConv(width), torch.randn(6, width)
+    nodes = torch.randn(4, width, requires_grad=True), torch.randn(6, width, requires_grad=True)
+    inputs = [*nodes, conv.source.weight, conv.target.bias, conv.edge.weight, *conv.output.parameters()]
+    results = [
+        [sums, *torch.autograd.grad((sums * weights).sum(), inputs)]
+        for sums in (
+            fused_propagate(conv, *nodes, edges, coefficient),
+            conv.propagate(edges, x=nodes, coefficient=coefficient),
+        )
+    ]
     torch.testing.assert_close(*results, check_dtype=False, atol=1e-5, rtol=1e-5)
 
 
 @pytest.mark.parametrize("edge", [(4, 0), (0, 6), (-1, 0)])
 def test_the_kernel_refuses_an_edge_to_a_node_that_is_not_there(edge):
-    terms = torch.ones(4, 3), torch.ones(6, 3), torch.ones(3)
+    terms = BipartiteConv(3), torch.ones(4, 3), torch.ones(6, 3)
     with pytest.raises(ValueError, match="nodes that exist"):
-        _edge_sums.sum_over_edges(*terms, torch.tensor(edge)[:, None], torch.ones(1))
+        fused_propagate(*terms, torch.tensor(edge)[:, None], torch.ones(1))
 
 
 def test_the_paper_network_trains_in_mixed_precision(graphs):
-    module = DiverModule(asdict(Architecture("paper", 16, 1, 3)), lr=0.1, temperature=1)
+    module = DiverModule(Architecture("paper", 16, 1, 3))
     with torch.autocast("cpu", torch.bfloat16):
         logits = module.network(to_sample(graphs[0], module.architecture))
     logits.float().square().mean().backward()

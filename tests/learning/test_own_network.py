@@ -17,7 +17,7 @@ from l2dive.data.graph_store import GraphStore
 from l2dive.diving.diver import parts_of
 from l2dive.learning import DiverModule
 from l2dive.learning.checkpoints import read_checkpoint
-from l2dive.learning.sample import to_sample, without_labels
+from l2dive.learning.sample import to_sample
 from tests.support import FIXTURES, QUICK, root_graph, tiny, write_covers
 
 FAULTY = """
@@ -63,13 +63,11 @@ def module_with(**model):
 def test_a_stored_diver_predicts_for_one_graph_what_training_saw_in_a_batch(graphs, tmp_path):
     module = module_with(network=NETWORK, **FEATURES)
     extended = [module.architecture.own_features.added_to(graph) for graph in graphs]
-    batch = without_labels(
-        torch_geometric.data.Batch.from_data_list([to_sample(g, module.architecture) for g in extended])
-    )
+    batch = torch_geometric.data.Batch.from_data_list([to_sample(g, module.architecture) for g in extended])
     assert batch.num_graphs == 2
     assert torch.equal(batch.row_graph[batch.edge_index[0]], batch.variable_graph[batch.edge_index[1]])
     np.testing.assert_allclose(batch.variable_features[batch.variable_graph == 1, -1], graphs[1].lp.x ** 2, rtol=1e-6)
-    expected = module.network(batch)[batch.is_integer & (batch.variable_graph == 1)].detach()
+    expected = module(batch)[batch.is_integer & (batch.variable_graph == 1)].detach()
 
     module.to_diver().save(tmp_path / "diver.safetensors")
     random_state = torch.get_rng_state()
@@ -150,11 +148,15 @@ def test_an_edited_feature_meets_no_graph_from_before(own, tmp_path):
     assert "own.Square" not in plain.load(instance.content_hash)[0].variables.names
 
 
-def test_a_checkpoints_names_import_nothing():
-    arguments = module_with(network=NETWORK).hparams
+def test_a_checkpoints_names_import_nothing(tmp_path):
+    module = module_with(network=NETWORK)
+    checkpoint = {"hyper_parameters": dict(module.hparams), "state_dict": module.state_dict()}
+    module.on_save_checkpoint(checkpoint)
+    torch.save(checkpoint, tmp_path / "a.ckpt")
+    assert type(DiverModule.load_from_checkpoint(tmp_path / "a.ckpt").network).__name__ == "Net"
     del sys.modules["own"]
     with pytest.raises(l2dive.L2DiveError, match="whose module is imported first"):
-        DiverModule(**arguments)
+        DiverModule.load_from_checkpoint(tmp_path / "a.ckpt")
     assert "own" not in sys.modules
 
 

@@ -3,7 +3,7 @@ from pathlib import Path
 import pytest
 
 from l2dive.errors import ConfigError
-from l2dive.problems.folder import drop_duplicates, find_instance_files, split_instances
+from l2dive.problems.folder import Folder, drop_duplicates, split_instances
 from l2dive.problems.instance import Instance
 
 
@@ -17,14 +17,14 @@ def test_only_instances_are_found(tmp_path):
         (tmp_path / name).parent.mkdir(exist_ok=True)
         (tmp_path / name).touch()
     (tmp_path / "x" / "loop").symlink_to(tmp_path)
-    assert list(find_instance_files(tmp_path)) == wanted
+    assert list(Folder(tmp_path).files()) == wanted
 
 
 def test_a_missing_or_empty_folder(tmp_path):
     with pytest.raises(ConfigError, match="is not a folder"):
-        find_instance_files(tmp_path / "none")
+        Folder(tmp_path / "none").files()
     with pytest.raises(ConfigError, match="holds no"):
-        find_instance_files(tmp_path)
+        Folder(tmp_path).files()
 
 
 def test_a_flat_folder_is_split_by_seed():
@@ -49,6 +49,6 @@ def test_validation_comes_out_of_train_if_it_has_no_folder():
 
 
 def test_a_duplicate_across_splits_leaves_the_training_set():
-    kept, skipped = drop_duplicates([Instance(name, Path(name), "same") for name in ("train/a.lp", "test/b.lp")])
+    kept, skipped = drop_duplicates([Instance(name, Path(name), name, "same") for name in ("train/a.lp", "test/b.lp")])
     assert [instance.name for instance in kept] == ["test/b.lp"]
     assert [entry.reason for entry in skipped] == ["train/a.lp: a duplicate of test/b.lp"]

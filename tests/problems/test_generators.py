@@ -7,7 +7,8 @@ import pytest
 
 from l2dive.errors import ConfigError
 from l2dive.io.reader import read_model
-from l2dive.problems.generated import BUILT_IN, Family
+from l2dive.problems import BUILT_IN, SetCover
+from l2dive.problems.generated import built_in
 from l2dive.problems.nn_verification import draw_image, nn_verification, train_classifier
 from tests.support import public_data, tiny
 
@@ -17,15 +18,13 @@ def rows_of(model):
 
 
 def small(name):
-    return Family.of(name).build("test", 0)
+    return built_in(name).model("test", 0)
 
 
 @pytest.mark.parametrize("name", BUILT_IN)
 def test_an_instance_depends_on_seed_split_and_index_alone(name, tmp_path):
     def content(seed, member, folder):
-        family = Family.of(name, "tiny", seed)
-        family.write(tmp_path / folder, member)
-        return family.path(tmp_path / folder, *member).read_bytes()
+        return built_in(name, "tiny").write(tmp_path / folder, *member, seed).read_bytes()
 
     first = content(0, ("train", 1), "a")
     others = [content(1, ("train", 1), "a"), content(0, ("test", 1), "a"), content(0, ("train", 0), "a")]
@@ -35,7 +34,7 @@ def test_an_instance_depends_on_seed_split_and_index_alone(name, tmp_path):
 
 @pytest.mark.parametrize("name", BUILT_IN)
 def test_every_size_is_defined_and_tiny_is_feasible(name):
-    assert len({str(Family.of(name, size).parameters) for size in ("tiny", "small", "medium", "large")}) == 4
+    assert len({str(built_in(name, size).parameters) for size in ("tiny", "small", "medium", "large")}) == 4
     model = tiny(name)
     model.setParam("limits/solutions", 1)
     model.optimize()
@@ -43,16 +42,16 @@ def test_every_size_is_defined_and_tiny_is_feasible(name):
 
 
 def test_the_mix_varies_training_instances_only():
-    family = Family.of("setcover", mix=0.5)
+    family = SetCover(mix=0.5)
     rows = [family.parameters_of("train", index)["rows"] for index in range(100)]
     assert 30 < rows.count(500) < 70
     assert all(250 <= count <= 650 for count in rows)
-    assert family.parameters_of("test", 3) == Family.of("setcover").parameters
+    assert family.parameters_of("test", 3) == built_in("setcover").parameters
 
 
 def test_bad_parameters_name_the_key():
     with pytest.raises(ConfigError, match=r"problem\.params: .*colums"):
-        Family.of("setcover", overrides={"colums": 3})
+        built_in("setcover", params={"colums": 3})
     with pytest.raises(ConfigError, match=r"problem\.params: density"):
         tiny("setcover", density=2)
 
@@ -80,7 +79,7 @@ def test_cauctions():
 
 def test_bidders_of_the_gasse_variant_crowd_on_some_items():
     def spread_of_demand(**parameters):
-        model = Family.of("cauctions", overrides={"items": 20, "bids": 600, **parameters}).build("test", 0)
+        model = built_in("cauctions", params={"items": 20, "bids": 600, **parameters}).model("test", 0)
         return np.std([len(entries) for _, entries, _ in rows_of(model)[:20]])
 
     assert spread_of_demand(variant="gasse") > 2 * spread_of_demand()
@@ -90,7 +89,7 @@ def test_bidders_of_the_gasse_variant_crowd_on_some_items():
 
 def test_the_variant_parameter_leaves_the_default_auctions_as_they_were():
     for overrides in ({}, {"variant": "described"}):
-        model = Family.of("cauctions", "tiny", overrides=overrides).build("test", 0)
+        model = built_in("cauctions", "tiny", params=overrides).model("test", 0)
         assert sum(variable.getObj() for variable in model.getVars()) == pytest.approx(56142.663)
 
 
@@ -132,8 +131,8 @@ def test_crowded_load_balancing_is_still_feasible():
 
 
 def test_a_corrected_generator_gets_a_new_folder_and_the_others_keep_theirs(tmp_path):
-    assert Family.of("load_balancing").folder(tmp_path).name != "load_balancing-e16f78c4cc"
-    assert Family.of("nn_verification").folder(tmp_path).name == "nn_verification-87ccfd60d8"
+    assert built_in("load_balancing").folder(tmp_path).name != "load_balancing-e16f78c4cc"
+    assert built_in("nn_verification").folder(tmp_path).name == "nn_verification-87ccfd60d8"
 
 
 def test_load_balancing_is_like_the_real_instance():

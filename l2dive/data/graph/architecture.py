@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field
 from typing import Any, Literal
 
-from l2dive.data.graph.bipartite import EDGE_FEATURES, feature_names
+from l2dive.data.graph.bipartite import EDGE_FEATURES, INCUMBENT_FEATURES, feature_names
 from l2dive.data.graph.own_features import OwnFeatures, is_own
 
 NORM_EPSILON = 1e-5
@@ -41,5 +41,10 @@ class Architecture:
         return [*([self.network_name] if self.network else []), *features.of_variables, *features.of_rows]
 
     def as_dict(self) -> dict[str, Any]:
-        """As files hold it. The later keys are left out where they are off, so it equals those of older checkpoints."""
-        return {key: value for key, value in asdict(self).items() if value is not None and value is not False}
+        """As files hold it."""
+        return {key: value for key, value in asdict(self).items() if value is not None}
+
+
+DEFAULT_ARCHITECTURE = Architecture(
+    "residual", 32, 3, 6, (*feature_names()[0], *INCUMBENT_FEATURES), scales_inputs=True
+)

@@ -10,11 +10,13 @@ from scipy import sparse
 
 from l2dive.data.graph.bits import anchors
 from l2dive.data.graph.features import Features, Named
+from l2dive.migrations import RETIRED_FEATURES
 from l2dive.scip.lp import Floats, Indices, Lp
 
 EDGE_FEATURES = ("coefficient",)
 INCUMBENT_FEATURES = ("is_at_incumbent", "root_over_incumbent")
 """Only the graph of an incumbent holds them. In all others they are 0."""
+OPTIONAL_FEATURES = (*INCUMBENT_FEATURES, *RETIRED_FEATURES)
 
 
 @dataclass(frozen=True)
@@ -33,7 +35,7 @@ class FeatureTable:
 
     def select(self, names: Sequence[str]) -> NDArray[np.float32]:
         """One row for each node, with these features in this order."""
-        held = [k for k, name in enumerate(names) if name in self.names or name not in INCUMBENT_FEATURES]
+        held = [k for k, name in enumerate(names) if name in self.names or name not in OPTIONAL_FEATURES]
         selected = np.zeros((len(names), self.values.shape[1]), dtype=np.float32)
         selected[held] = self.values[[self.names.index(names[k]) for k in held]]
         return np.ascontiguousarray(selected.T)

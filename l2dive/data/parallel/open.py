@@ -5,7 +5,7 @@ from pathlib import Path
 
 from loky import cpu_count
 
-from l2dive.config.schema import Parallel
+from l2dive.data.options import Parallel
 from l2dive.data.parallel.local import LocalPool
 from l2dive.data.parallel.map import Pool
 from l2dive.data.parallel.ray import RayPool

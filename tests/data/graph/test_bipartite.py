@@ -6,7 +6,7 @@ from scipy import sparse
 
 from l2dive.data.graph.bipartite import build_graph
 from l2dive.data.graph.features import Features
-from l2dive.problems.generated import BUILT_IN
+from l2dive.problems import BUILT_IN
 from tests.support import random_milp, random_packing, root_graph, root_lp, tiny
 
 

@@ -1,0 +1,2 @@
+# The last epoch becomes the diver, and an interrupted run starts anew.
+{}

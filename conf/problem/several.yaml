@@ -1,0 +1,3 @@
+_target_: l2dive.problems.Several
+name: several
+names: [setcover, cauctions, facilities, indset]

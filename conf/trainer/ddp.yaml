@@ -1,0 +1,6 @@
+defaults:
+  - cpu
+
+strategy: ddp
+accelerator: auto
+devices: 2

@@ -1,1 +1,0 @@
-"""One file for each command. Only these see the whole config."""

@@ -1,0 +1,140 @@
+"""The objects of `l2dive train`, as the config names them."""
+
+import os
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pytorch_lightning as pl
+import torch
+from lightning_fabric.plugins.environments.lightning import LightningEnvironment
+from lightning_fabric.plugins.environments.slurm import SLURMEnvironment
+from lightning_fabric.plugins.environments.torchelastic import TorchElasticEnvironment
+from pytorch_lightning.loggers import CSVLogger
+from torch_geometric.data import Batch
+
+from l2dive.config.objects import build, taken_by
+from l2dive.config.schema import Config
+from l2dive.data.examples import is_mostly_continuous
+from l2dive.data.graph.architecture import Architecture
+from l2dive.data.graph.bipartite import INCUMBENT_FEATURES
+from l2dive.data.labels import Labels
+from l2dive.diving.diver_file import load_parts
+from l2dive.errors import ConfigError, L2DiveError
+from l2dive.evaluation.reporting.logger_check import is_wandb
+from l2dive.learning.architectures import load_weights
+from l2dive.learning.checkpoints import read_checkpoint
+from l2dive.learning.datamodule import DiverDataModule
+from l2dive.learning.export_check import made_up_graph
+from l2dive.learning.fitting import Repeatable, network_weights, quiet
+from l2dive.learning.from_config import data_arguments, is_checkpoint, module_arguments, seeded
+from l2dive.learning.module import DiverModule
+from l2dive.learning.sample import to_sample
+
+_SET_BY_L2DIVE = {"callbacks": "the group callbacks", "logger": "the group logger", "default_root_dir": "hydra.run.dir"}
+
+
+def build_data(config: Config) -> DiverDataModule:
+    data: DiverDataModule = build("data", {"_target_": config.data.target}, **data_arguments(config))
+    return data
+
+
+def build_module(config: Config, data: DiverDataModule | None = None) -> DiverModule:
+    arguments = module_arguments(config)
+    if data and not (config.resume or config.init_from):
+        arguments["network"] = _fitted_to(data, arguments["network"], chooses_rounds=config.model.rounds is None)
+    with seeded(config.training_seed):
+        module = DiverModule(**arguments)
+    try:
+        if config.resume or (config.init_from and is_checkpoint(config.init_from)):
+            checkpoint = read_checkpoint(Path(config.resume or config.init_from or "").expanduser())
+            module.network.load_state_dict(network_weights(checkpoint))
+        elif config.init_from:
+            load_weights(module.network, module.architecture, load_parts(config.init_from).weights)
+    except RuntimeError:
+        key = "resume" if config.resume else "init_from"
+        raise ConfigError(f"{key}: its weights do not fit '{module.architecture.network_name}' as it is now") from None
+    return module
+
+
+def build_trainer(config: Config, folder: Path, output_dir: Path, logger: Any = None) -> pl.Trainer:
+    """The checkpoints and metrics go into `folder`, which outlives an interruption."""
+    for key in config.trainer.keys() & _SET_BY_L2DIVE.keys():
+        raise ConfigError(f"trainer.{key}: use {_SET_BY_L2DIVE[key]} for this")
+    callbacks = _callbacks(config, folder)
+    arguments = {
+        "callbacks": [Repeatable(config.training_seed), *callbacks],
+        "logger": [CSVLogger(folder, name="metrics", flush_logs_every_n_steps=1), *([logger] if logger else [])],
+        "default_root_dir": output_dir,
+        "enable_checkpointing": any(isinstance(callback, pl.callbacks.Checkpoint) for callback in callbacks),
+        "use_distributed_sampler": False,  # The data module shares the batches out.
+    }
+    if type(config.trainer.get("val_check_interval")) is int and "check_val_every_n_epoch" not in config.trainer:
+        arguments["check_val_every_n_epoch"] = None  # The batches then count across epochs, which may be short.
+    # In a SLURM job of one task, Lightning would wait for tasks that nobody starts.
+    is_lone_task = os.environ.get("SLURM_NTASKS") == "1" and not TorchElasticEnvironment.detect()
+    if is_lone_task and not config.trainer.get("plugins"):
+        arguments["plugins"] = [LightningEnvironment()]
+    with quiet():
+        trainer: pl.Trainer = build("trainer", config.trainer, **arguments)
+        # Plain DDP starts the script again for each device, which would start a whole sweep again.
+        has_ranks = trainer.world_size > 1 and not is_lone_task
+        is_started_by_cluster = has_ranks and (SLURMEnvironment.detect() or TorchElasticEnvironment.detect())
+        if type(trainer.strategy.launcher).__name__ == "_SubprocessScriptLauncher" and not is_started_by_cluster:
+            trainer = build("trainer", config.trainer, **arguments, strategy="ddp_spawn")
+    return trainer
+
+
+def try_settings(config: Config, output_dir: Path) -> None:
+    """Raises now what would otherwise be raised after hours of solving."""
+    build_trainer(config, output_dir, output_dir)
+    if config.logger.get("_target_") and not is_wandb(config.logger):
+        build("logger", config.logger, **taken_by("logger", config.logger, save_dir=output_dir))
+    module = build_module(config)
+    if not any(weight.requires_grad for weight in module.parameters()):
+        raise ConfigError(f"model.network: '{module.architecture.network_name}' has no weights to train")
+    module.to_diver(module.rule)
+    optimizer = build("model.optimizer", config.model.optimizer, params=module.parameters())
+    if scheduler := config.model.scheduler:
+        build(
+            "model.scheduler", scheduler, optimizer=optimizer, **taken_by("model.scheduler", scheduler, total_steps=9)
+        )
+    _try_loss(module)
+
+
+def _fitted_to(data: DiverDataModule, architecture: Architecture, chooses_rounds: bool) -> Architecture:
+    if not data.states.incumbents:
+        features = tuple(name for name in architecture.variable_features if name not in INCUMBENT_FEATURES)
+        architecture = replace(architecture, variable_features=features)
+    if chooses_rounds and is_mostly_continuous(data.examples["train"], data.graphs):
+        # The way from one integer variable to the next is twice as long if it leads through continuous ones.
+        architecture = replace(architecture, rounds=2 * architecture.rounds)
+    return architecture
+
+
+def _callbacks(config: Config, folder: Path) -> list[pl.Callback]:
+    callbacks = []
+    for name, node in config.callbacks.items():
+        if node is None or (name == "early_stopping" and node.get("patience") is None):
+            continue
+        place = {"dirpath": folder} if name in ("best", "last") else {}
+        callbacks.append(build(f"callbacks.{name}", node, **place))
+        if not isinstance(callbacks[-1], pl.Callback):
+            raise ConfigError(f"callbacks.{name}: '{node['_target_']}' is not a pytorch_lightning.Callback")
+    return callbacks
+
+
+def _try_loss(module: DiverModule) -> None:
+    graph = made_up_graph(module.architecture)
+    mask = np.zeros((len(graph.integers), module.architecture.bits + 1), dtype=bool)
+    mask[:, 0] = True
+    labels = Labels(mask, np.eye(1, len(mask), dtype=bool), np.zeros(1, dtype=np.intp), np.zeros(1))
+    batch = Batch.from_data_list([to_sample(graph, module.architecture, labels)])
+    try:
+        module.loss(torch.zeros(mask.shape, requires_grad=True), batch).mean().backward()  # type: ignore[no-untyped-call]
+    except L2DiveError:
+        raise
+    except Exception as error:  # A user's loss may raise anything.
+        cause = f"{type(error).__name__}: {error}"
+        raise ConfigError(f"model.loss: must map (logits, batch) to a tensor with a gradient ({cause})") from error
