@@ -15,18 +15,17 @@ from typing import Any
 import numpy as np
 
 from benchmarks.table import BenchmarkError
-from l2dive.config.schema import Config
 from l2dive.data.cache import Cache
 from l2dive.data.collector import Collector, is_integer
-from l2dive.data.instances import failed, find_instances, report_skipped
+from l2dive.data.instances import failed, report_skipped
 from l2dive.data.parallel.map import Failure, map_with_progress
-from l2dive.data.parallel.open import open_pool
 from l2dive.data.solution_store import Solutions
 from l2dive.io.reader import read_model
 from l2dive.io.repair import make_feasible
 from l2dive.io.storage import write_atomically
 from l2dive.problems.instance import Instance
 from l2dive.scip.solutions import original_variables
+from l2dive.workspace import Workspace
 
 LABELS = Path(__file__).parent / "labels"
 Entry = dict[str, Any]
@@ -36,20 +35,23 @@ _OUTCOME = ("status", "dual_bound", "time_limit", "seconds", "settings", "enumer
 _SECONDS_FOR_THE_LP = 60.0
 
 
-def pack(path: Path, config: Config, splits: Sequence[str]) -> dict[str, Entry]:
+def pack(path: Path, workspace: Workspace, splits: Sequence[str]) -> dict[str, Entry]:
     """Adds what the cache has finished of these splits to the file, and returns all entries by content hash."""
     entries = read_pack(path)
-    entries |= {entry["hash"]: entry for entry in _for_each(_entry_of, config, splits, "Packing") if entry}
+    found = _for_each(functools.partial(_entry_of, workspace.cache), workspace, splits, "Packing")
+    entries |= {entry["hash"]: entry for entry in found if entry}
     lines = [json.dumps(line, separators=(",", ":")) for line in (_HEADER, *map(entries.get, sorted(entries)))]
     if entries:
         write_atomically(path, lzma.compress("\n".join(lines).encode()))
     return entries
 
 
-def unpack(path: Path, config: Config, splits: Sequence[str]) -> int:
+def unpack(path: Path, workspace: Workspace, splits: Sequence[str]) -> int:
     """Into the cache, wherever that has solved an instance for less time. Returns how many entries it wrote."""
     entries = read_pack(path)
-    return sum(_for_each(functools.partial(_restore, entries), config, splits, "Unpacking")) if entries else 0
+    cache = replace(workspace.cache, recipe="")  # So that a training with any `collect` keys takes these labels.
+    restore = functools.partial(_restore, entries, cache)
+    return sum(_for_each(restore, workspace, splits, "Unpacking")) if entries else 0
 
 
 def read_pack(path: Path) -> dict[str, Entry]:
@@ -64,12 +66,11 @@ def read_pack(path: Path) -> dict[str, Entry]:
     return {entry["hash"]: entry for entry in entries}
 
 
-def _for_each(work: Callable[[Cache, Instance], Any], config: Config, splits: Sequence[str], title: str) -> list[Any]:
-    cache = Cache.open(config.data_dir, config.limits)
-    with open_pool(config.parallel, cache.folder, config.problem.path) as pool:
-        found = find_instances(config.problem, config.seed, splits, cache, pool)
+def _for_each(work: Callable[[Instance], Any], workspace: Workspace, splits: Sequence[str], title: str) -> list[Any]:
+    with workspace.open_pool() as pool:
+        found = workspace.instances(pool, *splits)
         instances = [instance for split in splits for instance in found.of[split]]
-        results = map_with_progress(pool, functools.partial(work, cache), instances, title)
+        results = map_with_progress(pool, work, instances, title)
     for instance, result in zip(instances, results, strict=True):
         if isinstance(result, Failure):
             report_skipped(failed(instance.name, instance.path, result))

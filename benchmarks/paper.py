@@ -10,9 +10,8 @@ from benchmarks.facility_optima.store import prove_optima
 from benchmarks.label_pack import LABELS, unpack
 from benchmarks.table import BenchmarkError
 from benchmarks.work import Work, public_data
-from l2dive.config.presets import compose
-from l2dive.config.schema import Config
-from l2dive.config.validation import validate
+from l2dive.config.compose import load_config
+from l2dive.workspace import Workspace
 
 DIVERS = Path(__file__).parent / "divers"
 READINGS = ("dual", "dual-fractional")
@@ -38,8 +37,8 @@ class Subject:
         collect = {"test_time_limit": 120, "optima_time_limit": 0.2, **self.collect}
         return {"problem": problem, "collect": collect}
 
-    def config(self, data_dir: Path, *, training: bool = False) -> Config:
-        return validate(compose({**self.keys(training=training), "data_dir": data_dir}), "collect")
+    def workspace(self, data_dir: Path, *, training: bool = False) -> Workspace:
+        return Workspace.of(load_config("collect", data_dir=data_dir, **self.keys(training=training)))
 
 
 _COUNTS = {"train": 1000, "valid": 100, "test": 100}
@@ -77,11 +76,11 @@ CLASSES = ("setcover", "cauctions", "facilities", "indset")
 def prepared(name: str, work: Work, *, training: bool = False, **problem: Any) -> dict[str, Any]:
     """The keys of a job on this problem, once the cache holds the solutions that are stored for its instances."""
     subject = replace(SUBJECTS[name], problem=SUBJECTS[name].problem | problem)
-    config = subject.config(work.data_dir, training=training)
+    workspace = subject.workspace(work.data_dir, training=training)
     splits = ("train", "valid") if training else ("test",)
-    unpack(LABELS / f"{name}.jsonl.xz", config, splits)
+    unpack(LABELS / f"{name}.jsonl.xz", workspace, splits)
     if name == "facilities":  # SCIP would take minutes for each.
-        prove_optima(config, splits)
+        prove_optima(workspace, splits)
     return subject.keys(training=training)
 
 

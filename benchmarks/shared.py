@@ -7,11 +7,11 @@ from typing import Any
 import pandas as pd
 from pyscipopt import Model
 
-from l2dive.problems.generated import Family
+from l2dive.problems.generated import built_in
 
 
 def instance(problem: str, index: int, **parameters: Any) -> Model:
-    model = Family.of(problem, overrides=parameters).build("test", index)
+    model = built_in(problem, params=parameters).model("test", index)
     model.hideOutput()
     return model
 

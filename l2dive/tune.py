@@ -5,9 +5,6 @@ from dataclasses import replace
 from pathlib import Path
 
 from l2dive.config.schema import Config
-from l2dive.data.cache import Cache
-from l2dive.data.instances import find_instances
-from l2dive.data.parallel.open import open_pool
 from l2dive.diving.diver_file import save_parts
 from l2dive.diving.parts import DiverParts
 from l2dive.errors import L2DiveError
@@ -22,42 +19,42 @@ from l2dive.evaluation.tuning.calibration import calibrate
 from l2dive.evaluation.tuning.comparison import Comparison, tune_diver, tune_scip_divers
 from l2dive.io.set_file import format_set_file
 from l2dive.io.storage import write_atomically
+from l2dive.workspace import Workspace
 
 log = logging.getLogger("l2dive")
 
 
 def tune(config: Config, output_dir: Path) -> Path:
     options = config.tune
-    problem = config.problem
-    diver = None
-    if options.target != "scip":
-        diver = load_diver(config.diver or pretrained_for(problem.name), config.overrides)
-    cache = Cache.open(config.data_dir, config.limits)
+    problem = config.problem.name
+    diver_name = None if options.target == "scip" else config.diver or pretrained_for(problem)
+    diver = load_diver(diver_name, config.overrides) if diver_name else None
+    work = Workspace.of(config)
 
     with (
-        open_pool(config.parallel, config.data_dir, problem.path) as pool,
-        cache.unfinished("tune", config.deciding_keys, identity_of([Arm("tuned", diver=diver)])) as folder,
-        tracking(config.logger, "tune", problem.name, output_dir, config.all_keys) as tracker,
+        work.open_pool() as pool,
+        work.cache.unfinished("tune", config.deciding_keys, identity_of([Arm("tuned", diver=diver)])) as folder,
+        tracking(config.logger, "tune", problem, output_dir, config.all_keys, diver_name) as tracker,
     ):
-        validation = find_instances(problem, config.seed, ["valid"], cache, pool).split("valid").instances
+        validation = work.instances(pool, "valid").split("valid").instances
         instances = validation[: options.instances]
         if len(instances) < options.instances:
             log.warning("tune.instances: only %d of %d validation instances exist.", len(instances), options.instances)
         runner = BenchmarkRunner(
-            cache, pool, config.harness_time_limit, [config.seed], ResumeCache(folder), gap_limit=config.gap_limit
+            work.cache, pool, config.harness_time_limit, [config.seed], ResumeCache(folder), gap_limit=config.gap_limit
         )
 
         if diver is None:
             count = options.budget // options.instances
             comparison = tune_scip_divers(count, config.seed, instances, config.harness.measure, runner)
             report_comparison(comparison, output_dir, tracker)
-            return _save_settings(comparison, problem.name, output_dir, tracker)
+            return _save_settings(comparison, problem, output_dir, tracker)
 
         if options.target == "diver":
             comparison = tune_diver(diver, options.candidates, instances, config.harness.measure, runner)
             report_comparison(comparison, output_dir, tracker)
             diver = replace(comparison.winner.diver or diver, record={**diver.record, "tuning": comparison.record})
-            return _save_diver(diver, problem.name, output_dir, tracker)
+            return _save_diver(diver, problem, output_dir, tracker)
 
         runner = replace(runner, time_limit=config.time_limit or config.calibration.time_limit)
         judging = validation[options.instances : 2 * options.instances]
@@ -67,7 +64,7 @@ def tune(config: Config, output_dir: Path) -> Path:
         report_calibration(calibration, output_dir, tracker)
         print(calibration.verdict())
         diver = replace(calibration.diver, record={**diver.record, "calibration": calibration.record})
-        return _save_diver(diver, problem.name, output_dir, tracker)
+        return _save_diver(diver, problem, output_dir, tracker)
 
 
 def _save_settings(comparison: Comparison, problem: str, output_dir: Path, tracker: Tracker) -> Path:

@@ -9,23 +9,19 @@ from pyscipopt import Model
 
 from benchmarks.facility_optima.bound import Facilities
 from benchmarks.facility_optima.search import Search
-from l2dive.config.schema import Config
-from l2dive.data.cache import Cache
-from l2dive.data.instances import find_instances
 from l2dive.data.parallel.map import map_with_progress
-from l2dive.data.parallel.open import open_pool
 from l2dive.data.solution_store import Solutions, SolutionStore
 from l2dive.io.reader import read_model
 from l2dive.problems.instance import Instance
 from l2dive.scip.solutions import original_variables, solution_from
+from l2dive.workspace import Workspace
 
 
-def prove_optima(config: Config, splits: Sequence[str], seconds: float = 600) -> None:
+def prove_optima(workspace: Workspace, splits: Sequence[str], seconds: float = 600) -> None:
     """Generates these splits of a facility problem, and stores their optima in the cache, where `l2dive` finds them."""
-    cache = Cache.open(config.data_dir, config.limits)
-    prove = functools.partial(store_optimum, cache.solutions, seconds)
-    with open_pool(config.parallel, cache.folder, None) as pool:
-        for split, instances in find_instances(config.problem, config.seed, splits, cache, pool).of.items():
+    prove = functools.partial(store_optimum, SolutionStore(workspace.data_dir), seconds)
+    with workspace.open_pool() as pool:
+        for split, instances in workspace.instances(pool, *splits).of.items():
             proven = map_with_progress(pool, prove, instances, f"Proving {split}").count(True)
             print(f"{split}: {proven} of {len(instances)} proven")
 

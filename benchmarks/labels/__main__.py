@@ -20,10 +20,10 @@ def main() -> None:
     options = parser.parse_args()
     for name in options.problems:
         path = LABELS / f"{name}.jsonl.xz"
-        config = SUBJECTS[name].config(options.data_dir, training=True)
+        workspace = SUBJECTS[name].workspace(options.data_dir, training=True)
         if options.action == "unpack":
-            print(f"{name}: {unpack(path, config, SPLITS)} entries are new in {options.data_dir}.")
-        elif entries := pack(path, config, SPLITS).values():
+            print(f"{name}: {unpack(path, workspace, SPLITS)} entries are new in {options.data_dir}.")
+        elif entries := pack(path, workspace, SPLITS).values():
             statuses = Counter(entry["status"] for entry in entries)
             counts = ", ".join(f"{count} {status}" for status, count in statuses.most_common())
             solved = sum(bool(entry["integers"]) for entry in entries)

@@ -10,7 +10,7 @@ from benchmarks.ratios import other_cells, paired, ratio, time_cells
 from benchmarks.shared import side_by_side
 from benchmarks.work import Row, Work, public_data
 from l2dive.evaluation.results import lacks_optimum
-from l2dive.problems.generated import Family
+from l2dive.problems.lot_sizing import LotSizing
 
 # The time limit and the gap.
 PARTS = {"unit_commitment": (40, 0.01), "lot_sizing": (5, 0.0), "verification": (10, 0.0), "MIPLIB_3": (30, 0.0)}
@@ -32,10 +32,7 @@ def _paths(part: str, work: Work) -> list[Path]:
     if part != "lot_sizing":
         folder = {"verification": "verification/test", "MIPLIB_3": "miplib3"}.get(part, part)
         return sorted(path for path in public_data(folder).iterdir() if {".mps", ".lp"} & set(path.suffixes))
-    family = Family.of(part)
-    for index in _GENERATED:
-        family.write(work.data_dir, ("test", index))
-    return [family.path(work.data_dir, "test", index) for index in _GENERATED]
+    return [LotSizing().write(work.data_dir, "test", index) for index in _GENERATED]
 
 
 def table(results: pd.DataFrame) -> str:

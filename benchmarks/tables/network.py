@@ -13,7 +13,7 @@ from benchmarks.shared import side_by_side
 from benchmarks.work import Row, Work
 from l2dive.diving.baselines import PAPER_DIVERS
 from l2dive.evaluation.summary import paired_p_value, summarise_dives
-from l2dive.problems.generated import Family
+from l2dive.problems.generated import built_in
 from l2dive.scip.files import c_locale
 
 # The instances of each family. Those before them served in the design of the searches and of the choice of a dive.
@@ -29,7 +29,7 @@ def run(part: str, work: Work) -> Iterator[Row]:
     folder.mkdir(parents=True, exist_ok=True)
     for index in PARTS[part]:
         with c_locale():
-            Family.of(part).build("train", index).writeProblem(str(folder / f"{index:03}.lp"), verbose=False)
+            built_in(part).model("train", index).writeProblem(str(folder / f"{index:03}.lp"), verbose=False)
     keys: Row = {"problem": {"name": "files", "path": folder}, "time_limit": TIME_LIMIT}
     diver = work.folder / "train"
     minutes = work.once("train", lambda: _minutes_to_train(work, keys))

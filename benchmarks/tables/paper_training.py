@@ -9,9 +9,9 @@ import pandas as pd
 from benchmarks.paper import DIVERS, READINGS, SUBJECTS, prepared, train_paper_method
 from benchmarks.shared import markdown
 from benchmarks.work import Row, Work
-from l2dive.data.solution_store import SolutionStore
 from l2dive.diving.diver_file import load_parts, save_parts
 from l2dive.evaluation.summary import penalised_gaps
+from l2dive.workspace import Workspace
 
 PARTS = tuple(SUBJECTS)
 COST = "up to an hour of one core for each problem"
@@ -22,7 +22,8 @@ def run(part: str, work: Work) -> Iterator[Row]:
     """Validation instances choose the learning rate by the loss, and then the reading of the rule by the gap."""
     keys = prepared(part, work, training=True)
     runs = {rate: train_paper_method(f"rate_{rate}", SUBJECTS[part], work, keys, lr=rate) for rate in RATES}
-    rows = [{"rate": rate, **_training_figures(run, work.data_dir)} for rate, run in runs.items()]
+    proven = _proven_labels(SUBJECTS[part].workspace(work.data_dir, training=True))
+    rows = [{"rate": rate, "proven": proven, **_training_figures(run)} for rate, run in runs.items()]
     best = runs[min(rows, key=lambda row: row["valid_loss"])["rate"]]
     harness = {"split": "valid", "baselines": False, "extra": {rule: {"rule": rule} for rule in READINGS}}
     reading = better_reading(pd.DataFrame(work.evaluate("readings", diver=best, harness=harness, **keys)))
@@ -36,15 +37,17 @@ def better_reading(dives: pd.DataFrame) -> str:
     return min(READINGS, key=lambda reading: gaps[f"l2dive-{reading}"])
 
 
-def _training_figures(run: Path, data_dir: Path) -> Row:
-    losses = pd.read_csv(run / "metrics.csv")["valid/loss"]
-    trained_on = load_parts(run).record["trained_on"]
-    store = SolutionStore(data_dir)
-    prefixes = trained_on["seen"][: trained_on["instances"]]
-    labels = [store.load(next(store.path(prefix).parent.glob(f"{prefix}*.npz")).stem) for prefix in prefixes]
+def _proven_labels(workspace: Workspace) -> int:
+    with workspace.open_pool() as pool:
+        instances = workspace.instances(pool, "train").split("train").instances
+    labels = (workspace.cache.solutions.load(instance.content_hash) for instance in instances)
+    return sum(label is not None and label.status == "optimal" for label in labels)
+
+
+def _training_figures(run: Path) -> Row:
+    losses = pd.read_csv(run / "metrics.csv")["valid/loss"].dropna().reset_index(drop=True)
     return {
-        "instances": len(labels),
-        "proven": sum(label is not None and label.status == "optimal" for label in labels),
+        "instances": load_parts(run).record["trained_on"]["instances"],
         "epochs": len(losses),
         "best_epoch": losses.idxmin() + 1,
         "valid_loss": losses.min(),

@@ -5,8 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-from l2dive.config.recommended import Overrides
-from l2dive.config.schema import Harness
+from l2dive.config.schema import Harness, Overrides
 from l2dive.diving.parts import DiverParts
 from l2dive.diving.settings import Schedule
 from l2dive.errors import ConfigError

@@ -1,11 +1,10 @@
-from l2dive.config.presets import compose
-from l2dive.config.validation import validate
+from l2dive.config.compose import load_config
 from l2dive.data.collector import Collected
 from l2dive.evaluation.results import results_table
 
 
 def config_with(**keys):
-    return validate(compose(keys), "train")
+    return load_config("train", **keys)
 
 
 class InProcess:

@@ -2,7 +2,7 @@ from dataclasses import fields, replace
 
 import pytest
 
-from l2dive.config.recommended import Overrides
+from l2dive.config.schema import Overrides
 from l2dive.diving.diver_file import load_parts
 from l2dive.diving.settings import DiveSettings, Schedule
 from l2dive.evaluation.divers import with_overrides

@@ -2,8 +2,7 @@
 
 import pytest
 
-from l2dive.config.presets import compose
-from l2dive.config.validation import validate
+from l2dive.config.compose import load_config
 from l2dive.data.solution_store import SolutionStore
 from l2dive.diving.diver import parts_of
 from l2dive.evaluation.best_solutions import BestSolutions
@@ -25,7 +24,7 @@ def solve(tmp_path):
 
 
 def settings_arm(**keys):
-    config = validate(compose({"harness": {"name": "solve", "arms": ["settings"]}, **keys}), "evaluate")
+    config = load_config("evaluate", harness={"name": "solve", "arms": ["settings"]}, **keys)
     (arm,) = solve_arms(config.harness, with_overrides(parts_of(with_changes(*CHANGES)), config.overrides), None, 2)
     return arm
 

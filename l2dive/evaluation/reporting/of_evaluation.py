@@ -76,7 +76,7 @@ def notes_on(
 def _has_seen(diver: DiverParts, instance: Instance) -> bool:
     """Divers of earlier releases list the hashes of the files, and later ones those of the models in them."""
     seen = diver.record.get("trained_on", {}).get("seen", [])
-    return any(digest[:HASH_PREFIX] in seen for digest in (instance.content_hash, getattr(instance, "model_hash", "")))
+    return any(digest[:HASH_PREFIX] in seen for digest in (instance.content_hash, instance.model_hash))
 
 
 def report_evaluation(

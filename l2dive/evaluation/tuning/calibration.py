@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from l2dive.config.recommended import Overrides
+from l2dive.config.schema import Overrides
 from l2dive.data.collector import Collected
 from l2dive.diving.parts import DiverParts
 from l2dive.diving.settings import Schedule

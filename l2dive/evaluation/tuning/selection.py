@@ -6,8 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from l2dive.config.recommended import Overrides
-from l2dive.config.schema import Selection
+from l2dive.config.schema import Overrides, Selection
 from l2dive.data.examples import Examples
 from l2dive.data.graph.hubs import hubs_of
 from l2dive.data.graph_store import GraphStore
