@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, Self, TypeVar
 
 import pytorch_lightning as pl
+import torch
 from torch_geometric.loader import DataLoader
 
 from l2dive.config.compose import load_config, naming_the_key
@@ -146,6 +147,7 @@ class DiverDataModule(pl.LightningDataModule):
         return DataLoader(
             SampleDataset(graphs, solutions, self.architecture, solution_set, memory_bytes, self.transform),
             batch_sampler=SizedBatches(sizes, self.batch_size, self.max_batch_size, seed, rank, ranks),
+            generator=torch.Generator().manual_seed(self.training_seed),  # Else it would shift the dropout.
             num_workers=self.loader_workers,
             persistent_workers=self.loader_workers > 0,
             multiprocessing_context="fork" if self.loader_workers else None,  # joblib sets one that torch cannot use.

@@ -221,6 +221,12 @@ def test_the_weights_do_not_depend_on_the_validation_split(train):
     assert weights(1).equal(weights(2))
 
 
+@pytest.mark.parametrize(("problem", "rounds"), [("cauctions", 3), ("facilities", 6)])
+def test_mostly_continuous_families_get_twice_the_rounds(train, problem, rounds):
+    training = train(problem={"name": problem, "train": 3, "valid": 1}, collect={"time_limit": 60})
+    assert load_parts(training.diver).architecture.rounds == rounds
+
+
 def test_a_lone_slurm_task_spawns_its_devices(monkeypatch, tmp_path):
     monkeypatch.setenv("SLURM_NTASKS", "1")
     monkeypatch.setenv("SLURM_JOB_NAME", "sweep")
