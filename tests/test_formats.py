@@ -15,7 +15,6 @@ from l2dive.data import solution_store as _solution_store
 from l2dive.data.collector import Collector
 from l2dive.data.graph.architecture import Architecture
 from l2dive.data.graph.at_incumbent import graph_at_incumbent
-from l2dive.data.graph.before_lp import graph_before_lp
 from l2dive.data.graph.bipartite import build_graph
 from l2dive.data.graph.features import Features
 from l2dive.data.graph_store import root_graph
@@ -141,19 +140,30 @@ def test_the_first_diver_versions_predict_alike(version):
     np.testing.assert_allclose(logits[:, 0], json.loads((V1 / "logits.json").read_text())["default"], atol=2e-3)
 
 
-def test_diver_version_4_remembers_and_predicts_what_it_did():
+def test_diver_version_4_remembers_what_it_did():
     parts, model = load_parts(V4 / "default.safetensors"), read_model(V4 / "today.lp")
     expected = json.loads((V4 / "expected.json").read_text())
     assert (len(parts.memory), parts.record["calibration"]["chosen"]) == (expected["instances"], expected["chosen"])
     aligned = AlignedMemory.of(parts.memory, Problem(model))
     assert aligned.nearest.tolist() == expected["nearest"]
-    logits = parts.network.logits(graph_before_lp(aligned)[0])
-    np.testing.assert_allclose(logits[:, 0], expected["logits"], atol=2e-3)
     model.setParams({"limits/nodes": 1, "lp/solvefreq": -1})
     replay = {"searches": ["replay"], "time_share": 0}
     heuristic = l2dive.attach(model, V4 / "default.safetensors", schedule=replay, strict=True)
     model.optimize()
     assert heuristic.stats.solutions > 0
+
+
+def test_a_network_that_read_the_memory_still_steers_a_good_dive():
+    assert set(migrations.RETIRED_FEATURES) < set(load_parts(V4 / "default.safetensors").architecture.variable_features)
+    plain, model = read_model(V4 / "today.lp"), read_model(V4 / "today.lp")
+    plain.optimize()
+    stop_at_root_lp(model)
+    dives_alone = {"searches": ["dive"], "time_share": 0}
+    stats = l2dive.attach(model, V4 / "default.safetensors", schedule=dives_alone, strict=True).stats
+    model.optimize()
+    assert stats.seconds_predict > 0
+    assert stats.solutions > 0
+    assert model.getObjVal() == pytest.approx(plain.getObjVal(), rel=0.01)
 
 
 def test_diver_version_2():

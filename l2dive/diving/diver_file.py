@@ -15,7 +15,6 @@ from safetensors import SafetensorError, safe_open
 from l2dive import migrations
 from l2dive.data.graph.architecture import Architecture
 from l2dive.data.graph.bipartite import INCUMBENT_FEATURES, FeatureTable, feature_names, smallest_graph
-from l2dive.data.graph.memory_features import MEMORY_FEATURES
 from l2dive.data.graph.own_features import is_own
 from l2dive.diving.parts import MEMORY_PREFIX, DiverParts, checksum
 from l2dive.diving.settings import RULES, SEARCHES, DiveSettings, Schedule
@@ -121,7 +120,7 @@ def _check_names(path: Path, parts: DiverParts) -> None:
     architecture = parts.architecture
     of_variables, of_rows = feature_names()
     names_and_built_in = [
-        (architecture.variable_features, {*of_variables, *MEMORY_FEATURES, *INCUMBENT_FEATURES}),
+        (architecture.variable_features, {*of_variables, *INCUMBENT_FEATURES, *migrations.RETIRED_FEATURES}),
         (architecture.row_features, of_rows),
         ([parts.settings.rule, parts.control.rule], RULES),
         (parts.schedule.searches, SEARCHES),

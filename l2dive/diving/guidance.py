@@ -15,7 +15,6 @@ from l2dive.data.graph.beliefs import Beliefs
 from l2dive.data.graph.bipartite import build_graph
 from l2dive.data.graph.features import Features
 from l2dive.data.graph.hubs import hubs_of
-from l2dive.data.graph.memory_features import memory_features, with_memory_features
 from l2dive.data.graph.remainder import remainder_of
 from l2dive.diving.prediction import Prediction
 from l2dive.diving.predictor import Predictor
@@ -85,15 +84,13 @@ class Guidance:
             return self._vote()
         with self._stopwatch.on("features"):
             graph = build_graph(self._features)
-            if self._predictor.network_reads_memory and self._recalled:
-                graph = with_memory_features(graph, memory_features(self._recalled[0], graph, self._recalled[1]))
         with self._stopwatch.on("predict"):
             return self._predictor.network(graph)
 
     def asker(self, handle: LpHandle, seconds: float) -> Asker | None:
-        """None without a network that can have learned from states. It falls silent once it has taken `seconds`."""
+        """None without a network. It falls silent once it has taken `seconds`."""
         network = self._predictor.network
-        if network is None or self._predictor.network_reads_memory:
+        if network is None:
             return None
 
         def ask() -> tuple[Prediction, Indices] | None:

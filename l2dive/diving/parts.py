@@ -10,7 +10,6 @@ from typing import Any
 from l2dive.data.graph.architecture import Architecture
 from l2dive.data.graph.at_incumbent import reads_incumbent
 from l2dive.data.graph.bipartite import Graph
-from l2dive.data.graph.memory_features import reads_memory
 from l2dive.diving.inference import Array, Network
 from l2dive.diving.own_network import OwnNetwork
 from l2dive.diving.prediction import Prediction
@@ -63,7 +62,6 @@ class DiverParts:
         return Predictor(
             network=self.predict,
             memory=self.memory,
-            network_reads_memory=reads_memory(self.architecture),
             scales_inputs=self.architecture.scales_inputs,
             network_reads_incumbent=reads_incumbent(self.architecture),
         )

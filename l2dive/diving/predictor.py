@@ -12,7 +12,6 @@ from l2dive.history.memory.memory import Memory
 class Predictor:
     network: Callable[[Graph], Prediction] | None = None
     memory: Memory | None = None
-    network_reads_memory: bool = False
     scales_inputs: bool = False
     network_reads_incumbent: bool = False
 

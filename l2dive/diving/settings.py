@@ -133,4 +133,4 @@ class Schedule(_Settings):
     searches: tuple[str, ...] = _setting(("dive",), "the searches that run, by built-in or dotted name")
     time_share: float = _setting(0.0, "the searches' largest share of the time; with 0 each has one turn", 0, 0.95)
     use_network: bool = _setting(True, "let the searches draw on the network")
-    use_memory: bool = _setting(True, "let the searches and the network draw on the past solutions")
+    use_memory: bool = _setting(True, "let the searches draw on the past solutions")

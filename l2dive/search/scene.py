@@ -8,7 +8,6 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 from pyscipopt import Model
 
-from l2dive.data.graph.before_lp import graph_before_lp
 from l2dive.diving.guidance import Guidance, Stopwatch
 from l2dive.diving.prediction import Prediction
 from l2dive.diving.predictor import Predictor
@@ -115,17 +114,9 @@ class Scene:
         self._outlook = None
 
     def _forecast(self) -> tuple[Prediction, Images] | None:
-        network = self.predictor.network
-        if network and self._root and (prediction := self._root.guidance.prediction):
+        if self.predictor.network and self._root and (prediction := self._root.guidance.prediction):
             return prediction, self._root.images()
-        problem = self.problem
-        has_choice = (problem.is_integer & (problem.lower < problem.upper)).any()
-        if not (network and self.predictor.network_reads_memory and self.aligned and has_choice):
-            return None
-        with self.stopwatch.on("features"):
-            graph, images = graph_before_lp(self.aligned, self.predictor.scales_inputs)
-        with self.stopwatch.on("predict"):
-            return network(graph), images
+        return None
 
     def explore(
         self,
@@ -202,7 +193,7 @@ class Scene:
             self.guidance = Guidance(handle.read(), self.predictor, self.stopwatch)
         self._columns = handle.variables
         images = functools.cache(functools.partial(find_images, self.problem, handle))
-        if self._keeps_outlook or self.predictor.memory or self.predictor.network_reads_memory:
+        if self._keeps_outlook or self.predictor.memory:
             self.guidance.recall(self.aligned, images().origins)
         self.set_root(self.guidance, self.incumbents.relaxed(), images)
 

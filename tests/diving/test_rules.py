@@ -21,7 +21,7 @@ from l2dive.diving.rule import DiveContext, Rule, Step
 from l2dive.diving.settings import RULES as BUILT_IN_RULES
 from l2dive.diving.settings import DiveSettings, settings_read_by
 from l2dive.evaluation.methods import Learned, Method, Oracle, Root
-from l2dive.problems.generated import Family
+from l2dive.problems import Routing
 from l2dive.scip.lp import LpHandle
 from l2dive.scip.probing import Bound, Node, Probing
 from l2dive.scip.root import VISITOR, at_root
@@ -225,7 +225,7 @@ def test_costly_variables_first_give_shorter_routes():
             Method("dive", DiveSettings(rule="unguided", **settings)).run(Root(model, LpHandle(model), None, 0))
             return model.getPrimalbound()
 
-        return at_root(Family.of("routing").build("valid", seed), visit)
+        return at_root(Routing().model("valid", seed), visit)
 
     assert sum(length(seed, costly_first=True) for seed in range(3)) < sum(length(seed) for seed in range(3))
 

@@ -4,12 +4,9 @@ import numpy as np
 import pytest
 
 import l2dive
-from l2dive.data.graph.memory_features import MEMORY_FEATURES, memory_features
-from l2dive.data.graph_store import root_graph
 from l2dive.diving.diver_file import load_parts
 from l2dive.history.memory.aligned import AlignedMemory
 from l2dive.scip.original import Problem
-from l2dive.scip.root import at_root
 from l2dive.search.value_estimates import ValueEstimates
 from tests.support import memory_of, random_milp, random_packing, remembering, tiny
 
@@ -85,24 +82,6 @@ def test_doubt_is_the_weight_of_the_past_solutions_that_disagree(memory):
     ones = aligned.weights @ aligned.solutions
     np.testing.assert_allclose(estimates.doubt(np.zeros(60)), ones, atol=1e-9)
     np.testing.assert_array_equal(estimates.likeliest[0], ones > 0.5)
-
-
-def test_features_show_the_past_and_forget_an_instances_own_solution(memory):
-    graph, origins = at_root(day(2).model(presolve=False), root_graph)
-    model = day(2).model()
-    problem = Problem(model)
-
-    def features(memory):
-        return dict(
-            zip(MEMORY_FEATURES, memory_features(AlignedMemory.of(memory, problem), graph, origins), strict=True)
-        )
-
-    own = origins.column_values(memory.solutions[2][memory.find(sorted(memory.names))])
-    np.testing.assert_array_equal(features(memory)["past_nearest_1"], own)
-    others = features(memory.without("2" * 64))
-    assert (others["past_nearest_1"] != own).any()
-    assert np.isfinite(list(others.values())).all()
-    np.testing.assert_allclose(6 * features(memory)["past_mean"] - 5 * others["past_mean"], own, atol=1e-5)
 
 
 def test_it_survives_the_diver_file(memory, tmp_path):
