@@ -156,8 +156,3 @@ def _checkpoint_2_to_3(checkpoint: Stored) -> None:
 
 
 CHECKPOINT = Format((_checkpoint_1_to_2, _checkpoint_2_to_3), version_key="l2dive_format_version")
-CHECKPOINT_VERSION = CHECKPOINT.version
-
-
-def migrate_checkpoint(checkpoint: Mapping[str, Any], path: object = "checkpoint") -> Stored:
-    return CHECKPOINT.migrated(checkpoint, path)

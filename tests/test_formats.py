@@ -197,13 +197,13 @@ def test_diver_version_6_predicts_what_it_did_at_the_root_and_at_an_incumbent():
 def test_an_old_checkpoint_names_the_optimiser_and_loss_that_it_had(version):
     old = {"architecture": {"kind": "paper"}, "lr": 0.01, "temperature": 0.2}
     stored = {"l2dive_format_version": version, "epoch": 4, "hyper_parameters": old}
-    migrated = migrations.migrate_checkpoint(stored)
+    migrated = migrations.CHECKPOINT.migrated(stored, "best.ckpt")
     new = migrated["hyper_parameters"]
     assert (migrated["l2dive_format_version"], migrated["epoch"]) == (3, 4)
     assert (new["optimizer"]["lr"], new["optimizer"]["weight_decay"], new["loss"]["temperature"]) == (0.01, 0, 0.2)
     assert (new["scheduler"], new["architecture"]["scales_inputs"]) == (None, False)
     old["lr_schedule"] = "linear"
-    assert migrations.migrate_checkpoint(stored)["hyper_parameters"]["scheduler"] is not None
+    assert migrations.CHECKPOINT.migrated(stored, "best.ckpt")["hyper_parameters"]["scheduler"] is not None
 
 
 def scip_settings_in_a_solve(diver, instance):
