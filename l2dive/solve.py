@@ -63,7 +63,7 @@ def summary(config: Config) -> None:
     history = History(config.history, frozen=True)  # It refuses a folder that is not there.
     if config.compare:
         history = _writable_history(config.history)
-        history.compare(config.compare, config.time_limit, config.gap_limit)
+        history.compare(config.compare, time_limit=config.time_limit, gap_limit=config.gap_limit)
     print(history.summary())
     if config.scip_params:
         write_atomically(config.scip_params, format_set_file(history.scip_settings(), "learned by an L2Dive history"))

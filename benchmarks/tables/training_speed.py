@@ -2,7 +2,6 @@
 
 import functools
 from collections.abc import Iterator
-from dataclasses import asdict
 
 import numpy as np
 import pandas as pd
@@ -11,13 +10,10 @@ from torch_geometric.data import Batch
 
 from benchmarks.shared import instance, markdown, seconds
 from benchmarks.work import Row, Work
-from l2dive.config.presets import compose
-from l2dive.config.schema import Model
 from l2dive.data.graph_store import root_graph
 from l2dive.data.labels import make_labels
 from l2dive.data.solution_store import Solutions
-from l2dive.learning.loss import kl_divergence
-from l2dive.learning.module import DiverModule, architecture_of
+from l2dive.learning import DiverModule
 from l2dive.learning.sample import BipartiteSample, to_sample
 from l2dive.scip.root import at_root
 
@@ -27,7 +23,7 @@ COST = "under a minute"
 def step(module: DiverModule, optimizer: torch.optim.Optimizer, samples: list[BipartiteSample]) -> None:
     batch = Batch.from_data_list(samples)
     optimizer.zero_grad()
-    kl_divergence(module.network(batch), batch, 0.005).mean().backward()
+    module.loss(module(batch), batch).mean().backward()
     optimizer.step()
 
 
@@ -37,13 +33,11 @@ def run(part: str, work: Work) -> Iterator[Row]:
     every_column = Solutions.none_yet(1000, "minimize").joined_with(np.ones(1000), [1.0])  # Any label takes as long.
     steps = {}
     for name in ("default", "paper"):
-        keys = compose({"model": name})["model"]
-        architecture = architecture_of(Model(**keys))
-        module = DiverModule(asdict(architecture), keys["lr"], 0.005)
-        samples = [
-            to_sample(root[0], architecture, make_labels(*root, every_column, "best", keys["bits"])) for root in roots
-        ]
-        steps[name] = functools.partial(step, module, module.configure_optimizers(), samples)
+        module = DiverModule.from_config(model=name)
+        architecture = module.architecture
+        labels = [make_labels(*root, every_column, "best", architecture.bits) for root in roots]
+        samples = [to_sample(root[0], architecture, own) for root, own in zip(roots, labels, strict=True)]
+        steps[name] = functools.partial(step, module, module.make_optimizer(module.parameters()), samples)
     for name, one_step in 12 * list(steps.items()):
         yield {"model": name, "graphs_per_second": len(roots) / seconds(one_step)}
 

@@ -5,7 +5,6 @@ import logging
 from collections.abc import Mapping, Sequence, Sized
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 from l2dive.data.cache import Cache
 from l2dive.data.parallel.map import Failure, Pool, map_with_progress
@@ -49,12 +48,6 @@ class Instances:
         if not may_be_empty:
             split.require_some(split.instances)
         return split
-
-
-def find_instances(problem: Any, seed: int, splits: Sequence[str], cache: Cache, pool: Pool) -> Instances:  # TRANSITION
-    from l2dive.workspace import problem_of
-
-    return instances_of(problem_of(problem), {split: problem.counts[split] for split in splits}, seed, cache, pool)
 
 
 def instances_of(problem: Problem, counts: Counts, seed: int, cache: Cache, pool: Pool) -> Instances:

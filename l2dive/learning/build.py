@@ -132,7 +132,7 @@ def _try_loss(module: DiverModule) -> None:
     labels = Labels(mask, np.eye(1, len(mask), dtype=bool), np.zeros(1, dtype=np.intp), np.zeros(1))
     batch = Batch.from_data_list([to_sample(graph, module.architecture, labels)])
     try:
-        module.loss(torch.zeros(mask.shape, requires_grad=True), batch).mean().backward()  # type: ignore[no-untyped-call]
+        module.loss(torch.zeros(mask.shape, requires_grad=True), batch).mean().backward()
     except L2DiveError:
         raise
     except Exception as error:  # A user's loss may raise anything.

@@ -128,25 +128,3 @@ def _digest(*key: Any) -> bytes:
 
 def _rng_for(*key: Any) -> np.random.Generator:
     return np.random.default_rng(int.from_bytes(_digest(*key), "big"))
-
-
-# TRANSITION
-BUILT_IN = tuple(problems.BUILT_IN)
-
-
-class Family:
-    def __init__(self, problem: Generated, seed: int) -> None:
-        self.problem, self.seed, self.parameters = problem, seed, problem.parameters
-
-    @classmethod
-    def of(cls, name: str, size: str = "small", seed: int = 0, *, overrides: Any = None, mix: float = 0.0) -> "Family":
-        return cls(built_in(name, size, overrides, mix), seed)
-
-    def build(self, split: str, index: int) -> Model:
-        return self.problem.model(split, index, self.seed)
-
-    def path(self, data_dir: Path, split: str, index: int) -> Path:
-        return self.problem.path(data_dir, split, index, self.seed)
-
-    def write(self, data_dir: Path, member: tuple[str, int]) -> None:
-        self.problem.write(data_dir, *member, self.seed)

@@ -1,1 +1,0 @@
-from l2dive.config.schema import Overrides as Overrides  # TRANSITION
