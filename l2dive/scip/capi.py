@@ -34,6 +34,7 @@ __all__ = [
     "error_printer",
     "for_each",
     "functions",
+    "int_parameter",
     "joined_arrays",
     "pointers_at",
 ]
@@ -238,6 +239,17 @@ def joined_arrays(addresses: NDArray[np.uintp], counts: NDArray[np.int32], kind:
     joined = np.empty(counts.sum(), kind)
     bind("join_arrays", addresses, counts.astype(np.int64) * joined.itemsize, joined.view(np.uint8))()
     return joined
+
+
+class _IntParameter(ctypes.Structure):
+    """How the SCIP_PARAM of an integer begins. Its value is behind `value_at` unless that is null."""
+
+    _fields_ = (("value_at", ctypes.POINTER(c_int)), ("value", c_int), ("default", c_int))
+
+
+def int_parameter(scip: int, name: str) -> _IntParameter:
+    """For the changes that SCIP has no function for."""
+    return _IntParameter.from_address(functions().SCIPgetParam(scip, name.encode()))
 
 
 class _ErrorPrinter:

@@ -1,13 +1,13 @@
 """The SCIP parameters that L2Dive holds at other values while a solve runs. The user's are never among them."""
 
-import ctypes
 import re
 from collections.abc import Iterable
 from typing import Any
 
 from pyscipopt import SCIP_STAGE, Model
 
-from l2dive.scip.capi import address_of, for_each, functions, pointers_at
+from l2dive.scip.capi import address_of, for_each, functions, int_parameter, pointers_at
+from l2dive.scip.root_basis import BASIS_FREQUENCY, BASIS_HEURISTIC
 from l2dive.scip.settings import Settings
 
 # The parts of SCIP, each with the parameters that belong to it. They follow `setPresolve` and its like.
@@ -21,6 +21,15 @@ _PARTS = {
 }
 # SCIP reads it once, when presolve begins, and refuses to switch it on again before `freeTransform`.
 _SYMMETRY = "misc/usesymmetry"
+# Giving a parameter the value that it has leaves no trace in SCIP, so neither would `setSeparating(DEFAULT)` and its
+# like. Each of them resets one of these, which are -1. So we give them another default, which has the same effect.
+_TRIPWIRES = {
+    "presolving/trivial/maxrounds": {"presolve"},
+    "separating/maxroundsrootsubrun": {"cuts"},
+    BASIS_FREQUENCY: {"heuristics"},
+    f"heuristics/{BASIS_HEURISTIC}/maxdepth": set(_PARTS),
+}
+_TRIPPED = 65534
 
 
 class Parameters:
@@ -36,15 +45,22 @@ class Parameters:
 
     def note_the_users(self, model: Model) -> None:
         """They stay the user's if they are later set back to their defaults."""
-        self._users |= _set_or_fixed(address_of(model)) - self.held.keys()
+        scip = address_of(model)
+        for name in _TRIPWIRES:
+            int_parameter(scip, name).default = -1
+        self._users |= _set_or_fixed(scip) - self.held.keys()
+        for name in _TRIPWIRES:
+            int_parameter(scip, name).default = _TRIPPED
+            if model.getParam(name) == _TRIPPED and not functions().SCIPisParamFixed(scip, name.encode()):
+                model.setParam(name, -1)
 
     def hold(self, model: Model, learned: Settings, requested: Settings) -> None:
         """Learned values give way to any parameter of the user's in their part, and requested ones only to the same."""
         self.release(model)
         self.note_the_users(model)
-        users_parts = set(map(_part_of, self._users))
-        wanted = {name: value for name, value in learned.items() if _part_of(name) not in users_parts}
-        wanted |= {name: value for name, value in requested.items() if name not in self._users}
+        users_parts = {part for name in self._users for part in _TRIPWIRES.get(name, {_part_of(name)})}
+        offered = {name: value for name, value in learned.items() if _part_of(name) not in users_parts}
+        wanted = {name: value for name, value in {**offered, **requested}.items() if name not in self._users}
         if model.getStage() >= SCIP_STAGE.INITPRESOLVE:
             wanted.pop(_SYMMETRY, None)
         for name, value in wanted.items():
@@ -59,7 +75,7 @@ class Parameters:
             if model.getParam(name) != value or functions().SCIPisParamFixed(scip, name.encode()):
                 self._users.add(name)  # One of their callbacks has set it.
             elif name == _SYMMETRY:
-                _write_integer(scip, name, self._defaults[name])
+                int_parameter(scip, name).value_at[0] = self._defaults[name]
             else:
                 model.setParam(name, self._defaults[name])
 
@@ -75,9 +91,3 @@ def _set_or_fixed(scip: int) -> set[str]:
     is_fixed = for_each(c.SCIPparamIsFixed, parameters) != 0
     chosen = parameters[is_set | is_fixed].tolist()
     return {c.SCIPparamGetName(parameter).decode(errors="replace") for parameter in chosen}
-
-
-def _write_integer(scip: int, name: str, value: int) -> None:
-    """Without the parameter's own check. A SCIP_PARAM begins with the address of its value."""
-    parameter = functions().SCIPgetParam(scip, name.encode())
-    ctypes.POINTER(ctypes.c_int).from_address(parameter).contents.value = value

@@ -72,6 +72,11 @@ SETTERS = {
     "presolve fast": (lambda model, _: model.setPresolve(SCIP_PARAMSETTING.FAST), ["presolve"]),
     "presolve aggressive": (lambda model, _: model.setPresolve(SCIP_PARAMSETTING.AGGRESSIVE), ["presolve"]),
     "easy": (lambda model, _: model.setEmphasis(SCIP_PARAMEMPHASIS.EASYCIP), ["presolve", "cuts", "heuristics"]),
+    "default presolve": (lambda model, _: model.setPresolve(SCIP_PARAMSETTING.DEFAULT), ["presolve"]),
+    "default separating": (lambda model, _: model.setSeparating(SCIP_PARAMSETTING.DEFAULT), ["cuts"]),
+    "default heuristics": (lambda model, _: model.setHeuristics(SCIP_PARAMSETTING.DEFAULT), ["heuristics"]),
+    "default emphasis": (lambda model, _: model.setEmphasis(SCIP_PARAMEMPHASIS.DEFAULT), list(OF_PART)),
+    "resetParams": (lambda model, _: model.resetParams(), list(OF_PART)),
     "optimality": (lambda model, _: model.setEmphasis(SCIP_PARAMEMPHASIS.OPTIMALITY), ["cuts"]),
 }
 
@@ -93,6 +98,8 @@ def test_the_learned_parameters_hold_only_while_a_solve_runs(solve):
 @pytest.mark.parametrize("when", ["before attach", "after attach", "after a solve", "between solves"])
 def test_a_part_in_which_the_user_has_set_anything_is_left_alone(setter, when, tmp_path):
     set_own, parts = SETTERS[setter]
+    if when == "before attach" and setter.startswith(("default", "reset")):
+        parts = []  # It changes nothing, and is taken for the start of the user's own set-up.
     plain, model = MILP.model(), MILP.model()
     set_own(plain, tmp_path)
     seen = watched(model)
