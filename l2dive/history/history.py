@@ -1,20 +1,18 @@
 """A folder of past solves: opening it, recording into it, and what it gives a solve."""
 
+import contextlib
 import itertools
 import logging
 import math
 import os
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from numbers import Integral, Real
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from pyscipopt import SCIP_STAGE, Model
 
 from l2dive.errors import ConfigError
-from l2dive.history.comparison import Comparison
-from l2dive.history.errors import HistoryError, as_history_error
-from l2dive.history.manifest import Entry, Manifest
 from l2dive.history.memory.aligned import kin_of
 from l2dive.history.memory.index import MemoryIndex
 from l2dive.history.memory.memory import Memory
@@ -23,10 +21,10 @@ from l2dive.history.racing.changes import PLAIN_SCIP, parameters_of
 from l2dive.history.racing.family import FamilyShape
 from l2dive.history.racing.outcome import Outcome
 from l2dive.history.racing.plan import Attempt, Plan
-from l2dive.history.reading import read_lessons, scan
+from l2dive.history.records import Entry, Manifest, read_lessons, scan
 from l2dive.history.snapshot import Snapshot
-from l2dive.history.store import MANIFEST, MEMORY, RACES, Store
-from l2dive.history.summary import summary_of
+from l2dive.history.store import MANIFEST, MEMORY, RACES, HistoryError, Store, as_history_error, read_state
+from l2dive.history.summary import Comparison, summary_of
 from l2dive.scip.original import Problem
 
 log = logging.getLogger("l2dive")
@@ -35,16 +33,12 @@ _NO_COUNTERPARTS = "the model's variables match no past ones by name, by the pat
 _NO_AGREEMENT = "a variable's value in one of them says little about its counterpart in the next"
 
 
-@dataclass
-class _Change:
-    """From the stored list of records to a new list with its memory."""
+class _Found(NamedTuple):
+    """What a frozen history has found in its folder. It holds while the stored list is `stored`."""
 
-    before: Manifest | None
+    stored: Manifest | None
     manifest: Manifest
-    index: MemoryIndex
-    is_needed: bool
-    files: dict[str, bytes] = field(default_factory=dict)
-    discards: list[dict[str, str]] = field(default_factory=list)
+    memories: MemoryIndex
 
 
 class History:
@@ -72,10 +66,14 @@ class History:
             raise ConfigError(f"frozen: must be true or false, not {frozen!r}")
         self.folder = Path(folder).expanduser().absolute()
         self.frozen = frozen
-        self._caps = _checked_caps(max_records, max_mb)
+        self._caps: dict[str, Any] = {}
+        if max_records is not None:
+            self._caps["max_records"] = int(_checked_cap("max_records", max_records, Integral, "a whole number"))
+        if max_mb is not None:
+            self._caps["max_mb"] = float(_checked_cap("max_mb", max_mb, Real, "a number"))
         self._store = Store(self.folder)
         self._has_warned = False
-        self._unwritten_change: _Change | None = None
+        self._found: _Found | None = None
         self._unwritten_comparison: Comparison | None = None
         self._open_folder()
 
@@ -111,7 +109,7 @@ class History:
         races = read_races(self._store.races)
         if self.frozen or not self._store.is_writable:
             races = [replace(race, trial=None) for race in races]
-        comparison = self._unwritten_comparison or Comparison.read(self._store.comparison)
+        comparison = self._unwritten_comparison or read_state(self._store.comparison, Comparison.from_json)
         return summary_of(len(self.records), self._index(), races, comparison)
 
     def __repr__(self) -> str:
@@ -144,17 +142,13 @@ class History:
         return memory
 
     def _manifest(self) -> Manifest:
-        change = self._pending_change()
-        return change.manifest if change else Manifest.read(self._store.manifest) or Manifest()
+        stored = Manifest.read(self._store.manifest)
+        return self._found.manifest if self._found and self._found.stored == stored else stored or Manifest()
 
     def _index(self) -> MemoryIndex:
-        change = self._pending_change()
-        return change.index if change else MemoryIndex.read(self._store.memory) or MemoryIndex()
-
-    def _pending_change(self) -> _Change | None:
-        """What a frozen history has found in its folder, until another one writes that down."""
-        change = self._unwritten_change
-        return change if change and change.before == Manifest.read(self._store.manifest) else None
+        if self._found and self._found.stored == Manifest.read(self._store.manifest):
+            return self._found.memories
+        return MemoryIndex.read(self._store.memory) or MemoryIndex()
 
     def _open_folder(self) -> None:
         if self.frozen and not self.folder.is_dir():
@@ -178,34 +172,34 @@ class History:
             is_new = not (stored.entries or os.path.lexists(self._store.memory))
             if is_new or MemoryIndex.read(self._store.memory):
                 return
-        if self.frozen:
-            self._unwritten_change = self._change(scanned=scanned)
-            return
-        with self._store.locked():
-            self._commit(self._change(scanned=scanned), {})
+        with contextlib.nullcontext() if self.frozen else self._store.locked():
+            self._update({}, scanned=scanned)
 
     def _record(self, model: Model) -> Path | None:
         snapshot = Snapshot.of(model)
+        source = snapshot.source if snapshot else ""
         attempt = Attempt.of(model) or Attempt(PLAIN_SCIP)  # L2Dive was never attached to such a model.
-        outcome = None
-        if attempt.changes is not None:
-            outcome = Outcome.of(model, attempt.changes, snapshot.source if snapshot else "", attempt.root_seconds)
         Manifest.read(self._store.manifest)  # It refuses a newer format before anything is touched.
+        state = {}
         with self._store.locked():
-            change = self._change(snapshot)
-            if outcome:
+            changes = attempt.changes
+            if changes is not None and (outcome := Outcome.of(model, changes, source, attempt.root_seconds)):
                 races = read_races(self._store.races)
                 family = FamilyShape.of(model)
                 self._store.free_trial(race_for(races, family).family)
-                self._commit(change, {RACES: with_outcome(races, family, outcome)})
-                attempt.changes = None  # Recording a solve twice does not make it count twice.
-            else:
-                self._commit(change, {})
-        names = [entry.name for entry in change.manifest.entries if snapshot and entry.source == snapshot.source]
-        return self.folder / names[-1] if names else None
+                state[RACES] = with_outcome(races, family, outcome)
+            manifest = self._update(state, snapshot)
+        if state:
+            attempt.changes = None  # Recording a solve twice does not make it count twice.
+        return next((self.folder / entry.name for entry in manifest.entries if entry.source == source), None)
 
-    def _change(self, snapshot: Snapshot | None = None, scanned: Manifest | None = None) -> _Change:
-        """Follows the changes in the folder, and adds the snapshot. An earlier scan spares reading files again."""
+    def _update(
+        self, state: dict[str, bytes], snapshot: Snapshot | None = None, scanned: Manifest | None = None
+    ) -> Manifest:
+        """Follows the changes in the folder, adds the snapshot, and stores all that together with `state`.
+
+        An earlier scan spares reading files again.
+        """
         stored = Manifest.read(self._store.manifest)
         if stored is None:
             log.warning("%s: damaged. The records are read again, and will never be deleted.", self._store.manifest)
@@ -221,25 +215,23 @@ class History:
             entries = [*(entry for entry in entries if entry.source != new.source), new]
             lessons = [snapshot.lesson] if snapshot.lesson else []
         manifest = replace(found, entries=tuple(entries), **self._caps)
-        if index and manifest == before:
-            return _Change(stored, manifest, index, is_needed=False)
 
-        known = before.sources if index else set()
-        unread = [entry for entry in reversed(found.entries) if entry.source not in known and entry in entries]
-        newest_first = itertools.chain(lessons, read_lessons(self.folder, unread))
-        index = (index or MemoryIndex()).revised(manifest.sources, newest_first)
-        if files:
-            manifest = manifest.within_caps(index.family_of)
-            index = index.only(manifest.sources)
-        kept = {entry.name for entry in manifest.entries}
-        discards = [entry.files for entry in found.entries if entry.is_own and entry.name not in kept]
-        return _Change(stored, manifest, index, is_needed=True, files=files, discards=discards)
-
-    def _commit(self, change: _Change, state: dict[str, bytes]) -> None:
-        if change.is_needed:
-            state = {**state, MANIFEST: change.manifest.to_json(), MEMORY: change.index.to_bytes()}
-        if state:
-            self._store.commit(state, change.files, change.discards)
+        if index is None or manifest != before:
+            known = before.sources if index else set()
+            unread = [entry for entry in reversed(found.entries) if entry.source not in known and entry in entries]
+            newest_first = itertools.chain(lessons, read_lessons(self.folder, unread))
+            index = (index or MemoryIndex()).revised(manifest.sources, newest_first)
+            if files:
+                manifest = manifest.within_caps(index.family_of)
+                index = index.only(manifest.sources)
+            state = {**state, MANIFEST: manifest.to_json(), MEMORY: index.to_bytes()}
+        if self.frozen:
+            self._found = _Found(stored, manifest, index)
+        elif state:
+            kept = {entry.name for entry in manifest.entries}
+            discards = [entry.files for entry in found.entries if entry.is_own and entry.name not in kept]
+            self._store.commit(state, files, discards)
+        return manifest
 
     def _scan(self, manifest: Manifest) -> Manifest:
         return scan(self.folder, manifest)
@@ -248,16 +240,7 @@ class History:
         return all((self.folder / name).is_file() for name in entry.files)
 
 
-def _checked_caps(max_records: Any, max_mb: Any) -> dict[str, Any]:
-    caps: dict[str, Any] = {}
-    if max_records is not None:
-        caps["max_records"] = int(_positive("max_records", max_records, Integral, "a whole number"))
-    if max_mb is not None:
-        caps["max_mb"] = float(_positive("max_mb", max_mb, Real, "a number"))
-    return caps
-
-
-def _positive(key: str, value: Any, kind: type, expected: str) -> Any:
+def _checked_cap(key: str, value: Any, kind: type, expected: str) -> Any:
     is_of_kind = isinstance(value, kind) and not isinstance(value, bool)
     if not (is_of_kind and 0 < value < math.inf):
         raise ConfigError(f"{key}: must be {expected} above 0, not {value!r}")

@@ -1,25 +1,19 @@
 """A history's races of SCIP settings, one for each family of its models. docs/formats.md has the format."""
 
-import json
 from collections.abc import Sequence
 from pathlib import Path
 
 from l2dive.history.racing.family import FamilyShape
 from l2dive.history.racing.outcome import Outcome
 from l2dive.history.racing.race import Race
-from l2dive.history.store import read_state
+from l2dive.history.store import read_state, state_to_json
 
-FORMAT_VERSION = 1
 _MOST_FAMILIES = 12  # More keep rare models' settings, and make each `attach` read a longer file.
 
 
 def read_races(path: Path) -> list[Race]:
     """The latest first. If the file is damaged, the settings are learned again."""
-    try:
-        content = read_state(path, FORMAT_VERSION)
-        return [Race.from_json(race) for race in content["races"][:_MOST_FAMILIES]]
-    except (FileNotFoundError, PermissionError, AttributeError, LookupError, OverflowError, TypeError, ValueError):
-        return []
+    return read_state(path, lambda content: list(map(Race.from_json, content["races"][:_MOST_FAMILIES]))) or []
 
 
 def race_for(races: list[Race], family: FamilyShape) -> Race:
@@ -36,4 +30,4 @@ def with_outcome(races: list[Race], family: FamilyShape, outcome: Outcome) -> by
 
 
 def races_to_json(races: Sequence[Race]) -> bytes:
-    return json.dumps({"format_version": FORMAT_VERSION, "races": [race.to_json() for race in races]}).encode()
+    return state_to_json(races=[race.to_json() for race in races])

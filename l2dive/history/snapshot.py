@@ -8,11 +8,10 @@ from datetime import UTC, datetime
 
 from pyscipopt import SCIP_STAGE, Model
 
-from l2dive.history.errors import HistoryError
-from l2dive.history.manifest import Entry
-from l2dive.history.memory.family_memory import Lesson
+from l2dive.history.memory.index import Lesson
 from l2dive.history.memory.memory import HASH_PREFIX, Case
-from l2dive.history.store import digest
+from l2dive.history.records import Entry
+from l2dive.history.store import HistoryError, digest
 from l2dive.io.writer import kinds_beyond_mps, numbered_text, plugins_beyond_mps, write_mps
 from l2dive.scip.capi import address_of, functions
 from l2dive.scip.feasibility import first_feasible

@@ -6,18 +6,24 @@ The folder may come from elsewhere, so no link in `.l2dive` is followed, and onl
 
 import contextlib
 import hashlib
+import inspect
 import json
 import os
 import re
 import shutil
-from collections.abc import Iterator, Mapping, Sequence
+import traceback
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from types import FrameType
+from typing import Any, TypeVar
 
-from l2dive.history.errors import HistoryError
+from l2dive.errors import L2DiveError
 from l2dive.history.racing.family import FamilyShape
 from l2dive.io.storage import write_atomically
 
+T = TypeVar("T")
+
+FORMAT_VERSION = 1
 MEMORY = "memory.npz"
 MANIFEST = "records.json"
 RACES = "settings.json"
@@ -31,6 +37,33 @@ _RECORD_FILE = re.compile(r"[0-9_-]+_[0-9a-f]{12}\.(?:mps\.gz|sol)")
 _MAX_JSON_BYTES = 50_000_000
 
 
+class HistoryError(L2DiveError):
+    """A history that cannot be opened or written."""
+
+
+@contextlib.contextmanager
+def as_history_error(message: str) -> Iterator[None]:
+    """Any fault becomes a `HistoryError`, but the exception of a user's signal handler stays what it is."""
+    try:
+        yield
+    except Exception as error:
+        if isinstance(error, HistoryError) or _is_from_signal_handler(error):
+            raise
+        raise HistoryError(f"{message} ({error})") from error
+
+
+def _is_from_signal_handler(error: Exception) -> bool:
+    """Python calls a handler with the frame that it interrupts."""
+    callers: list[FrameType] = []
+    for frame, _ in traceback.walk_tb(error.__traceback__):
+        names, rest, _, values = inspect.getargvalues(frame)
+        arguments = [*map(values.get, names), *values.get(rest or "", ())]
+        if any(argument is caller for argument in arguments for caller in callers):
+            return True
+        callers.append(frame)
+    return False
+
+
 def digest(content: bytes) -> str:
     return hashlib.sha256(content).hexdigest()
 
@@ -40,21 +73,31 @@ def is_record_file(name: str) -> bool:
     return bool(_RECORD_FILE.fullmatch(name))
 
 
-def read_state(path: Path, format_version: int) -> Any:
-    """The content of a state file. Raises FileNotFoundError if it is missing, and ValueError if it is damaged."""
-    content = _read_json(path)
-    if (version := content["format_version"]) > format_version:
-        raise HistoryError(f"{path}: format version {version} comes from a newer L2Dive; upgrade to use it")
-    return content
+def state_to_json(**content: Any) -> bytes:
+    return json.dumps({"format_version": FORMAT_VERSION, **content}).encode()
 
 
-def _read_json(path: Path) -> Any:
+def read_state(path: Path, parse: Callable[[Any], T]) -> T | None:
+    """What `parse` makes of a state file's content. None if the file is missing or damaged."""
+
+    def parse_if_known(content: Any) -> T:
+        if (version := content["format_version"]) > FORMAT_VERSION:
+            raise HistoryError(f"{path}: format version {version} comes from a newer L2Dive; upgrade to use it")
+        return parse(content)
+
+    return _read_json(path, parse_if_known)
+
+
+def _read_json(path: Path, parse: Callable[[Any], T]) -> T | None:
     try:
-        if path.lstat().st_size > _MAX_JSON_BYTES or not _is_file(path):
-            raise ValueError(f"not a plain file of at most {_MAX_JSON_BYTES:,} bytes")
-        return json.loads(path.read_bytes())
-    except (NotADirectoryError, RecursionError) as error:
-        raise ValueError(str(error)) from None
+        is_plain = _is_file(path) and path.stat().st_size <= _MAX_JSON_BYTES
+        return parse(json.loads(path.read_bytes())) if is_plain else None
+    except (AttributeError, LookupError, OverflowError, RecursionError, TypeError, ValueError, FileNotFoundError):
+        return None
+    except OSError as error:
+        if error.errno is None:  # Such as the TimeoutError of a user's signal handler.
+            raise
+        raise HistoryError(f"{path}: cannot be read ({error.strerror})") from None
 
 
 class Store:
@@ -139,21 +182,14 @@ class Store:
                     if _is_folder(self._state / name):
                         _remove(self._state / name)
                     (self._pending / name).replace(self._state / name)
-            for files in self._discards():
+            # If their list is damaged, the files stay, and count as the user's own.
+            for files in _read_json(self._pending / _DISCARDS, lambda listed: list(map(dict, listed))) or ():
                 self._discard(files)
         _remove(self._pending)
 
-    def _discards(self) -> list[dict[str, str]]:
-        """If their list is damaged, the files stay, and count as the user's own."""
-        try:
-            listed = _read_json(self._pending / _DISCARDS)
-        except (FileNotFoundError, ValueError):
-            return []
-        return [files for files in listed if isinstance(files, dict)] if isinstance(listed, list) else []
-
     def _discard(self, files: Mapping[str, str]) -> None:
         """A record in which the user has changed a file is theirs now."""
-        present = [self._folder / name for name in files if is_record_file(name)]
+        present = [self._folder / name for name in files if is_record_file(str(name))]
         present = [path for path in present if os.path.lexists(path)]
         if all(_is_file(path) and _digest_of(path) == files[path.name] for path in present):
             for path in present:

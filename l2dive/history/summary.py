@@ -1,14 +1,89 @@
-"""What a history has learned, in plain words."""
+"""What a history has learned, and what paired solves with plain SCIP and with L2Dive have shown, in plain words."""
 
+import math
 from collections.abc import Iterator, Sequence
+from dataclasses import asdict, dataclass
+from typing import Any
 
 import numpy as np
 
-from l2dive.history.comparison import Comparison
 from l2dive.history.memory.index import MemoryIndex
 from l2dive.history.racing.changes import PLAIN_SCIP, in_words
+from l2dive.history.racing.evidence import Evidence
 from l2dive.history.racing.outcome import SEARCHES, Outcome
 from l2dive.history.racing.race import Race
+from l2dive.history.store import state_to_json
+
+_CONFIDENCE = 0.9
+
+
+@dataclass(frozen=True)
+class Timing:
+    seconds: float
+    is_finished: bool
+    """Whether it ended before the time limit."""
+    gap: float
+    """Between the bounds at the end, from 0 to 1."""
+
+    def __post_init__(self) -> None:
+        if not (0 < self.seconds < 1e20 and 0 <= self.gap <= 1):
+            raise ValueError("a time or a gap is malformed")
+
+
+@dataclass(frozen=True)
+class Pair:
+    record: str
+    plain: Timing
+    l2dive: Timing
+    """With `attach` and `record`."""
+
+
+@dataclass(frozen=True)
+class Comparison:
+    date: str
+    pairs: Sequence[Pair]
+
+    @property
+    def ratio(self) -> float:
+        """L2Dive's time over plain SCIP's, as the geometric mean of the pairs."""
+        return math.exp(self._log_ratio.mean)
+
+    @property
+    def range(self) -> tuple[float, float]:
+        """The 90% confidence interval of `ratio`, from Student's t."""
+        from scipy.special import stdtrit  # A solve should not wait for it.
+
+        margin = stdtrit(len(self.pairs) - 1, (1 + _CONFIDENCE) / 2) * self._log_ratio.error
+        return self.ratio * math.exp(-margin), self.ratio * math.exp(margin)
+
+    @property
+    def _log_ratio(self) -> Evidence:
+        return Evidence.of(math.log(pair.l2dive.seconds / pair.plain.seconds) for pair in self.pairs)
+
+    def __str__(self) -> str:
+        low, high = self.range
+        sides = [pair.l2dive for pair in self.pairs], [pair.plain for pair in self.pairs]
+        seconds = [sum(timing.seconds for timing in side) for side in sides]
+        stopped = [sum(not timing.is_finished for timing in side) for side in sides]
+        gaps = [np.mean([timing.gap for timing in side]) for side in sides]
+        text = (
+            f"In {len(self.pairs)} pairs of solves on {self.date}, L2Dive took {self.ratio:.2f} of plain SCIP's time "
+            f"(90% range {low:.2f} to {high:.2f}), and {seconds[0]:.3g} s against {seconds[1]:.3g} s in all."
+        )
+        if any(stopped):
+            text += (
+                f" The time limit ended {stopped[0]} of L2Dive's solves and {stopped[1]} of plain SCIP's, "
+                f"which count with that time. The mean final gaps were {gaps[0]:.2%} and {gaps[1]:.2%}."
+            )
+        return text
+
+    def to_json(self) -> bytes:
+        return state_to_json(**asdict(self))
+
+    @classmethod
+    def from_json(cls, content: dict[str, Any]) -> "Comparison | None":
+        pairs = [Pair(p["record"], Timing(**p["plain"]), Timing(**p["l2dive"])) for p in content["pairs"]]
+        return cls(content["date"], pairs) if len(pairs) > 1 else None
 
 
 def summary_of(records: int, index: MemoryIndex, races: Sequence[Race], comparison: Comparison | None) -> str:

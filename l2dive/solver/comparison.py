@@ -15,18 +15,16 @@ from pyscipopt import Model
 
 from l2dive.errors import ConfigError
 from l2dive.history import history
-from l2dive.history.comparison import Comparison, Pair, Timing
-from l2dive.history.errors import HistoryError, as_history_error
-from l2dive.history.manifest import Entry, Manifest
 from l2dive.history.races import races_to_json, read_races
 from l2dive.history.racing.family import FamilyShape
 from l2dive.history.racing.outcome import final_gap
 from l2dive.history.racing.race import Race
-from l2dive.history.reading import LIMITS
-from l2dive.history.store import COMPARISON, MANIFEST, MEMORY, RACES
+from l2dive.history.records import LIMITS, Entry, Manifest
+from l2dive.history.store import COMPARISON, MANIFEST, MEMORY, RACES, HistoryError, as_history_error
+from l2dive.history.summary import Comparison, Pair, Timing
 from l2dive.io.reader import read_model
 from l2dive.progress import logged_progress
-from l2dive.solver.adapters.assistant import checked_limits
+from l2dive.solver.adapters.api import checked_limits
 from l2dive.solver.attach import attach
 
 
@@ -43,7 +41,7 @@ class History(history.History):
             raise ConfigError(f"compare: needs a whole number of at least 2 records, not {n!r}")
         limits = checked_limits(time_limit, gap_limit)
         entries = self._manifest().entries
-        places = [place for place, entry in enumerate(entries) if entry.has_instance][-n:]
+        places = [place for place, entry in enumerate(entries) if not entry.name.endswith(".sol")][-n:]
         if len(places) < 2:
             raise HistoryError(f"{self.folder}: a comparison needs 2 recorded models, and there are {len(places)}")
         pairs = []

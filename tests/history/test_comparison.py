@@ -6,9 +6,9 @@ import pytest
 from scipy import stats
 
 import l2dive
-from l2dive.history.comparison import Comparison, Pair, Timing
 from l2dive.history.races import read_races
 from l2dive.history.racing.family import FamilyShape
+from l2dive.history.summary import Comparison, Pair, Timing
 from l2dive.solver import comparison
 from l2dive.solver.comparison import History
 from tests.history.support import load, solved

@@ -13,9 +13,9 @@ import pytest
 
 import l2dive
 from l2dive import progress
-from l2dive.history import reading
+from l2dive.history import records
 from l2dive.history.memory import index as _index
-from l2dive.history.memory.building import newest_that_fit
+from l2dive.history.memory.building import memory_of_newest
 from l2dive.history.memory.index import MemoryIndex
 from l2dive.history.memory.memory import PARTS, Case, Memory
 from l2dive.history.store import digest
@@ -125,7 +125,7 @@ def test_a_memory_that_unpacks_to_gigabytes_is_refused(original):
 
 
 def test_an_instance_beyond_the_limit_is_passed_over(tmp_path, monkeypatch, caplog):
-    monkeypatch.setattr(reading, "LIMITS", Limits(max_bytes=100_000))
+    monkeypatch.setattr(records, "LIMITS", Limits(max_bytes=100_000))
     optimum = save_own(tmp_path, "a", 0)
     (tmp_path / "b.lp.gz").write_bytes(gzip.compress(b" " * 200_000))
     (tmp_path / "b.sol").write_text("x 1\n")
@@ -138,7 +138,7 @@ def test_unchanged_files_are_read_once(tmp_path, today, monkeypatch):
     shutil.copy(tmp_path / "a.lp", tmp_path / "b.lp")
     (tmp_path / "b.json").write_text('{"demand": 1}')
     read = []
-    for module, name in [(reading, "is_solver_output"), (reading, "read_model"), (_index, "_parse")]:
+    for module, name in [(records, "is_solver_output"), (records, "read_model"), (_index, "_parse")]:
         real = getattr(module, name)
         monkeypatch.setattr(module, name, lambda path, *rest, real=real: read.append(path.name) or real(path, *rest))
     for _ in range(3):
@@ -164,7 +164,7 @@ def test_a_large_case_beside_many_small_ones_causes_no_spike():
 
     cases = [*(replace(case(2), source=str(k)) for k in range(99)), case(20_000)]
     tracemalloc.start()
-    memory, peak = newest_that_fit(cases, 1e6, 5), tracemalloc.get_traced_memory()[1]
+    memory, peak = memory_of_newest(cases[::-1], 1e6), tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert len(memory) == 5
+    assert memory.sources == ["large"]
     assert peak < 8 * 100 * 20_000

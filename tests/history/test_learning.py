@@ -8,7 +8,7 @@ from pyscipopt import SCIP_EVENTTYPE, SCIP_PARAMSETTING, SCIP_RESULT, Conshdlr, 
 
 import l2dive
 from l2dive.diving.settings import ALL_SEARCHES
-from l2dive.history.memory import family_memory
+from l2dive.history.memory import index
 from l2dive.history.memory.memory import Case, Memory
 from l2dive.io.reader import read_model
 from l2dive.io.repair import make_feasible
@@ -84,10 +84,10 @@ def test_growing_by_one_gives_the_memory_of_all_at_once(tmp_path):
 
 
 def test_the_memory_keeps_the_newest_within_its_limits(tmp_path, monkeypatch):
-    monkeypatch.setattr(family_memory, "MAX_REMEMBERED", 7)
+    monkeypatch.setattr(index, "MAX_REMEMBERED", 7)
     history = filled(tmp_path, range(8))
     assert [record.name[-19:-7] for record in history.records[1:]] == memory_in(history).sources
-    monkeypatch.setattr(family_memory, "MAX_BYTES", 1)
+    monkeypatch.setattr(index, "MAX_BYTES", 1)
     filled(tmp_path, [8])
     assert [record.name[-19:-7] for record in history.records[4:]] == memory_in(history).sources
 

@@ -1,46 +1,89 @@
-"""The memory, laid over today's model."""
+"""The memory, laid over today's model. Counterparts are found by their names, their patterns or their places."""
 
 import functools
+import itertools
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
+from numpy.typing import NDArray
 
-from l2dive.history.memory.counterparts import Counterparts
-from l2dive.history.memory.memory import PARTS_OF_VARIABLES, Memory, Singles, profile_of
+from l2dive.history.memory.memory import PARTS_OF_VARIABLES, Case, Memory, Singles, profile_of
+from l2dive.history.memory.name_patterns import or_by_place, pair
 from l2dive.scip.lp import Floats, Indices
+from l2dive.scip.names import portable
 from l2dive.scip.original import Problem
 
 # In spreads. A higher cap tells large changes apart, and lets a few of them decide which instance is nearest.
 _LARGEST_DEPARTURE = 4.0
+# A lower share lets a model that has changed more use its past, and takes more strangers for kin.
+LEAST_OVERLAP = 0.5
+MOST_TRIED = 4
+"""The past instances with which new names are compared. More serve more dated families, and delay a stranger."""
 
 
-def kin_of(memory: Memory, problem: Problem) -> Memory | None:
-    """Only the past instances to which the model is no stranger."""
-    counterparts = Counterparts.of(memory, problem)
-    if counterparts is None:
-        return None
-    return memory if len(counterparts.kin) == len(memory) else memory.only(counterparts.kin)
-
-
-class AlignedMemory:
-    """Tables have one row for each past instance, in the memory's order, and today's variables as columns."""
-
-    def __init__(self, problem: Problem, counterparts: Counterparts) -> None:
-        self.problem = problem
-        self._counterparts = counterparts
-        self._memory = counterparts.memory
-        self._places = counterparts.variables
+@dataclass(frozen=True, eq=False)
+class Counterparts:
+    memory: Memory
+    problem: Problem | Case
+    variables: Indices
+    """For each of the model's variables, its column in the memory, or -1."""
+    instance: int
+    """The past instance with whose names the model's were paired."""
+    follows_place: bool
 
     @classmethod
-    def of(cls, memory: Memory, problem: Problem) -> "AlignedMemory | None":
-        """None for a stranger: a model that shares under half of its integer variables with every past instance."""
-        counterparts = Counterparts.of(memory, problem)
-        return cls(problem, counterparts) if counterparts else None
+    def of(cls, memory: Memory, problem: Problem | Case, follows_place: bool | None = None) -> Self | None:
+        """None for a stranger: under half of its integer variables have a counterpart in any one past instance.
+
+        `follows_place` says how to pair a rolling window. By default, it is as the memory has learned.
+        """
+        follows_place = memory.place_lead > 0 if follows_place is None else follows_place
+        if len(memory.names) < LEAST_OVERLAP * np.count_nonzero(problem.is_integer):
+            return None
+        exact = memory.find(problem.names)
+        overlaps = _overlaps(memory, problem, exact)
+        order = np.argsort(overlaps, kind="stable")[::-1].tolist()
+        if (exact < 0).any():
+            names = portable(problem.names)
+            for instance, columns in itertools.islice(_layouts(memory, problem, order), MOST_TRIED):
+                past = [memory.names[column] for column in columns.tolist()]
+                found = pair(names, past, follows_place)
+                if (found < 0).any() and _has_same_shape(memory, problem, instance, columns):
+                    found = or_by_place(found, names, past)
+                counterparts = cls(memory, problem, _completed(found, columns, exact), instance, follows_place)
+                if len(counterparts.kin):
+                    return counterparts
+        return cls(memory, problem, exact, order[0], False) if order and overlaps.max() >= LEAST_OVERLAP else None
+
+    @functools.cached_property
+    def kin(self) -> Indices:
+        """The past instances to which the model is no stranger."""
+        return np.flatnonzero(_overlaps(self.memory, self.problem, self.variables) >= LEAST_OVERLAP)
+
+    @functools.cached_property
+    def rows(self) -> Indices:
+        """Like `variables`."""
+        exact = self.memory.find_rows(self.problem.row_names)
+        if (exact >= 0).all():
+            return exact
+        rows = self.memory.rows_of(self.instance)
+        names = portable(self.problem.row_names)
+        past = [self.memory.row_names[row] for row in rows.tolist()]
+        return _completed(or_by_place(pair(names, past, self.follows_place), names, past), rows, exact)
+
+
+class AlignedMemory(Counterparts):
+    """Tables have one row for each past instance, in the memory's order, and today's variables as columns."""
+
+    problem: Problem
 
     @functools.cached_property
     def solutions(self) -> Floats:
         """NaN where that instance lacked the variable."""
-        solutions = self._memory.solutions.take(self._places, axis=1)
-        solutions[:, self._places < 0] = np.nan
+        solutions = self.memory.solutions.take(self.variables, axis=1)
+        solutions[:, self.variables < 0] = np.nan
         return solutions
 
     @functools.cached_property
@@ -51,7 +94,7 @@ class AlignedMemory:
     @functools.cached_property
     def distances(self) -> Floats:
         """Each part of the profile that varies counts alike, however many numbers it has."""
-        total = np.zeros(len(self._memory))
+        total = np.zeros(len(self.memory))
         for _, departures in self.departures.values():
             distance = np.abs(departures).sum(axis=1)
             total += distance / max(distance.mean(), 1e-9)
@@ -60,7 +103,7 @@ class AlignedMemory:
     @functools.cached_property
     def weights(self) -> Floats:
         """They add up to 1, and fall with the rank in distance."""
-        weights = np.zeros(len(self._memory))
+        weights = np.zeros(len(self.memory))
         weights[self.nearest] = 1 / np.arange(2, len(weights) + 2)
         weights /= weights.sum()
         return weights
@@ -68,10 +111,10 @@ class AlignedMemory:
     @functools.cached_property
     def departures(self) -> dict[str, tuple[Indices, Singles]]:
         """For each part: today's variables or rows that vary, and today's number less each past one, in spreads."""
-        memory = self._memory
+        memory = self.memory
         departures = {}
         for part, today in profile_of(self.problem).items():
-            places = self._places if part in PARTS_OF_VARIABLES else self._counterparts.rows
+            places = self.variables if part in PARTS_OF_VARIABLES else self.rows
             own = np.flatnonzero(np.isin(places, memory.varying[part]))
             past = memory.profiles[part].take(np.searchsorted(memory.varying[part], places[own]), axis=1)
             change = today[own] - past
@@ -81,3 +124,43 @@ class AlignedMemory:
             scaled = np.clip(change / np.maximum(spread, 1e-9), -_LARGEST_DEPARTURE, _LARGEST_DEPARTURE)
             departures[part] = own, np.where(present, scaled, 1).astype(np.float32)
         return departures
+
+
+def kin_of(memory: Memory, problem: Problem) -> Memory | None:
+    """Only the past instances to which the model is no stranger."""
+    counterparts = Counterparts.of(memory, problem)
+    if counterparts is None:
+        return None
+    return memory if len(counterparts.kin) == len(memory) else memory.only(counterparts.kin)
+
+
+def _overlaps(memory: Memory, problem: Problem | Case, places: Indices) -> NDArray[np.float64]:
+    """For each past instance, the integer variables that it shares, as a share of the larger number of them."""
+    shared = np.zeros(len(memory.names), dtype=bool)
+    shared[places[(places >= 0) & problem.is_integer]] = True
+    present = ~np.isnan(memory.solutions) & memory.is_integer
+    larger = np.maximum(present.sum(axis=1), max(int(np.count_nonzero(problem.is_integer)), 1))
+    overlaps: NDArray[np.float64] = (present & shared).sum(axis=1) / larger
+    return overlaps
+
+
+def _layouts(memory: Memory, problem: Problem | Case, instances: Sequence[int]) -> Iterator[tuple[int, Indices]]:
+    """Instances of about the model's size, each with other columns than those before it, and these columns."""
+    seen = set()
+    own = int(np.count_nonzero(problem.is_integer))
+    for instance in instances:
+        is_present = ~np.isnan(memory.solutions[instance])
+        past = int(np.count_nonzero(is_present & memory.is_integer))
+        if min(own, past) >= LEAST_OVERLAP * max(own, past) and (key := is_present.tobytes()) not in seen:
+            seen.add(key)
+            yield instance, np.flatnonzero(is_present)
+
+
+def _has_same_shape(memory: Memory, problem: Problem | Case, instance: int, columns: Indices) -> bool:
+    has_same_types = np.array_equal(problem.is_integer, memory.is_integer[columns])
+    return has_same_types and len(problem.row_names) == len(memory.rows_of(instance))
+
+
+def _completed(found: Indices, chosen: Indices, exact: Indices) -> Indices:
+    """As places in the memory. A name that this instance lacks keeps its namesake in the others."""
+    return np.where(found >= 0, np.append(chosen, -1)[found], np.where(np.isin(exact, chosen), -1, exact))

@@ -1,15 +1,13 @@
 """Making a memory of the newest solved instances, within a limit on its size."""
 
 import itertools
-from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from l2dive.history.memory.counterparts import MOST_TRIED, Counterparts
+from l2dive.history.memory.aligned import MOST_TRIED, Counterparts
 from l2dive.history.memory.memory import Case, Memory
-from l2dive.history.memory.name_patterns import patterns_of
 from l2dive.scip.lp import Indices
 
 # Each pair of windows moves the lead by the difference in the share of equal values. A higher cap lets odd days count
@@ -17,110 +15,91 @@ from l2dive.scip.lp import Indices
 _LARGEST_LEAD = 0.5
 
 
-class NewestCases:
-    """Takes cases from the newest on, until it has `least` and their solutions alone take `room` bytes."""
+class MemoryBuilder:
+    """Takes cases from the newest to the oldest, as many as fit into `room` bytes, but no fewer than `least`.
 
-    def __init__(self, room: float, least: int) -> None:
-        self.oldest_first: list[Case] = []
-        self._room = room
-        self._least = least
-        self._widths = Counter[str]()
-
-    @property
-    def is_full(self) -> bool:
-        count = len(self.oldest_first)
-        return count >= self._least and 8 * count * self._widths.total() > self._room
-
-    def add(self, case: Case) -> None:
-        later = self.oldest_first[0] if self.oldest_first else None
-        if later and _has_same_names(case, later):
-            case = replace(case, names=later.names, row_names=later.row_names)  # One copy serves all.
-        else:
-            self._widths |= Counter(patterns_of(case.names))
-        self.oldest_first.insert(0, case)
-
-
-class CommonNames:
-    """Gives past variables and rows the names of their newest counterparts, so that each has one column in a memory.
-
-    It is shown the instances from the newest to the oldest.
+    Past variables and rows get the names of their newest counterparts, so that each has one column in the memory.
     """
 
-    def __init__(self, place_lead: float = 0.0) -> None:
-        self.place_lead = place_lead
+    def __init__(self, room: float, least: int, place_lead: float = 0.0) -> None:
+        self.is_full = False
+        self._room = room
+        self._least = least
+        self._place_lead = place_lead
+        self._cases: list[Case] = []
+        self._columns = set[str]()
         self._later: list[tuple[Case, Case]] = []
-        """The instances that it was shown last, under their own names and under the common ones."""
+        """The cases that were added last, under their own names and under the common ones."""
 
-    def of_cases(self, oldest_first: Sequence[Case]) -> list[Case]:
-        return [self._of_case(case) for case in reversed(oldest_first)][::-1]
-
-    def of_memory(self, memory: Memory) -> Memory:
-        for own, common in self._later:
-            if counterparts := self._counterparts(memory, own):
-                names = _renamed(memory.names, counterparts.variables, common.names)
-                row_names = _renamed(memory.row_names, counterparts.rows, common.row_names)
-                return replace(memory, names=names, row_names=row_names)
-        return memory
-
-    def _of_case(self, case: Case) -> Case:
+    def add(self, case: Case) -> None:
         named: Case | Memory = case
-        if self._later and _has_same_names(self._later[0][0], case):
+        if self._later and (self._later[0][0].names, self._later[0][0].row_names) == (case.names, case.row_names):
             named = self._later.pop(0)[1]
-        elif self._later:
-            named = self.of_memory(Memory.of([case]))
+        else:
+            for own, common in self._later:
+                if counterparts := Counterparts.of(Memory.of([case]), own):
+                    named = self._renamed(counterparts, own, common)
+                    break
         common = replace(case, names=named.names, row_names=named.row_names)
         self._later = [(case, common), *self._later[: MOST_TRIED - 1]]
-        return common
+        self._keep(common)
 
-    def _counterparts(self, memory: Memory, case: Case) -> Counterparts | None:
-        """A rolling window can be paired in two ways. The solutions tell which is right for this family."""
-        by_name = Counterparts.of(memory, case, follows_place=False)
-        if by_name is None or (by_name.variables >= 0).all():
-            return by_name
-        by_place = Counterparts.of(memory, case, follows_place=True) or by_name
+    def add_past(self, counterparts: Counterparts, sources: Sequence[str]) -> None:
+        """These instances of an older memory. `counterparts` pairs it with the case that was added last."""
+        for case in reversed(self._renamed(counterparts, *self._later[0]).cases()):
+            if case.source in sources:
+                self._keep(case)
+
+    def memory(self) -> Memory:
+        cases = self._cases[::-1]
+        while (memory := Memory.of(cases, self._place_lead)).size > self._room and len(cases) > self._least:
+            cases = cases[-max(int(len(cases) * self._room / memory.size), self._least) :]
+        return memory
+
+    def _keep(self, case: Case) -> None:
+        """The solutions alone bound the number of cases, before any table is built."""
+        if not (self.is_full or (self._cases and case.names is self._cases[-1].names)):
+            self._columns.update(case.names)
+        count = len(self._cases) + 1
+        self.is_full = count > self._least and 8 * count * len(self._columns) > self._room
+        if not self.is_full:
+            self._cases.append(case)
+
+    def _renamed(self, found: Counterparts, own: Case, common: Case) -> Memory:
+        way = self._better_way(found, own)
+        names = _with_names(way.memory.names, way.variables, common.names)
+        row_names = _with_names(way.memory.row_names, way.rows, common.row_names)
+        return replace(way.memory, names=names, row_names=row_names)
+
+    def _better_way(self, found: Counterparts, case: Case) -> Counterparts:
+        """A rolling window can be paired by name or by place. The solutions tell which is right for this family."""
+        if not found.follows_place and (found.variables >= 0).all():
+            return found
+        other = Counterparts.of(found.memory, case, not found.follows_place) or found
+        by_name, by_place = (other, found) if found.follows_place else (found, other)
         is_judged = case.is_integer & (by_name.variables >= 0) & (by_place.variables >= 0)
         if is_judged.any():
             name_share, place_share = (
-                np.mean((memory.solutions[way.instance, way.variables] == case.solution)[is_judged])
+                np.mean((found.memory.solutions[way.instance, way.variables] == case.solution)[is_judged])
                 for way in (by_name, by_place)
             )
-            self.place_lead = float(np.clip(self.place_lead + place_share - name_share, -_LARGEST_LEAD, _LARGEST_LEAD))
-        return by_place if self.place_lead > 0 else by_name
+            lead = self._place_lead + place_share - name_share
+            self._place_lead = float(np.clip(lead, -_LARGEST_LEAD, _LARGEST_LEAD))
+        return by_place if self._place_lead > 0 else by_name
 
 
 def memory_of_newest(newest_first: Iterable[Case], room: float) -> Memory | None:
-    """Of as many cases as fit into this many bytes."""
-    newest = NewestCases(room, least=1)
+    """Of as many cases as fit into this many bytes. None if there are none."""
+    builder = MemoryBuilder(room, least=1)
+    case = None
     for case in newest_first:
-        newest.add(case)
-        if newest.is_full:
+        builder.add(case)
+        if builder.is_full:
             break
-    names = CommonNames()
-    cases = names.of_cases(newest.oldest_first)
-    return replace(newest_that_fit(cases, room, least=1), place_lead=names.place_lead) if cases else None
+    return builder.memory() if case else None
 
 
-def newest_that_fit(cases: Sequence[Case], room: float, least: int) -> Memory:
-    """The memory of as many of the last cases as fit into this many bytes, but of no fewer than `least`."""
-    names = set[str]()
-    count = 0
-    for case in reversed(cases):  # The solutions alone bound the count, before any table is built.
-        names.update(case.names)
-        if count >= least and 8 * (count + 1) * len(names) > room:
-            break
-        count += 1
-    del names
-    cases = cases[-count:]
-    while (memory := Memory.of(cases)).size > room and len(cases) > least:
-        cases = cases[-max(int(len(cases) * room / memory.size), least) :]
-    return memory
-
-
-def _has_same_names(one: Case, other: Case) -> bool:
-    return one.names == other.names and one.row_names == other.row_names
-
-
-def _renamed(past: Sequence[str], places: Indices, names: Sequence[str]) -> Sequence[str]:
+def _with_names(past: Sequence[str], places: Indices, names: Sequence[str]) -> Sequence[str]:
     """Each of `names` goes to its place. A past name that is left over makes way if it is among them."""
     is_paired = places >= 0
     given = list(itertools.compress(names, is_paired.tolist()))

@@ -2,28 +2,137 @@
 
 import functools
 import io
+import itertools
+import json
 import logging
+import math
 import zipfile
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence, Set
-from dataclasses import dataclass
+from collections.abc import Container, Iterable, Iterator, Mapping, Sequence, Set
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from l2dive.history.errors import HistoryError, as_history_error
-from l2dive.history.memory.aligned import kin_of
-from l2dive.history.memory.counterparts import Counterparts
-from l2dive.history.memory.family_memory import LEAST_REMEMBERED, MAX_BYTES, Arrivals, FamilyMemory, Lesson
-from l2dive.history.memory.memory import MAX_LOADED_BYTES, Memory
+from l2dive.history.memory.aligned import LEAST_OVERLAP, Counterparts, kin_of
+from l2dive.history.memory.building import MemoryBuilder
+from l2dive.history.memory.memory import MAX_LOADED_BYTES, PARTS, PARTS_OF_VARIABLES, Case, Memory
+from l2dive.history.memory.name_stability import LEAST_PROBES, PROBES, Probe, names_matter, observe, probes_of
+from l2dive.history.store import HistoryError, as_history_error
 from l2dive.scip.original import Problem
 
 log = logging.getLogger("l2dive")
 
+# More solutions bring a nearer one for each solve, and make `attach` and `record` slower.
+MAX_REMEMBERED = 100
+LEAST_REMEMBERED = 5
+MAX_BYTES = 25e6
 # More keep rarer models' solutions, and delay each `record` and the solve of a stranger.
 _MOST_FAMILIES = 32
 _BYTES_OF_ALL = 10 * MAX_BYTES
+
+
+class Lesson(NamedTuple):
+    """One solved instance. Making the case has read all of the problem, so it outlives its model."""
+
+    case: Case
+    problem: Problem
+
+
+@dataclass(frozen=True)
+class FamilyMemory:
+    memory: Memory
+    members: Sequence[str]
+    """All records of the family, also those for which the memory has no room."""
+    degrees: Mapping[str, float]
+    """Of each integer variable when it was last seen."""
+    probes: Mapping[str, Probe]
+
+    def names_matter_in(self, kin: Memory) -> bool:
+        probes = [self.probes[source] for source in kin.sources if source in self.probes]
+        return len(probes) < LEAST_PROBES or names_matter(probes[-PROBES:])
+
+    def only(self, kept: Container[str]) -> "FamilyMemory | None":
+        """With these records alone. None if it remembers none of them."""
+        members = [source for source in self.members if source in kept]
+        if all(source in kept for source in self.memory.sources):
+            return replace(self, members=members)
+        cases = [case for case in self.memory.cases() if case.source in kept]
+        return replace(self, memory=Memory.of(cases, self.memory.place_lead), members=members) if cases else None
+
+    def to_arrays(self) -> dict[str, NDArray[Any]]:
+        probes = {source: self.probes[source] for source in self.memory.sources if source in self.probes}
+        return {
+            **self.memory.to_arrays(),
+            **{f"constant.{part}": numbers for part, numbers in self.memory.constants.items()},
+            "members": np.array(self.members),
+            "degrees": np.array([self.degrees.get(name, math.nan) for name in self.memory.names]),
+            "probes": np.frombuffer(json.dumps(probes).encode(), dtype=np.uint8),
+        }
+
+    @classmethod
+    def from_arrays(cls, arrays: Mapping[str, NDArray[Any]]) -> "FamilyMemory":
+        memory = Memory.from_arrays(arrays)
+        constants = {part: arrays[f"constant.{part}"] for part in PARTS}
+        for part, numbers in constants.items():
+            names = memory.names if part in PARTS_OF_VARIABLES else memory.row_names
+            if numbers.shape != (len(names),) or numbers.dtype.kind != "f":
+                raise ValueError("its tables do not fit each other")
+        members = list(map(str, arrays.get("members", memory.sources)))
+        seen = zip(memory.names, arrays["degrees"].tolist(), strict=True)
+        degrees = {name: degree for name, degree in seen if not math.isnan(degree)}
+        probes = {
+            source: Probe([float(nearest), float(overall)], float(stability))
+            for source, ((nearest, overall), stability) in json.loads(arrays["probes"].tobytes()).items()
+        }
+        return cls(replace(memory, constants=constants), members, degrees, probes)
+
+
+class _Arrivals:
+    """The new lessons of one family, the newest first."""
+
+    def __init__(self, sample: Memory, known: FamilyMemory | None = None) -> None:
+        self.known = known
+        self.sources: list[str] = []
+        self.builder = MemoryBuilder(MAX_BYTES, LEAST_REMEMBERED, sample.place_lead)
+        self._sample = sample
+        self._oldest: Counterparts | None = None
+        self._probed: list[Lesson] = []
+
+    def takes(self, lesson: Lesson) -> bool:
+        """Adds it, unless it is a stranger to the sample."""
+        if counterparts := Counterparts.of(self._sample, lesson.case):
+            self.add(lesson)
+            self._oldest = counterparts
+        return counterparts is not None
+
+    def add(self, lesson: Lesson) -> None:
+        self.sources.append(lesson.case.source)
+        if len(self.sources) <= MAX_REMEMBERED:
+            self.builder.add(lesson.case)
+        if len(self.sources) <= PROBES:  # The other problems are let go, as each holds its matrix.
+            self._probed.insert(0, lesson)
+
+    def learned(self, kept: Container[str]) -> FamilyMemory:
+        """The lessons, after those of the known records that are `kept`."""
+        known = self.known or FamilyMemory(self._sample, [], {}, {})
+        past = [source for source in known.memory.sources if source in kept]
+        if self._oldest and past and (room := MAX_REMEMBERED - len(self.sources)) > 0:
+            self.builder.add_past(self._oldest, past[-room:])
+        memory = self.builder.memory()
+        observations = (
+            observe(kin_of(memory.without(case.source), problem), problem, case.solution)
+            for case, problem in self._probed
+        )
+        degrees = dict(known.degrees)
+        probes = dict(known.probes)
+        for lesson, probe in zip(self._probed, probes_of(observations, degrees), strict=True):
+            if probe and not math.isnan(probe.stability):
+                probes[lesson.case.source] = probe
+        members = [source for source in known.members if source in kept] + self.sources[::-1]
+        return FamilyMemory(memory, members, degrees, probes)
 
 
 @dataclass(frozen=True)
@@ -60,16 +169,14 @@ class MemoryIndex:
         fitting = {family.memory for family in (*single, *established)}
         return MemoryIndex([family for family in families if family.memory in fitting])
 
-    def _sorted_into_families(self, newest_first: Iterable[Lesson]) -> list[Arrivals]:
+    def _sorted_into_families(self, newest_first: Iterable[Lesson]) -> list[_Arrivals]:
         """Large instances are slow to read, so it asks for no more once they fill a family's memory."""
-        groups = [Arrivals(family.memory, family) for family in self.families]
+        groups = [_Arrivals(family.memory, family) for family in self.families]
         for lesson in newest_first:
-            group = next((group for group in groups if Counterparts.of(group.sample, lesson.case)), None)
-            if group is None:
-                group = Arrivals(Memory.of([lesson.case]))
-                groups.append(group)
-            group.add(lesson)
-            if group.newest.is_full or len(groups) >= len(self.families) + _MOST_FAMILIES:
+            if not any(group.takes(lesson) for group in groups):
+                groups.append(_Arrivals(Memory.of([lesson.case])))
+                groups[-1].add(lesson)
+            if any(group.builder.is_full for group in groups) or len(groups) >= len(self.families) + _MOST_FAMILIES:
                 break
         return groups
 
@@ -115,13 +222,27 @@ def _parse(path: Path) -> MemoryIndex:
         prefix, _, name = key.rpartition(":")
         by_prefix[prefix][name] = array
     first = by_prefix[""]
-    if "families" not in first:  # Then one memory, or none, stands for all families.
-        return MemoryIndex([] if first.keys() == {"degrees", "probes"} else FamilyMemory.from_arrays(first).parted())
+    if "families" not in first:  # An earlier release kept one memory, or none, for all families.
+        return MemoryIndex([] if first.keys() == {"degrees", "probes"} else _parted(FamilyMemory.from_arrays(first)))
     families = []
     for number in range(int(first["families"])):
         families.append(FamilyMemory.from_arrays(by_prefix[str(number or "")]))
         _check_size(sum(family.memory.solutions.nbytes for family in families))
     return MemoryIndex(families)
+
+
+def _parted(whole: FamilyMemory) -> list[FamilyMemory]:
+    """Into groups of instances that are strangers to each other. The latest group comes first."""
+    memory = whole.memory
+    present = (~np.isnan(memory.solutions) & memory.is_integer).astype(np.float32)
+    sizes = present.sum(axis=1)
+    is_kin = present @ present.T >= LEAST_OVERLAP * np.maximum.outer(sizes, sizes)
+    labels = np.arange(len(memory))
+    for kin in is_kin:  # Each group ends up with the number of its latest instance.
+        is_joined = np.isin(labels, labels[kin])
+        labels[is_joined] = labels[is_joined].max()
+    groups = (set(itertools.compress(memory.sources, labels == label)) for label in np.unique(labels)[::-1])
+    return [part for sources in groups if (part := whole.only(sources))]
 
 
 def _arrays_in(path: Path) -> dict[str, Any]:

@@ -1,10 +1,10 @@
 """Past solutions by variable name, and what is needed to tell which past instances are nearest to today's."""
 
-import functools
 import itertools
 import json
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -69,31 +69,33 @@ class Memory:
     """The start of each instance's hash."""
     place_lead: float = 0.0
     """Above 0 if the solutions of rolling windows have agreed better by their place in the window than by name."""
+    constants: Mapping[str, Singles] = field(default_factory=dict)
+    """Each part in full, for the numbers that never changed. Only `cases` needs them, so a diver file has none."""
 
     @classmethod
-    def of(cls, cases: Sequence[Case]) -> "Memory":
-        names = _union([case.names for case in cases])
-        row_names = _union([case.row_names for case in cases])
-        columns = _places(names, [case.names for case in cases])
-        rows = _places(row_names, [case.row_names for case in cases])
-        varying, profiles = {}, {}
+    def of(cls, cases: Sequence[Case], place_lead: float = 0.0) -> "Memory":
+        names, columns = _union([case.names for case in cases])
+        row_names, rows = _union([case.row_names for case in cases])
+        varying, profiles, constants = {}, {}, {}
         for part in PARTS:
             places, width = (columns, len(names)) if part in PARTS_OF_VARIABLES else (rows, len(row_names))
             table = _table([case.profile[part] for case in cases], places, width, np.float32)
-            varying[part] = np.flatnonzero((np.fmax.reduce(table) > np.fmin.reduce(table)) | np.isnan(table).any(0))
+            constants[part] = table[-1].copy()
+            varying[part] = np.flatnonzero((table != table[-1]).any(axis=0))
             profiles[part] = table[:, varying[part]]
         is_integer = np.fmax.reduce(_table([case.is_integer for case in cases], columns, len(names), np.float32)) > 0
         solutions = _table([case.solution for case in cases], columns, len(names), np.float64)
-        return cls(names, row_names, is_integer, solutions, varying, profiles, [case.source for case in cases])
+        sources = [case.source for case in cases]
+        return cls(names, row_names, is_integer, solutions, varying, profiles, sources, place_lead, constants)
 
     def __len__(self) -> int:
         return len(self.solutions)
 
-    def cases(self, constants: Mapping[str, Singles]) -> list[Case]:
-        """The inverse of `of`. It needs `constants_of` one case, as a memory drops the numbers that never varied."""
+    def cases(self) -> list[Case]:
+        """The inverse of `of`."""
         cases = []
         for number, (solution, source) in enumerate(zip(self.solutions, self.sources, strict=True)):
-            profile = {part: numbers.copy() for part, numbers in constants.items()}
+            profile = {part: numbers.copy() for part, numbers in self.constants.items()}
             for part, numbers in profile.items():
                 numbers[self.varying[part]] = self.profiles[part][number]
             columns = ~np.isnan(solution)
@@ -102,13 +104,6 @@ class Memory:
             names, row_names = _those(self.names, columns), _those(self.row_names, rows)
             cases.append(Case(names, row_names, self.is_integer[columns], solution[columns], profile, source))
         return cases
-
-    def constants_of(self, case: Case) -> dict[str, Singles]:
-        """The profile of one of its cases, in the memory's order."""
-        columns = self.find(case.names), len(self.names)
-        rows = self.find_rows(case.row_names), len(self.row_names)
-        layouts = dict.fromkeys(PARTS_OF_VARIABLES, columns) | dict.fromkeys(PARTS_OF_ROWS, rows)
-        return {part: _table([case.profile[part]], [at], width, np.float32)[0] for part, (at, width) in layouts.items()}
 
     def only(self, instances: Indices) -> "Memory":
         profiles = {part: table[instances] for part, table in self.profiles.items()}
@@ -129,10 +124,10 @@ class Memory:
 
     def find(self, names: Sequence[str]) -> Indices:
         """The place of each variable, or -1."""
-        return np.arange(len(names)) if names == self.names else _find(names, self._place_of_variable)
+        return _find(names, self.names)
 
     def find_rows(self, names: Sequence[str]) -> Indices:
-        return np.arange(len(names)) if names == self.row_names else _find(names, self._place_of_row)
+        return _find(names, self.row_names)
 
     def rows_of(self, instance: int) -> Indices:
         """The places of the rows that it had."""
@@ -183,14 +178,6 @@ class Memory:
         except MemoryError:
             raise ValueError(f"its memory would take {size / 1e6:,.0f} MB, which is more than is free") from None
 
-    @functools.cached_property
-    def _place_of_variable(self) -> dict[str, int]:
-        return {name: place for place, name in enumerate(self.names)}
-
-    @functools.cached_property
-    def _place_of_row(self) -> dict[str, int]:
-        return {name: place for place, name in enumerate(self.row_names)}
-
 
 def _lists_of_names(text: NDArray[Any]) -> list[list[str]]:
     try:
@@ -202,32 +189,34 @@ def _lists_of_names(text: NDArray[Any]) -> list[list[str]]:
     return lists
 
 
-def _find(names: Sequence[str], place_of: Mapping[str, int]) -> Indices:
-    """A name that no file can hold is known by its portable form."""
-    places = _look_up(names, place_of)
-    is_plain = (places >= 0).all() and np.bincount(places, minlength=1).max() <= 1
-    if is_plain or (fit := portable(names)) is names:
-        return places
-    by_fit_name = _look_up(fit, place_of)
-    return np.where(by_fit_name >= 0, by_fit_name, places)
-
-
-def _look_up(names: Sequence[str], place_of: Mapping[str, int]) -> Indices:
+def places_among(names: Sequence[str], known: Sequence[str]) -> Indices:
+    """The place of each name, or -1."""
+    if names == known:
+        return np.arange(len(names))
+    place_of = dict(zip(known, itertools.count()))
     return np.fromiter(map(place_of.get, names, itertools.repeat(-1)), np.intp, len(names))
 
 
-def _union(lists: Sequence[Sequence[str]]) -> list[str]:
-    distinct = (names for names, _ in itertools.groupby(lists))
-    return list(dict.fromkeys(itertools.chain.from_iterable(distinct)))
+def _find(names: Sequence[str], known: Sequence[str]) -> Indices:
+    """A name that no file can hold is known by its portable form, and in an early diver file as it is."""
+    places = places_among(names, known)
+    if names == known or (fit := portable(names)) is names:
+        return places
+    by_fit_name = places_among(fit, known)
+    return np.where(by_fit_name >= 0, by_fit_name, places)
+
+
+def _union(lists: Sequence[Sequence[str]]) -> tuple[list[str], list[Indices]]:
+    """All names, and the places of each list's among them."""
+    place_of = defaultdict[str, int](itertools.count().__next__)
+    places: list[Indices] = []
+    for names, equal_lists in itertools.groupby(lists):
+        places += [np.fromiter(map(place_of.__getitem__, names), np.intp, len(names))] * len(list(equal_lists))
+    return list(place_of), places
 
 
 def _those(names: Sequence[str], chosen: NDArray[np.bool_]) -> Sequence[str]:
     return names if chosen.all() else list(itertools.compress(names, chosen))
-
-
-def _places(known: Sequence[str], of_cases: Sequence[Sequence[str]]) -> list[Indices]:
-    place_of = {name: place for place, name in enumerate(known)}
-    return [np.arange(len(known)) if names == known else _find(names, place_of) for names in of_cases]
 
 
 def _table(rows: Sequence[NDArray[Any]], places: Sequence[Indices], width: int, kind: type) -> NDArray[Any]:

@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from l2dive.history.memory.memory import places_among
 from l2dive.scip.lp import Indices
 
 _HEXADECIMAL = re.compile(r"0x[0-9a-fA-F]{6,}")
@@ -30,17 +31,12 @@ _MANY_UNPAIRED = 0.25
 Fields = list[tuple[str, ...]]
 
 
-def patterns_of(names: Sequence[str]) -> list[str]:
-    return _HEXADECIMAL.sub("", "\0".join(names)).translate(_WITHOUT_DIGITS).split("\0") if names else []
-
-
 def pair(today: Sequence[str], past: Sequence[str], follows_place: bool) -> Indices:
     """For each of today's names, its position among the past ones, or -1.
 
     Where the periods 17 to 40 have become 18 to 41, period 18 is paired with 18, or with 17 if it `follows_place`.
     """
-    place_of = dict(zip(past, itertools.count()))
-    places = np.fromiter(map(place_of.get, today, itertools.repeat(-1)), np.intp, len(today))
+    places = places_among(today, past)
     if np.count_nonzero(places >= 0) == min(len(today), len(past)):  # Names have only come, or only gone.
         return places
     past_groups = _groups(past)
@@ -69,7 +65,8 @@ def or_by_place(places: Indices, today: Sequence[str], past: Sequence[str]) -> I
 
 def _groups(names: Sequence[str]) -> dict[str, Indices]:
     groups = defaultdict(list)
-    for place, pattern in enumerate(patterns_of(names)):
+    patterns = _HEXADECIMAL.sub("", "\0".join(names)).translate(_WITHOUT_DIGITS).split("\0")
+    for place, pattern in enumerate(patterns):
         groups[pattern].append(place)
     return {pattern: np.array(places) for pattern, places in groups.items()}
 
@@ -89,8 +86,8 @@ def _pair_group(ours: Fields, theirs: Fields, namesakes: Indices, stays: bool) -
         found = np.array([place_of.get(key, -1) for key in zip(*moved, strict=True)])
     if len(ours) != len(theirs):
         return found
-    own_order = np.lexsort([_ranks(f.today, own) for f, (own, _) in zip(fields, columns, strict=True)][::-1])
-    past_order = np.lexsort([_ranks(f.past, other) for f, (_, other) in zip(fields, columns, strict=True)][::-1])
+    own_order = np.lexsort([places_among(own, f.today) for f, (own, _) in zip(fields, columns, strict=True)][::-1])
+    past_order = np.lexsort([places_among(other, f.past) for f, (_, other) in zip(fields, columns, strict=True)][::-1])
     own_ranks, past_ranks = np.argsort(own_order), np.argsort(past_order)
     in_order: Indices = past_order[own_ranks]
     shifts = np.unique((past_ranks[namesakes] - own_ranks)[namesakes >= 0])
@@ -128,7 +125,3 @@ class _Field(NamedTuple):
 
 def _number(value: str) -> int:
     return int(value, 16) if value.startswith("0x") else int(re.sub("[-_/.]", "", value))
-
-
-def _ranks(ordered: Sequence[str], values: Sequence[str]) -> Indices:
-    return np.fromiter(map(dict(zip(ordered, itertools.count())).__getitem__, values), np.intp, len(values))

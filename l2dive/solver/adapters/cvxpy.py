@@ -17,13 +17,13 @@ from pyscipopt import Expr, Model
 
 from l2dive.errors import ConfigError
 from l2dive.scip.names import rename_constraints, rename_variables
-from l2dive.solver.adapters.assistant import Assistant, WithHeuristic, duals_of, has_solution, keep_duals
+from l2dive.solver.adapters.api import Assistant, Assisted, duals_of, has_solution, keep_duals
 
 _USERS_PARAMETERS = "l2dive_parameters"  # A key of one solve's data, as threads may share the solver.
 _MADE_UP_NAME = re.compile(rf"{settings.VAR_PREFIX}(\d+)")
 
 
-class CvxpySolver(WithHeuristic, SCIP):  # type: ignore[misc]
+class CvxpySolver(Assisted, SCIP):  # type: ignore[misc]
     def __init__(self, assistant: Assistant) -> None:
         for key in assistant.for_tool:
             raise ConfigError(f"{key}: attach has no such keyword; SCIP's parameters go to solve(scip_params=...)")
@@ -65,8 +65,7 @@ class CvxpySolver(WithHeuristic, SCIP):  # type: ignore[misc]
         rename_constraints(model, constraints[: len(row_names)], row_names)
         is_lp = not (data[settings.BOOL_IDX] or data[settings.INT_IDX]) and keep_duals(model)
         # CVXPY's own method would log any exception of the solve and go on, also that of a signal handler.
-        self.heuristic = heuristic = self._assistant.before_solve(model, data[_USERS_PARAMETERS])
-        self._assistant.solve(model, heuristic)
+        self._optimize(model, data[_USERS_PARAMETERS])
         solution = {
             "status": _status(model),
             "scip_status": model.getStatus(),

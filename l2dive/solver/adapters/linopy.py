@@ -18,7 +18,7 @@ from l2dive.errors import ConfigError
 from l2dive.scip.files import c_locale
 from l2dive.scip.lp import Floats
 from l2dive.scip.names import rename_constraints, rename_variables
-from l2dive.solver.adapters.assistant import Assistant, WithHeuristic, duals_of, has_solution, keep_duals
+from l2dive.solver.adapters.api import Assistant, Assisted, duals_of, has_solution, keep_duals
 
 _NUMBERED = re.compile(r"[xc](\d+)")
 _PRESETS = {"setEmphasis": SCIP_PARAMEMPHASIS, "setHeuristics": SCIP_PARAMSETTING, "setPresolve": SCIP_PARAMSETTING}
@@ -36,7 +36,7 @@ _CONDITIONS = {
 }
 
 
-class LinopySolver(WithHeuristic):
+class LinopySolver(Assisted):
     scip_model: Model | None = None
     """Of the last solve."""
 
@@ -66,8 +66,7 @@ class LinopySolver(WithHeuristic):
         is_lp = model.type == "LP" and keep_duals(scip)
 
         self.scip_model = scip
-        self.heuristic = heuristic = self._assistant.before_solve(scip, options)
-        self._assistant.solve(scip, heuristic)
+        self._optimize(scip, options)
 
         status = Status.from_termination_condition(_CONDITIONS.get(scip.getStatus(), "terminated_by_limit"))
         status.legacy_status = scip.getStatus()

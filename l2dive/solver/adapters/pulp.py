@@ -13,7 +13,7 @@ import pulp
 from pyscipopt import Model
 
 from l2dive.errors import ConfigError
-from l2dive.solver.adapters.assistant import Assistant, WithHeuristic, duals_of, has_solution, keep_duals
+from l2dive.solver.adapters.api import Assistant, Assisted, duals_of, has_solution, keep_duals
 
 # SCIP's statuses by PuLP 4's names.
 _STATUSES = {
@@ -30,7 +30,7 @@ _STATUSES = {
 }
 
 
-class _Solver(WithHeuristic, pulp.SCIP_PY):  # type: ignore[misc]
+class _Solver(Assisted, pulp.SCIP_PY):  # type: ignore[misc]
     name = "L2DIVE"
 
     def __init__(self, assistant: Assistant) -> None:
@@ -44,8 +44,7 @@ class _Solver(WithHeuristic, pulp.SCIP_PY):  # type: ignore[misc]
         for kind, members, weights in self._special_ordered_sets(lp):  # SCIP_PY leaves them out.
             (model.addConsSOS1 if kind == 1 else model.addConsSOS2)(members, weights)
         wants_duals = self.optionsDict.get("duals") and keep_duals(model)
-        self.heuristic = heuristic = self._assistant.before_solve(model, self._option_names())
-        self._assistant.solve(model, heuristic)
+        self._optimize(model, self._option_names())
         if has_solution(model):
             self._load(lp, model, with_duals=bool(wants_duals) and model.getStatus() == "optimal")
 

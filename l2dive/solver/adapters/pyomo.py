@@ -23,7 +23,7 @@ from pyscipopt import Expr, ExprCons, Model, quicksum
 
 from l2dive.errors import ConfigError
 from l2dive.scip.names import rename_constraints, rename_variables
-from l2dive.solver.adapters.assistant import Assistant, WithHeuristic, duals_of, has_solution, keep_duals
+from l2dive.solver.adapters.api import Assistant, Assisted, duals_of, has_solution, keep_duals
 
 _KEYWORDS_BESIDE_THE_CONFIG = {"name", "options", "solver_io"}
 _PARAMETERS = {
@@ -34,8 +34,7 @@ _PARAMETERS = {
 }
 
 
-class _Direct(WithHeuristic, ScipDirect):  # type: ignore[misc]
-    _assistant: Assistant
+class _Direct(Assisted, ScipDirect):  # type: ignore[misc]
     _solver_model: Model
     _logfile: str | None = None
 
@@ -51,10 +50,9 @@ class _Direct(WithHeuristic, ScipDirect):  # type: ignore[misc]
         is_priced = _imports_duals(model) and keep_duals(scip_model)
         if config.warmstart_discrete_vars and not is_priced:
             self._mipstart()
-        self.heuristic = self._assistant.before_solve(scip_model, config.solver_options.value())
         config.timer.start("optimize")
         with _logged(scip_model, config.tee, self._logfile):
-            self._assistant.solve(scip_model, self.heuristic)
+            self._optimize(scip_model, config.solver_options.value())
         config.timer.stop("optimize")
         loader = _Loader(scip_model, self._pyomo_var_to_solver_var_map, self._pyomo_con_to_solver_con_map, model, self)
         loader.has_duals = is_priced and scip_model.getStatus() == "optimal"

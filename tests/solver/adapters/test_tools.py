@@ -7,6 +7,7 @@ import shutil
 import signal
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from unittest import mock
 
 import numpy as np
 import pyscipopt
@@ -16,7 +17,7 @@ import l2dive
 from l2dive.diving.diver_file import load_parts
 from l2dive.history.snapshot import Snapshot
 from l2dive.scip.original import Problem
-from l2dive.solver.adapters.assistant import Assistant
+from l2dive.solver.adapters import api
 from tests.history.support import Shutdown, filled, knapsack, numbers, raising_on, solved
 from tests.solver.adapters.tools import BONUS, IS_PULP_4, SOLVE, Day, solver_for
 from tests.support import with_changes
@@ -230,11 +231,12 @@ def test_threads_share_a_solver_and_leave_the_output_alone(tool, tmp_path, capfd
 def test_attach_sees_the_users_limit_and_an_exception_of_the_solve_reaches_the_user(tool, monkeypatch):
     class Late(pyscipopt.Model):
         def optimize(self):
+            limits.append(self.getParam("limits/time"))
             super().optimize()
             raise TimeoutError("from a signal handler")
 
     limits = []
-    monkeypatch.setattr(Assistant, "before_solve", lambda _, model, __: limits.append(model.getParam("limits/time")))
+    monkeypatch.setattr(api, "attach", mock.Mock())
     solver = solver_for(tool, "setcover", time_limit=77)
     for module in (pyscipopt, pyscipopt.scip, sys.modules[f"l2dive.solver.adapters.{tool}"]):
         monkeypatch.setattr(module, "Model", Late)
