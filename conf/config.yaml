@@ -2,6 +2,7 @@
 defaults:
   - _self_
   - problem: setcover
+  - model/default       # what another model leaves out
   - model: default
   - rule: auto
   - trainer: cpu

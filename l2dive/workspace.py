@@ -20,6 +20,7 @@ from l2dive.diving.settings import ALL_SEARCHES, DiveSettings, Schedule
 from l2dive.errors import ConfigError
 from l2dive.history.memory.aligned import AlignedMemory
 from l2dive.history.memory.memory import Memory
+from l2dive.problems import BUILT_IN
 from l2dive.problems.folder import Folder
 from l2dive.scip import original
 from l2dive.solver.heuristic import Heuristic, include
@@ -67,10 +68,13 @@ class Workspace:
 
 
 def problem_of(keys: schema.Problem) -> Problem:
-    target = "l2dive.problems.OwnGenerator" if keys.generator else keys.target
-    if target is None:
+    classes = {**BUILT_IN, "files": "Folder"}
+    if keys.generator:
+        node = {"_target_": "l2dive.problems.OwnGenerator"}
+    elif keys.target or keys.name in classes:
+        node = {"_target_": keys.target or f"l2dive.problems.{classes[keys.name]}"}
+    else:
         raise ConfigError(f"problem: '{keys.name}' needs a problem.generator, or a _target_")
-    node = {"_target_": target}
     problem: Problem = build("problem", node, **taken_by("problem", node, **keys.model_dump()))
     return problem
 

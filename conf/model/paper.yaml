@@ -1,8 +1,5 @@
 # @package _global_
-# The paper's network, optimiser and rule (appendix B.2).
-defaults:
-  - default@model
-
+# The paper's network, optimiser and rule (appendix B.2). The other keys are as in default.yaml.
 model:
   network:
     _target_: l2dive.learning.PaperGNN

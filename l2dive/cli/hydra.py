@@ -79,7 +79,7 @@ def _task(command: str, values: DictConfig) -> float | None:
 
 def _hydra_arguments(command: str, arguments: list[str]) -> Iterator[str]:
     """Flags first: Hydra's parser takes overrides only in one unbroken run."""
-    is_override = ["=" in argument and not argument.startswith("-") for argument in arguments]
+    is_override = [argument[:1] == "~" or ("=" in argument and argument[0] != "-") for argument in arguments]
     flags = [argument for argument, override in zip(arguments, is_override, strict=True) if not override]
     given = [argument for argument, override in zip(arguments, is_override, strict=True) if override]
     sweeping = "-m" in flags or "--multirun" in flags
@@ -100,6 +100,8 @@ def _hydra_arguments(command: str, arguments: list[str]) -> Iterator[str]:
 
 def _eased(override: str, sweeping: bool) -> str:
     """Spares users the + before keys of open groups, and the quotes around paths with spaces or accents."""
+    if override.startswith("~"):
+        return override
     key, _, value = override.partition("=")
     is_path = key in _PATH_KEYS + _OUTPUT_KEYS or key.endswith(".diver")
     if key in _OUTPUT_KEYS:

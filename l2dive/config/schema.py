@@ -29,6 +29,7 @@ from l2dive.own_code import module_of
 
 NETWORKS = {"paper": "l2dive.learning.PaperGNN", "residual": "l2dive.learning.ResidualGNN"}
 SCHEDULERS = {"linear": {"_target_": "l2dive.learning.LinearSchedule"}, "constant": None}
+_WANDB_LOGGER = "l2dive.learning.wandb_logger.ForgivingWandbLogger"
 RULE_NAMES = ("auto", *RULES)
 
 
@@ -58,6 +59,13 @@ def _with_target(node: dict[str, Any]) -> dict[str, Any]:
     if not module_of(str(node.get("_target_", ""))):
         raise ValueError("needs a _target_, which is the dotted name of a class")
     return node
+
+
+def _logger(node: dict[str, Any]) -> dict[str, Any]:
+    """The name `wandb` is enough."""
+    if node.get("name") == "wandb":
+        return {"_target_": _WANDB_LOGGER, "mode": "offline", "project": "l2dive", **node}
+    return node if node == {"name": "none"} else _with_target(node)
 
 
 def _storable(network: dict[str, Any]) -> dict[str, Any]:
@@ -251,7 +259,7 @@ class Config(Group):
     gap_limit: Share | None
     scip_settings: bool
     workers: Count
-    logger: dict[str, Any]
+    logger: Annotated[dict[str, Any], AfterValidator(_logger)]
     parallel: Parallel
     limits: Limits
 

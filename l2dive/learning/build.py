@@ -32,7 +32,13 @@ from l2dive.learning.from_config import data_arguments, is_checkpoint, module_ar
 from l2dive.learning.module import DiverModule
 from l2dive.learning.sample import to_sample
 
-_SET_BY_L2DIVE = {"callbacks": "the group callbacks", "logger": "the group logger", "default_root_dir": "hydra.run.dir"}
+_SET_BY_L2DIVE = {
+    "callbacks": "use the group callbacks",
+    "enable_checkpointing": "use the group callbacks",
+    "logger": "use the group logger",
+    "default_root_dir": "use hydra.run.dir",
+    "use_distributed_sampler": "the data module shares the batches out",
+}
 
 
 def build_data(config: Config) -> DiverDataModule:
@@ -61,14 +67,14 @@ def build_module(config: Config, data: DiverDataModule | None = None) -> DiverMo
 def build_trainer(config: Config, folder: Path, output_dir: Path, logger: Any = None) -> pl.Trainer:
     """The checkpoints and metrics go into `folder`, which outlives an interruption."""
     for key in config.trainer.keys() & _SET_BY_L2DIVE.keys():
-        raise ConfigError(f"trainer.{key}: use {_SET_BY_L2DIVE[key]} for this")
+        raise ConfigError(f"trainer.{key}: {_SET_BY_L2DIVE[key]}")
     callbacks = _callbacks(config, folder)
     arguments = {
         "callbacks": [Repeatable(config.training_seed), *callbacks],
         "logger": [CSVLogger(folder, name="metrics", flush_logs_every_n_steps=1), *([logger] if logger else [])],
         "default_root_dir": output_dir,
         "enable_checkpointing": any(isinstance(callback, pl.callbacks.Checkpoint) for callback in callbacks),
-        "use_distributed_sampler": False,  # The data module shares the batches out.
+        "use_distributed_sampler": False,
     }
     if type(config.trainer.get("val_check_interval")) is int and "check_val_every_n_epoch" not in config.trainer:
         arguments["check_val_every_n_epoch"] = None  # The batches then count across epochs, which may be short.

@@ -3,7 +3,8 @@ import sys
 
 import pytest
 
-from tests.support import AWKWARD, QUICK_OVERRIDES, ROOT, cli
+import l2dive
+from tests.support import AWKWARD, QUICK, QUICK_OVERRIDES, ROOT, cli
 
 
 @pytest.mark.parametrize(
@@ -61,3 +62,22 @@ def test_generated_instances_load_as_files(tmp_path):
     cli("generate", "experiment=smoke", *QUICK_OVERRIDES, cwd=tmp_path)
     (folder,) = (tmp_path / "outputs" / "data" / "instances").iterdir()
     assert "test: 2 instances (2 optimal)" in cli("collect", "problem=files", f"problem.path={folder}", cwd=tmp_path)
+
+
+def test_the_files_of_an_own_config_folder_need_only_their_own_keys(tmp_path):
+    files = {
+        "model": "kind: paper\nwidth: 4\nlr_schedule: constant\noptimizer: {_target_: torch.optim.Rprop}",
+        "problem": f"name: setcover\nparams: {QUICK}",
+        "logger": "name: wandb",
+        "rule": "_target_: l2dive.diving.paper_rules.Confidence",
+    }
+    for group, text in files.items():
+        (tmp_path / "mine" / group).mkdir(parents=True)
+        (tmp_path / "mine" / group / "own.yaml").write_text(text)
+    keys = ["experiment=smoke", "selection.instances=0", "selection.monitor_every=0", "calibration.instances=0"]
+    keys += ["parallel.workers=1", "hydra.run.dir=run", *(f"{group}=own" for group in files)]
+    cli("train", "~model.optimizer.weight_decay", "--config-dir", "mine", *keys, cwd=tmp_path)
+    described = l2dive.Diver.load(tmp_path / "run").metadata
+    assert (described["architecture"]["kind"], described["settings"]["rule"]) == ("paper", "confidence")
+    assert "lr-Rprop" in (tmp_path / "run" / "metrics.csv").read_text()
+    assert list(tmp_path.glob("run/wandb/offline-run-*"))
