@@ -14,7 +14,8 @@ Item = TypeVar("Item")
 log = logging.getLogger("l2dive")
 
 # Shorter times reassure a waiting user sooner, and put more lines into a log file.
-_QUIET_SECONDS, _SECONDS_BETWEEN_LINES = 2.0, 10.0
+_QUIET_SECONDS = 2.0
+_SECONDS_BETWEEN_LINES = 10.0
 
 
 def progress_bar(description: str, total: int | None, done: int = 0) -> "tqdm[Any]":

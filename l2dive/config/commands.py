@@ -86,7 +86,8 @@ def _why_idle(key: str, config: Config, command: str) -> str | None:
 
 def _idle_keys(config: Config, command: str) -> Iterator[tuple[list[str], str]]:
     """Those that the command reads, but not beside the other keys of this config."""
-    problem, model = config.problem, config.model
+    problem = config.problem
+    model = config.model
     if problem.path:
         yield ["problem.size", "problem.params", "problem.mix", "problem.generator"], "on a folder"
     else:

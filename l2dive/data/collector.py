@@ -80,7 +80,8 @@ class Collector:
                 solutions = self._import(instance, solutions, sol_file)
                 outcome = "repaired" if str(solutions.imported).endswith(_REPAIRED) else "used"
             except InstanceError as error:
-                warning, outcome = f"{error}; it is ignored", "refused"
+                warning = f"{error}; it is ignored"
+                outcome = "refused"
         must_solve = outcome in (None, "refused") and self._falls_short(solutions)
         if solutions is None or must_solve:
             solutions = (self._find_any if self.drops_objective else self._solve)(instance, solutions)
@@ -127,7 +128,8 @@ class Collector:
         model = self._read(instance)
         variables = original_variables(model)
         known = known or _none_yet(model)
-        costs, offset = np.array([variable.getObj() for variable in variables]), model.getObjoffset()
+        costs = np.array([variable.getObj() for variable in variables])
+        offset = model.getObjoffset()
         model.setObjective(Expr())
         self._configure(model)
         _optimize(model, instance)

@@ -16,7 +16,8 @@ log = logging.getLogger("l2dive")
 
 # A longer wait for a root LP keeps more stubborn instances, which hold up the others. The first few instances show
 # whether the whole family needs longer: more of them judge that better, and waste more time if it does.
-_USUAL_ROOT_SECONDS, _FIRST = 15.0, 4
+_USUAL_ROOT_SECONDS = 15.0
+_FIRST = 4
 
 
 @dataclass(frozen=True)

@@ -36,7 +36,8 @@ from l2dive.scip.root import VISITOR, at_root
 from l2dive.scip.settings import prepare_batch_solve
 
 # An epoch of this work takes about six seconds, and a state counts as half an instance. More trains better and longer.
-_WORK_IN_AN_EPOCH, _MOST_STATES = 1_400_000, 16
+_WORK_IN_AN_EPOCH = 1_400_000
+_MOST_STATES = 16
 _INSTANCES_IN_AN_EPOCH = 70  # Further instances lengthen the epoch instead, as a dive without states cannot ask again.
 _OF_ONE_DIVE = 4  # More states from each dive need fewer LP solves, and are more alike.
 _STEPS, _MOST_STEPS = 12, 36  # A dive is meant to take the first number of LP solves. More reach later states.

@@ -71,9 +71,11 @@ def describe(part: Any) -> dict[str, Any]:
     An object's arguments are those that it keeps as attributes. Any other argument stands as its text.
     """
     if isinstance(part, partial):
-        target, arguments = part.func, part.keywords
+        target = part.func
+        arguments = part.keywords
     elif inspect.isclass(part) or inspect.isfunction(part):
-        target, arguments = part, {}
+        target = part
+        arguments = {}
     else:
         target = type(part)
         arguments = {name: vars(part)[name] for name in inspect.signature(target).parameters if name in vars(part)}

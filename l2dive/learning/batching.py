@@ -16,8 +16,12 @@ class SizedBatches(Sampler[list[int]]):
     def __init__(
         self, sizes: Sequence[int], max_graphs: int, max_size: int, seed: int | None, rank: int = 0, ranks: int = 1
     ) -> None:
-        self._sizes, self._max_graphs, self._max_size = sizes, max_graphs, max_size
-        self._seed, self._rank, self._ranks = seed, rank, ranks
+        self._sizes = sizes
+        self._max_graphs = max_graphs
+        self._max_size = max_size
+        self._seed = seed
+        self._rank = rank
+        self._ranks = ranks
         self._epoch = 0
         self._first = self._pack(self._order(0))
         self.sampler = self  # Where Lightning looks for `set_epoch`.

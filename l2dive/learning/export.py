@@ -31,7 +31,8 @@ def tuned_diver(
 ) -> DiverParts:
     """Dives on validation instances choose how it dives, and then whole solves choose the rest."""
     given = replace(config.overrides, rule=config.rule_to_train)
-    training, validation = data.examples["train"], data.examples["valid"]
+    training = data.examples["train"]
+    validation = data.examples["valid"]
     states = data.states
     figures: dict[str, Any] = {"loss": loss, "states": states.count, "incumbents": states.incumbents}
     with data.work.open_pool() as pool:

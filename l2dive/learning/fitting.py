@@ -22,7 +22,8 @@ from l2dive.learning.checkpoints import DamagedCheckpointError, read_checkpoint
 from l2dive.learning.datamodule import DiverDataModule
 from l2dive.learning.module import DiverModule
 
-BEST, LAST = "best.ckpt", "last.ckpt"
+BEST = "best.ckpt"
+LAST = "last.ckpt"
 _LOG_LEVELS = {
     "pytorch_lightning": logging.WARNING,
     "lightning_fabric": logging.WARNING,

@@ -90,7 +90,8 @@ class DiverModule(pl.LightningModule):
 
     def configure_optimizers(self) -> Any:
         optimizer = self.make_optimizer(self.parameters())
-        resumed, self._resumed = self._resumed, None
+        resumed = self._resumed
+        self._resumed = None
         if resumed:
             optimizer.load_state_dict(optimizer.state_dict() | {"state": resumed["moments"]})
         if self.make_scheduler is None:

@@ -62,7 +62,8 @@ class PaperGNN(nn.Module):
     def forward(self, graph: BipartiteSample) -> Tensor:
         variables = self.variable_embedding(_batch_norm(self.variable_norm, graph.variable_features))
         rows = self.row_embedding(_batch_norm(self.row_norm, graph.row_features))
-        edges, coefficient = graph.edge_index, graph.edge_attr
+        edges = graph.edge_index
+        coefficient = graph.edge_attr
         for to_rows, to_variables in zip(self.to_rows, self.to_variables, strict=True):
             rows = to_rows(variables, rows, edges.flip(0), coefficient)
             if to_variables is self.to_variables[-1]:

@@ -41,7 +41,8 @@ class Folder:
 
 def instance_files(folder: Path, known: Container[str] = ()) -> dict[str, Path]:
     """Instance files at any depth, by their path inside the folder. `known` files directly in it are left out."""
-    found, visited = {}, set()
+    found = {}
+    visited = set()
     for parent, subfolders, names in os.walk(folder, followlinks=True):
         visited.add(os.path.realpath(parent))
         subfolders[:] = sorted(
@@ -98,7 +99,9 @@ def _is_hidden(name: str) -> bool:
 
 
 def _is_instance_name(name: str) -> bool:
-    path, compressed = Path(name.lower()), False
+    path = Path(name.lower())
+    compressed = False
     while path.suffix in COMPRESSED:
-        path, compressed = path.with_suffix(""), True
+        path = path.with_suffix("")
+        compressed = True
     return not _is_hidden(name) and (path.suffix in (".lp", ".mps") or (compressed and not path.suffix))

@@ -20,6 +20,7 @@ def graph_at_incumbent(problem: Problem, incumbent: Floats, root: Floats, scaled
     """`root` is the root LP's solution in the user's variables."""
     graph, images = graph_at(problem, np.where(problem.is_integer, np.rint(incumbent), incumbent), scaled)
     values = np.zeros((len(INCUMBENT_FEATURES), graph.edges.shape[1]), dtype=np.float32)
-    values[0], values[1, graph.integers] = 1, np.clip((root - incumbent)[images.column >= 0], -1, 1)
+    values[0] = 1
+    values[1, graph.integers] = np.clip((root - incumbent)[images.column >= 0], -1, 1)
     table = FeatureTable((*graph.variables.names, *INCUMBENT_FEATURES), np.vstack([graph.variables.values, values]))
     return replace(graph, variables=table), images

@@ -68,7 +68,8 @@ class Beliefs:
 
     def _hold(self, messages: Singles) -> None:
         """A sweep takes microseconds, so its buffers are made and checked once."""
-        self._messages, scratch = messages, np.empty_like(messages)
+        self._messages = messages
+        scratch = np.empty_like(messages)
         self._field, self._log_odds = np.empty((2, len(self.columns)), dtype=np.float32)
         self._kernel = bind("beliefs_sweep", *self._rows, self._field, messages, scratch, self._log_odds)
 
@@ -92,6 +93,7 @@ def _unit_rows(
     fewest, most = (side[usable] - settled[usable] + negatives for side in (lhs, rhs))
     most = np.floor(most + _TOLERANCE)
     at_most_one = is_unit & (most == 1)
-    exactly_one, not_all = at_most_one & (fewest > _TOLERANCE), is_unit & (most == sizes - 1) & ~at_most_one
+    exactly_one = at_most_one & (fewest > _TOLERANCE)
+    not_all = is_unit & (most == sizes - 1) & ~at_most_one
     kinds, rows = np.nonzero([exactly_one, at_most_one & ~exactly_one, not_all])
     return candidates[rows], kinds.astype(np.int32), duals[usable][rows]

@@ -58,9 +58,11 @@ class Graph:
 
 def build_graph(features: Features) -> Graph:
     lp = features.given
-    lower, upper = np.rint(lp.lower[lp.integers]), np.rint(lp.upper[lp.integers])
+    lower = np.rint(lp.lower[lp.integers])
+    upper = np.rint(lp.upper[lp.integers])
     with np.errstate(invalid="ignore"):  # Infinite bounds meet in branches that np.where discards.
-        variables, rows = FeatureTable.of(features.of_variables()), FeatureTable.of(features.of_rows())
+        variables = FeatureTable.of(features.of_variables())
+        rows = FeatureTable.of(features.of_rows())
     anchor = anchors(lp.x[lp.integers], lower, upper)
     return Graph(variables, rows, features.matrix.astype(np.float32), lp.integers, anchor, lower, upper, lp)
 
@@ -68,8 +70,10 @@ def build_graph(features: Features) -> Graph:
 @functools.cache
 def smallest_graph() -> Graph:
     """One variable in one row: enough to learn the feature names and to try a network's weights."""
-    one, yes = np.ones(1), np.ones(1, dtype=bool)
-    matrix, first = sparse.csr_array([[1.0]]), np.zeros(1, dtype=np.intp)
+    one = np.ones(1)
+    yes = np.ones(1, dtype=bool)
+    matrix = sparse.csr_array([[1.0]])
+    first = np.zeros(1, dtype=np.intp)
     return build_graph(Features(Lp(matrix, one, one, one, one, one, one, one, one, yes, yes, first)))
 
 

@@ -30,7 +30,8 @@ class Features:
 
         If `scaled`, they are also unchanged when all continuous variables are given in another unit.
         """
-        self.given, self._with_beliefs = lp, with_beliefs
+        self.given = lp
+        self._with_beliefs = with_beliefs
         self.lp = lp = in_unit_of_integers(lp) if scaled else lp
         matrix = lp.matrix
         self._row_size = np.diff(matrix.indptr)
@@ -44,7 +45,8 @@ class Features:
         self._pattern = self._with_data(np.ones(matrix.nnz))
         self._positive = self._with_data((self.matrix.data > 0).astype(np.float64))
         self._magnitude = self._with_data(np.abs(self.matrix.data))
-        self.lhs, self.rhs = np.where(turned, lp.rhs, lp.lhs) * factor, np.where(turned, lp.lhs, lp.rhs) * factor
+        self.lhs = np.where(turned, lp.rhs, lp.lhs) * factor
+        self.rhs = np.where(turned, lp.lhs, lp.rhs) * factor
         activity = self.matrix @ lp.x
         self._slack = np.maximum(np.minimum(self.rhs - activity, activity - self.lhs), 0)
 
@@ -53,10 +55,14 @@ class Features:
         self._zero_one = self._is_integer & (lp.lower == 0) & (lp.upper == 1)
         self._fraction = np.where(self._is_integer, np.maximum(lp.x - np.floor(lp.x + TOLERANCE), 0), 0)
         unit = self._typical_cost()
-        self._cost, self._reduced_cost, self._dual = lp.cost / unit, lp.reduced_costs / unit, lp.duals / factor / unit
+        self._cost = lp.cost / unit
+        self._reduced_cost = lp.reduced_costs / unit
+        self._dual = lp.duals / factor / unit
 
     def of_variables(self) -> Named:
-        lp, cost, reduced_cost = self.lp, self._cost, self._reduced_cost
+        lp = self.lp
+        cost = self._cost
+        reduced_cost = self._reduced_cost
         width = lp.upper - lp.lower
         bounded = np.isfinite(width) & (width > 0)
         is_binary = self._is_integer & (width == 1)
@@ -135,7 +141,8 @@ class Features:
 
     def _typical_cost(self) -> float:
         """The mean cost of what the LP uses. Unlike the norm of c, it ignores columns that nobody would pick."""
-        magnitude, used = np.abs(self.lp.cost), np.minimum(np.abs(self.lp.x), 1)
+        magnitude = np.abs(self.lp.cost)
+        used = np.minimum(np.abs(self.lp.x), 1)
         for weights in (used * self._is_integer, used, np.ones(len(used))):
             total = weights[magnitude > 0].sum()
             if total > TOLERANCE:

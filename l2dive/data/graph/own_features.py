@@ -14,7 +14,8 @@ from l2dive.own_code import blamed_on, imported_class, module_of
 from l2dive.scip.lp import Lp
 from l2dive.threads import one_blas_thread
 
-VARIABLES_KEY, ROWS_KEY = "model.extra_variable_features", "model.extra_row_features"
+VARIABLES_KEY = "model.extra_variable_features"
+ROWS_KEY = "model.extra_row_features"
 
 
 class Feature(abc.ABC):

@@ -10,8 +10,12 @@ from l2dive.scip.lp import Floats, Indices, Lp
 def remainder_of(lp: Lp) -> tuple[Lp, Indices]:
     """Without its fixed columns and the rows that can no longer be violated, and which of `lp.integers` it keeps."""
     free = lp.upper - lp.lower > TOLERANCE
-    settled, matrix = lp.matrix @ np.where(free, 0, lp.x), lp.matrix[:, free]
-    lower, upper, lhs, rhs = lp.lower[free], lp.upper[free], lp.lhs - settled, lp.rhs - settled
+    settled = lp.matrix @ np.where(free, 0, lp.x)
+    matrix = lp.matrix[:, free]
+    lower = lp.lower[free]
+    upper = lp.upper[free]
+    lhs = lp.lhs - settled
+    rhs = lp.rhs - settled
     binds = (_activity(matrix, lower, upper) < lhs - TOLERANCE) | (_activity(matrix, upper, lower) > rhs + TOLERANCE)
     kept = np.flatnonzero(free[lp.integers])
     remainder = Lp(

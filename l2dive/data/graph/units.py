@@ -14,7 +14,8 @@ def in_unit_of_integers(lp: Lp) -> Lp:
     In `flow <= M * open` that unit is M. Without it, the flow's coefficient and cost are lost beside the binary's. All
     share one unit, as a unit for each would hide which of two flows is the larger.
     """
-    is_continuous, matrix = np.ones(len(lp.x), dtype=bool), lp.matrix
+    is_continuous = np.ones(len(lp.x), dtype=bool)
+    matrix = lp.matrix
     is_continuous[lp.integers] = False
     if not is_continuous.any():
         return lp
@@ -32,13 +33,15 @@ def in_unit_of_integers(lp: Lp) -> Lp:
 
 def _unit_of(matrix: sparse.csr_array, is_continuous: np.ndarray) -> float:
     """The geometric mean, over the rows that hold both kinds, of an integer's coefficient over a continuous one's."""
-    rows, present = np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr)), matrix.data != 0
+    rows = np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
+    present = matrix.data != 0
     groups = (2 * rows + is_continuous[matrix.indices])[present]
 
     def by_row(values: Floats | None) -> Floats:
         return np.bincount(groups, values, 2 * matrix.shape[0]).reshape(-1, 2).astype(np.float64)
 
-    counts, logs = by_row(None), by_row(np.log(np.abs(matrix.data[present])))
+    counts = by_row(None)
+    logs = by_row(np.log(np.abs(matrix.data[present])))
     if not (mixed := counts.all(axis=1)).any():
         return 1.0
     of_integers, of_continuous = (logs[mixed] / counts[mixed]).mean(axis=0)

@@ -11,10 +11,12 @@ from l2dive.scip.origins import Images
 
 def graph_at(problem: Problem, x: Floats, scaled: bool) -> tuple[Graph, Images]:
     """Fixed variables are left out, as presolve would. There are no duals and no basis."""
-    rows, free = problem.rows, np.flatnonzero(problem.lower < problem.upper)
+    rows = problem.rows
+    free = np.flatnonzero(problem.lower < problem.upper)
     settled = rows.matrix @ np.where(problem.lower < problem.upper, 0.0, x)
     integers = np.flatnonzero(problem.is_integer[free])
-    of_columns, of_rows = np.zeros(len(free)), np.zeros(len(rows.lhs))
+    of_columns = np.zeros(len(free))
+    of_rows = np.zeros(len(rows.lhs))
     numbers = problem.cost[free], problem.lower[free], problem.upper[free], x[free], of_columns
     lp = Lp(
         rows.matrix[:, free],

@@ -50,7 +50,8 @@ class RayPool:
 
     def _require_on_nodes(self, key: str, folder: Path, proof: Path) -> None:
         ray = self._ray
-        task, pinned = ray.remote(guarded), ray.util.scheduling_strategies.NodeAffinitySchedulingStrategy
+        task = ray.remote(guarded)
+        pinned = ray.util.scheduling_strategies.NodeAffinitySchedulingStrategy
         answers = []
         for node in ray.nodes():
             if node["Alive"] and node["Resources"].get("CPU"):
@@ -81,7 +82,8 @@ class RayPool:
                     position, item = waiting.pop()
                     running[task.remote(shared, item)] = position
                 done = ray.wait(list(running))[0][0]
-                position, result = running.pop(done), self._result(done)
+                position = running.pop(done)
+                result = self._result(done)
                 deaths[position] += result is _DIED
                 if result is _DIED and deaths[position] <= _RETRIES:
                     waiting.append((position, items[position]))
