@@ -61,7 +61,7 @@ def bind(name: str, *arguments: Any) -> Callable[..., Any]:
                 raise ValueError(f"{name} needs a packed {kind}")
             sizes |= packed.sizes
             passed += packed.fields
-    call = functools.partial(kernels()[name], *passed, *given)
+    call = functools.partial(getattr(kernels(), name), *passed, *given)
     vars(call)["kept"] = arguments
     return call
 
@@ -77,8 +77,8 @@ def _address(array: Any, sizes: dict[str, int], dtype: str, times: str, unit: st
 
 
 @functools.cache
-def kernels() -> dict[str, Any]:
-    """The C functions, for `bind`. A wheel holds the library; an edited checkout compiles it here, once."""
+def kernels() -> ctypes.PyDLL:
+    """A wheel holds the library; an edited checkout compiles it here, once."""
     path = FOLDER / library_name()
     can_stay = path.exists() or os.access(FOLDER, os.W_OK)
     with contextlib.nullcontext(str(FOLDER)) if can_stay else tempfile.TemporaryDirectory() as folder:
@@ -89,11 +89,11 @@ def kernels() -> dict[str, Any]:
             library = ctypes.PyDLL(str(path))  # Calls are short, and giving the GIL up would cost more.
         except OSError as error:
             raise ImportError(f"{path}: cannot be built or loaded, so install L2Dive again: {error}") from None
-    functions = {name: library[name] for name in _SIGNATURES}
-    for name, function in functions.items():
-        kinds = _SIGNATURES[name].replace("matrix", "int int pointer pointer pointer").split()
+    for name, signature in _SIGNATURES.items():
+        function = getattr(library, name)
+        kinds = signature.replace("matrix", "int int pointer pointer pointer").split()
         function.restype, *function.argtypes = (_TYPES.get(kind, ctypes.c_void_p) for kind in kinds)
-    return functions
+    return library
 
 
 def at(*arrays: NDArray[Any]) -> list[int]:

@@ -12,7 +12,7 @@ import os
 import sys
 import threading
 from collections.abc import Iterator
-from ctypes import byref, c_char_p, c_double, c_int, c_longlong, c_uint, c_void_p
+from ctypes import c_char_p, c_double, c_int, c_longlong, c_uint, c_void_p
 from types import SimpleNamespace
 from typing import Any
 
@@ -23,28 +23,13 @@ from numpy.typing import NDArray
 from l2dive.errors import ScipError
 from l2dive.kernels.library import bind
 
-__all__ = [
-    "Bool",
-    "Int",
-    "Pointer",
-    "Real",
-    "address_of",
-    "byref",
-    "captured_errors",
-    "error_printer",
-    "for_each",
-    "functions",
-    "int_parameter",
-    "joined_arrays",
-    "pointers_at",
-]
-
 SUPPORTED_MAJOR_VERSION = 10
 
 Pointer = c_void_p
 Real = c_double
 Int = c_int
 Bool = c_uint
+byref = ctypes.byref
 
 # Result and arguments: ! return code, - void, p pointer, s string, d SCIP_Real, i int, u unsigned, l long long.
 _TYPES = {"!": c_int, "-": None, "p": c_void_p, "s": c_char_p, "d": c_double, "i": c_int, "u": c_uint, "l": c_longlong}
@@ -118,8 +103,6 @@ _SIGNATURES = {
     "SCIPgetSolOrigObj": "d pp",
     "SCIPgetSolTransObj": "d pp",
     "SCIPgetSolVals": "! ppipp",
-    "SCIPgetSolvingTime": "d p",
-    "SCIPgetTotalTime": "d p",
     "SCIPgetUpperbound": "d p",
     "SCIPgetValsLinear": "p pp",
     "SCIPgetVars": "p p",

@@ -1,20 +1,13 @@
-"""The C functions for living in the host's program: the kernels for signals and workers."""
+"""The C functions for living in the host's program: Python's own, and the kernels for signals."""
 
 import _signal  # type: ignore[import-not-found]
 import ctypes
 import functools
 import os
-import tempfile
 import threading
 from ctypes import c_bool, c_int, c_ulong, c_void_p, py_object
-from pathlib import Path
 from typing import Any
 
-import numpy as np
-import pyscipopt
-from numpy.typing import NDArray
-
-from l2dive.kernels.build import FOLDER, build, library_name
 from l2dive.kernels.library import kernels
 
 # In the order of `struct Python` in signals.c.
@@ -28,12 +21,11 @@ PendingCall = ctypes.PYFUNCTYPE(c_int, c_void_p)
 add_pending_call = ctypes.PYFUNCTYPE(c_int, PendingCall, py_object)(("Py_AddPendingCall", ctypes.pythonapi))
 as_method = ctypes.PYFUNCTYPE(py_object, py_object)(("PyInstanceMethod_New", ctypes.pythonapi))
 keep_for_ever = ctypes.PYFUNCTYPE(None, py_object)(("Py_IncRef", ctypes.pythonapi))
-_temporary_folder = functools.cache(tempfile.TemporaryDirectory)
 
 
 @functools.cache
 def signal_kernels() -> Any:
-    library = ctypes.PyDLL(_library_path())
+    library = kernels()
     library.signals_set_up.argtypes = [c_void_p, py_object, c_ulong]
     library.signals_set_up.restype = None
     library.signals_shield.argtypes = [py_object]
@@ -49,22 +41,3 @@ def signal_kernels() -> Any:
     set_up(threading.main_thread().ident)
     os.register_at_fork(after_in_child=set_up)
     return library
-
-
-def run_watcher(scip: int, processes: NDArray[np.int32], statuses: NDArray[np.int32], flags: NDArray[np.int32]) -> None:
-    """Runs `watcher_run` of watcher.c, without the GIL."""
-    run = ctypes.CDLL(_library_path()).watcher_run
-    library = ctypes.CDLL(pyscipopt.scip.__file__)
-    run.argtypes = [*[c_void_p] * 5, c_int, c_void_p]
-    run.restype = None
-    getters = library.SCIPgetStage, library.SCIPgetStatus
-    run(scip, *getters, processes.ctypes.data, statuses.ctypes.data, len(processes), flags.ctypes.data)
-
-
-@functools.cache
-def _library_path() -> str:
-    """A checkout that may not be written to has the kernels compiled into a temporary folder."""
-    kernels()
-    if not (path := FOLDER / library_name()).exists():
-        build(path := Path(_temporary_folder().name, path.name))
-    return str(path)

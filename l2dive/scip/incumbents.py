@@ -7,15 +7,14 @@ from pyscipopt import Model
 
 from l2dive.scip.capi import Bool, Pointer, address_of, byref, for_each, functions, pointers_at
 from l2dive.scip.lp import Floats
-from l2dive.scip.pauses import PauseDetector
 from l2dive.scip.signals import handler_has_raised
 
 
 class Incumbents:
     """Variables are in the order of `Problem`. It works at any time from the start of presolving on."""
 
-    pauses: PauseDetector | None = None
-    """From the start of the solve. Without it, the solve counts as never paused."""
+    was_stopped = False
+    """Whether the user has had the model again since the solve began."""
 
     def __init__(self, model: Model, heuristic: str) -> None:
         self._c = c = functions()
@@ -95,7 +94,7 @@ class Incumbents:
         Such changes reach only the transformed problem, so that must judge. Otherwise the original does, as presolve
         cuts off solutions that are feasible and good.
         """
-        return bool(self._c.SCIPgetNReoptRuns(self._scip) > 1 or (self.pauses and self.pauses.may_have_paused))
+        return bool(self._c.SCIPgetNReoptRuns(self._scip) > 1 or self.was_stopped)
 
     def _values(self, solution: int | None) -> Floats:
         values = np.zeros(len(self._variables))

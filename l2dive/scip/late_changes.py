@@ -1,20 +1,10 @@
-"""Rows and bounds that the user adds while a solve is stopped at a limit."""
-
-import functools
-import weakref
-from collections.abc import Callable
-from typing import Any
+"""Rows and bounds that the user adds while a solve is stopped at a limit, or between those of a reoptimisation."""
 
 import numpy as np
-from pyscipopt import SCIP_EVENTTYPE, SCIP_RESULT, Eventhdlr, Model
+from pyscipopt import SCIP_RESULT, SCIP_STAGE, Model
 
 from l2dive.scip.capi import Int, address_of, byref, for_each, functions, pointers_at
 from l2dive.scip.lp import Floats
-from l2dive.scip.settings import is_solving
-from l2dive.scip.signals import shield_methods
-
-# A node that a new bound rules out is deleted without being focused.
-_NODE_EVENTS = SCIP_EVENTTYPE.NODEFOCUSED | SCIP_EVENTTYPE.NODEDELETE
 
 
 class StoppedProblem:
@@ -56,35 +46,28 @@ class StoppedProblem:
         return for_each(c.SCIPvarGetLbGlobal, self._variables), for_each(c.SCIPvarGetUbGlobal, self._variables)
 
 
-class NextNodeWatch(Eventhdlr):  # type: ignore[misc]
-    """Calls a function when a stopped solve goes on in its tree. No heuristic is called that early."""
-
-    def __init__(self, model: Model, on_next_node: Callable[[], None], stop: Callable[[], None]) -> None:
-        _shield_callback()
-        self._model: Any = weakref.ref(model)
-        self._on_next_node = on_next_node
-        self._stop = stop
-        self._is_waiting = False
-        model.includeEventhdlr(self, "l2dive", "notices that a solve goes on")
-        self.model = None  # PySCIPOpt's link back to the model is a cycle.
-
-    def wait(self) -> None:
-        if not self._is_waiting:
-            self._model().catchEvent(_NODE_EVENTS, self)
-            self._is_waiting = True
-
-    def cancel(self) -> None:
-        """At the end of a solve, where PySCIPOpt drops the event."""
-        self._is_waiting = False
-
-    def eventexec(self, event: Any) -> None:
-        model = self._model()
-        if model is not None and is_solving(model):
-            model.dropEvent(_NODE_EVENTS, self)
-            self._is_waiting = False
-            self._on_next_node()
+def solve_number(model: Model) -> int:
+    """Within a reoptimisation. SCIP counts the first solve only once it is presolved."""
+    return max(int(model.getNReoptRuns()), 1)
 
 
-@functools.cache
-def _shield_callback() -> None:
-    shield_methods(NextNodeWatch, lambda own, *_: own._stop(), {"eventexec": None})
+class AddedRowKeeper:
+    """SCIP can lose such a row after a solve that had a good incumbent early, but not if it is marked as modifiable."""
+
+    def __init__(self) -> None:
+        self._first_rows: set[tuple[str, int]] = set()
+        self._solve_number = 0
+
+    def keep(self, model: Model, solve_number: int) -> None:
+        """Acts once in each solve, and must come before the root's propagation."""
+        if solve_number == self._solve_number or model.getStage() != SCIP_STAGE.SOLVING:
+            return
+        self._solve_number = solve_number
+        if not model.getParam("reoptimization/enable"):
+            return
+        # A name alone would not do, as PySCIPOpt may give a new row the name of an old one.
+        rows = {(row.name, row.ptr()): row for row in model.getConss() if row.getConshdlrName() == "linear"}
+        if solve_number == 1:
+            self._first_rows = set(rows)
+        for key in rows.keys() - self._first_rows:
+            model.setModifiable(rows[key], True)

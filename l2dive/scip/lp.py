@@ -7,13 +7,14 @@ from numpy.typing import NDArray
 from pyscipopt import SCIP_LPSOLSTAT, Model
 from scipy import sparse
 
+from l2dive.kernels.library import at
 from l2dive.scip.capi import Int, Pointer, address_of, byref, for_each, functions, pointers_at
 
 Floats = NDArray[np.float64]
 Indices = NDArray[np.intp]
 
 INTEGRALITY_TOLERANCE = 1e-6
-_INFINITY = 1e20
+INFINITY = 1e20
 _BASIC = 1
 
 
@@ -74,12 +75,11 @@ class LpHandle:
         indices = np.zeros(nonzeros, dtype=np.int32)
         values = np.zeros(nonzeros)
         if rows:
-            c.SCIPlpiGetRows(self.lpi, 0, rows - 1, *_at(lhs, rhs), byref(Int()), *_at(starts, indices, values))
-        c.SCIPlpiGetObj(self.lpi, 0, self.columns - 1, *_at(cost))
-        c.SCIPlpiGetBounds(self.lpi, 0, self.columns - 1, *_at(lower, upper))
-        for side in (lhs, rhs, lower, upper):
-            side[np.abs(side) >= _INFINITY] *= np.inf
+            c.SCIPlpiGetRows(self.lpi, 0, rows - 1, *at(lhs, rhs), byref(Int()), *at(starts, indices, values))
+        c.SCIPlpiGetObj(self.lpi, 0, self.columns - 1, *at(cost))
+        c.SCIPlpiGetBounds(self.lpi, 0, self.columns - 1, *at(lower, upper))
         matrix = sparse.csr_array((values, indices, starts), shape=(rows, self.columns))
+        lhs, rhs, lower, upper = map(with_infinity, (lhs, rhs, lower, upper))
         return UnsolvedLp(matrix, lhs, rhs, cost, lower, upper)
 
     def read(self) -> Lp:
@@ -90,8 +90,8 @@ class LpHandle:
         duals = np.zeros(rows)
         column_status = np.zeros(columns, dtype=np.int32)
         row_status = np.zeros(rows, dtype=np.int32)
-        c.SCIPlpiGetSol(self.lpi, None, *_at(x, duals), None, *_at(reduced_costs))
-        c.SCIPlpiGetBase(self.lpi, *_at(column_status, row_status))
+        c.SCIPlpiGetSol(self.lpi, None, *at(x, duals), None, *at(reduced_costs))
+        c.SCIPlpiGetBase(self.lpi, *at(column_status, row_status))
         return Lp(
             **vars(unsolved),
             x=x,
@@ -117,11 +117,13 @@ def is_fractional(x: Floats) -> NDArray[np.bool_]:
     return fractional
 
 
+def with_infinity(values: Floats) -> Floats:
+    """Puts it in the place of SCIP's number for it."""
+    values[np.abs(values) >= INFINITY] *= np.inf
+    return values
+
+
 def _lp_interface(scip: int) -> int | None:
     lpi = Pointer()
     functions().SCIPgetLPI(scip, byref(lpi))
     return lpi.value
-
-
-def _at(*arrays: NDArray[np.generic]) -> list[int]:
-    return [array.ctypes.data for array in arrays]

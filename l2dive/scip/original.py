@@ -11,11 +11,11 @@ from scipy import sparse
 
 from l2dive.kernels.arguments import repeats_an_entry
 from l2dive.scip.capi import address_of, for_each, functions, joined_arrays, pointers_at
-from l2dive.scip.lp import Floats, Indices
+from l2dive.scip.lp import Floats, Indices, with_infinity
 
-_INFINITY = 1e20
 _EPSILON = 1e-9  # SCIP takes a smaller coefficient for zero.
 _LAST_INTEGER_TYPE = 1
+_READ_FROM_SCIP = ("addresses", "names", "cost", "lower", "upper", "is_integer", "sides", "row_names", "_read_rows")
 
 
 @dataclass(frozen=True)
@@ -35,6 +35,10 @@ class Problem:
         self._scip = scip = address_of(model)
         self.addresses = pointers_at(c.SCIPgetOrigVars(scip), c.SCIPgetNOrigVars(scip))
         self._sign = 1.0 if model.getObjectiveSense() == "minimize" else -1.0
+
+    def __getstate__(self) -> dict[str, object]:
+        """A pickled one has all its parts, and so needs no model."""
+        return {name: getattr(self, name) for name in _READ_FROM_SCIP}
 
     @functools.cached_property
     def names(self) -> list[str]:
@@ -81,7 +85,7 @@ class Problem:
     @property
     def is_linear(self) -> bool:
         """Whether `rows` holds all constraints."""
-        return len(self._linear) == self._c.SCIPgetNOrigConss(self._scip) and self._read_rows[1]
+        return self._read_rows[1]
 
     @functools.cached_property
     def _linear(self) -> NDArray[np.uintp]:
@@ -89,7 +93,7 @@ class Problem:
 
     @functools.cached_property
     def _read_rows(self) -> tuple[Rows, bool]:
-        """Also whether all rows could be read. One with a negated variable is left free."""
+        """Also whether they are all constraints. A row with a negated variable is left free."""
         c = self._c
         scip = self._scip
         rows = self._linear
@@ -107,13 +111,13 @@ class Problem:
             matrix.sum_duplicates()
             matrix.data[np.abs(matrix.data) < _EPSILON] = 0
         matrix.eliminate_zeros()
-        return Rows(matrix, lhs, rhs), not len(unread)
+        return Rows(matrix, lhs, rhs), not len(unread) and len(rows) == c.SCIPgetNOrigConss(scip)
 
     def _of_variables(self, getter: object) -> Floats:
-        return _with_infinity(for_each(getter, self.addresses))
+        return with_infinity(for_each(getter, self.addresses))
 
     def _of_rows(self, getter: object) -> Floats:
-        return _with_infinity(for_each(getter, self._linear, self._scip))
+        return with_infinity(for_each(getter, self._linear, self._scip))
 
 
 def constraints_of(scip: int, handler: bytes) -> NDArray[np.uintp]:
@@ -127,8 +131,3 @@ def constraints_of(scip: int, handler: bytes) -> NDArray[np.uintp]:
 def _texts(getter: Callable[[int], bytes], objects: NDArray[np.uintp]) -> list[str]:
     addresses = objects.tolist()
     return b"\0".join(map(getter, addresses)).decode(errors="replace").split("\0") if addresses else []
-
-
-def _with_infinity(values: Floats) -> Floats:
-    values[np.abs(values) >= _INFINITY] *= np.inf
-    return values

@@ -1,43 +1,110 @@
-"""Telling from SCIP's clocks how a solve was called, and whether it has stopped in between."""
+"""Noticing when a solve returns to the user and when it goes on, for which SCIP has no callback.
 
+The last act of `optimize` and `presolve` is to replace the `Solution` that the model keeps, so a token in its `data`
+dies just then. It also dies when a callback of the user's asks for the best solution, and is then renewed.
+"""
+
+import contextlib
+import functools
+import gc
+import sys
 import time
+import weakref
+from collections.abc import Callable
+from types import FrameType
+from typing import Any
 
-from pyscipopt import Model
+from pyscipopt import SCIP_EVENTTYPE, SCIP_STAGE, Eventhdlr, Expr, Model
+from pyscipopt.scip import Solution
 
 from l2dive.scip.capi import address_of, functions
+from l2dive.scip.host_capi import PendingCall, add_pending_call
 from l2dive.scip.settings import is_solving
+from l2dive.scip.signals import ShieldedPlugIn, is_in_main_thread, shielded
 
-# SCIP's wall clock counts microseconds, so less would take rounding for a pause. No change to a model is this quick.
-_SHORTEST_PAUSE = 3e-6
-# A reading is blurred if the process loses its core in the middle of it, which hardly happens to several in a row.
-_READINGS = 4
 # Within these CPU seconds, a clock of SCIP's that runs has moved.
 _WALL_TICK = 2e-4
 _CPU_TICK = 0.05
 _WALL_CLOCK = 2
+# A node that a new bound rules out is deleted without being focused.
+_NODE_EVENTS = SCIP_EVENTTYPE.NODEFOCUSED | SCIP_EVENTTYPE.NODEDELETE
 
 
-class PauseDetector:
-    """SCIP's total time runs on between two calls of `optimize` or `presolve`, and its solving time stands still."""
+class _Token:
+    pass
 
-    def __init__(self, model: Model) -> None:
-        """Make it while SCIP is at work."""
-        self._scip = address_of(model)
-        self._can_tell = _has_wall_clock(model)
-        self._idle_seconds = min(self._bounds_on_idle_seconds()[1] for _ in range(_READINGS))
+
+class PauseWatch(ShieldedPlugIn, Eventhdlr):  # type: ignore[misc]
+    """`on_return` runs before the user's next statement. `on_next_node` runs before any heuristic is called again."""
+
+    def __init__(self, model: Model, on_return: Callable[[], None], on_next_node: Callable[[], None]) -> None:
+        model.includeEventhdlr(self, "l2dive", "notices that a solve goes on")
+        super().__init__(model)
+        self._on_return = on_return
+        self._on_next_node = on_next_node
+        self._token: weakref.ref[_Token] | None = None
+        self._awaits_a_node = False
 
     @property
-    def may_have_paused(self) -> bool:
-        """Since it was made. SCIP's other clocks are too coarse to rule that out."""
-        longest = self._idle_seconds + _SHORTEST_PAUSE
-        return not self._can_tell or any(self._bounds_on_idle_seconds()[0] > longest for _ in range(_READINGS))
+    def has_lost_its_token(self) -> bool:
+        return self._token is not None and self._token() is None and self._model() is not None
 
-    def _bounds_on_idle_seconds(self) -> tuple[float, float]:
-        c = functions()
-        total_before = c.SCIPgetTotalTime(self._scip)
-        busy = c.SCIPgetSolvingTime(self._scip)
-        total_after = c.SCIPgetTotalTime(self._scip)
-        return total_before - busy, total_after - busy
+    def await_return(self) -> None:
+        """Call it from each callback, in the thread that solves."""
+        (_of_main_thread.add if is_in_main_thread() else _of_main_thread.discard)(self)
+        if self._token is None or self._token() is None:
+            self._renew()
+
+    def cancel(self) -> None:
+        """At the end of a solve. PySCIPOpt drops the events itself."""
+        self._token = None
+        self._awaits_a_node = False
+
+    def eventexec(self, event: Any) -> None:
+        model = self._model()
+        if model is not None and is_solving(model):
+            model.dropEvent(_NODE_EVENTS, self)
+            self._awaits_a_node = False
+            self._on_next_node()
+
+    def check(self) -> None:
+        if self.has_lost_its_token and not self._report_return():
+            self._renew()
+
+    def _renew(self) -> None:
+        token = _kept_solution(self._model()).data = _Token()
+        if self in _of_main_thread:
+            # Any Python code may run a signal handler, which must not find the model's solution half replaced.
+            self._token = weakref.ref(token, functools.partial(add_pending_call, _check_soon()))
+        else:
+            weakly = weakref.proxy(self)
+            self._token = weakref.ref(token, lambda _: weakly._check_in_other_thread(sys._getframe().f_back))
+
+    def _check_in_other_thread(self, users_frame: FrameType | None) -> None:
+        """A new token must wait until the solution is replaced. Only the hook for profilers runs then in any thread."""
+
+        def hook(frame: FrameType, *_: object) -> None:
+            if frame is users_frame:
+                sys.setprofile(None)
+                self.check()
+
+        if not self._report_return() and sys.getprofile() is None:
+            sys.setprofile(hook)
+
+    def _report_return(self) -> bool:
+        """False if SCIP is still at work. It sets the status a little before it returns."""
+        model = self._model()
+        if is_solving(model) or _clock_moves(model, _WALL_TICK):
+            return False
+        self._token = None
+        if model.getStage() == SCIP_STAGE.SOLVING and not self._awaits_a_node:
+            model.catchEvent(_NODE_EVENTS, self)
+            self._awaits_a_node = True
+        self._on_return()
+        return True
+
+
+_of_main_thread = weakref.WeakSet[PauseWatch]()
 
 
 def is_presolving_to_solve(model: Model) -> bool:
@@ -48,18 +115,9 @@ def is_presolving_to_solve(model: Model) -> bool:
     c, scip = functions(), address_of(model)
     c.SCIPstopSolvingTime(scip)
     try:
-        return _clock_moves(model, _WALL_TICK if _has_wall_clock(model) else _CPU_TICK)
+        return _clock_moves(model, _WALL_TICK if model.getParam("timing/clocktype") == _WALL_CLOCK else _CPU_TICK)
     finally:
         c.SCIPstartSolvingTime(scip)
-
-
-def has_returned(model: Model) -> bool:
-    """Whether the user has the model again. The status is set a little before that."""
-    return not is_solving(model) and not _clock_moves(model, _WALL_TICK)
-
-
-def _has_wall_clock(model: Model) -> bool:
-    return bool(model.getParam("timing/enabled") and model.getParam("timing/clocktype") == _WALL_CLOCK)
 
 
 def _clock_moves(model: Model, patience: float) -> bool:
@@ -68,3 +126,27 @@ def _clock_moves(model: Model, patience: float) -> bool:
     while model.getSolvingTime() == before and time.thread_time() < deadline:
         pass
     return bool(model.getSolvingTime() != before)
+
+
+@functools.cache
+def _check_soon() -> object:
+    """For Python to call between two instructions of the main thread."""
+
+    def check(_: object) -> int:
+        for watch in list(_of_main_thread):
+            watch.check()
+        return 0
+
+    def stop(_: object) -> None:
+        for watch in list(_of_main_thread):
+            if watch._token is not None:
+                watch._interrupt()
+
+    return PendingCall(shielded(check, stop, 0))
+
+
+def _kept_solution(model: Model) -> Solution:
+    if model.getBestSol() is None:
+        with contextlib.suppress(Warning):  # It makes an empty one before it complains that there is none.
+            model.getVal(Expr())
+    return next(part for part in gc.get_referents(model) if isinstance(part, Solution))

@@ -1,15 +1,14 @@
 """Running a function at the presolved root LP."""
 
-import functools
 from collections.abc import Callable
 from typing import Any, Generic, TypeVar
 
-from pyscipopt import SCIP_HEURTIMING, SCIP_RESULT, Heur, Model
+from pyscipopt import SCIP_HEURTIMING, Heur, Model
 
 from l2dive.scip.capi import address_of, functions
 from l2dive.scip.lp import lp_is_readable
 from l2dive.scip.settings import stop_at_root_lp
-from l2dive.scip.signals import shield_methods
+from l2dive.scip.signals import DID_NOT_RUN, shield_callbacks
 
 Result = TypeVar("Result")
 
@@ -22,7 +21,6 @@ _TIMING = SCIP_HEURTIMING.DURINGLPLOOP
 def at_root(model: Model, visit: Callable[[Model], Result]) -> Result | None:
     """Solves up to the root LP, visits, and stops. None if SCIP is done before it has a fractional LP."""
     stop_at_root_lp(model)
-    _shield_callback()
     visitor = _Callback(visit)
     stopper = _Callback(lambda model: model.interruptSolve(), always=True)
     model.includeHeur(visitor, VISITOR, "visits the root LP", "v", priority=FIRST, freq=0, timingmask=_TIMING)
@@ -43,6 +41,7 @@ def run_after_visit(model: Model, heuristic: str) -> None:
 
 class _Callback(Heur, Generic[Result]):  # type: ignore[misc]
     def __init__(self, function: Callable[[Model], Result], *, always: bool = False) -> None:
+        shield_callbacks(_Callback)
         self.result: Result | None = None
         self.error: BaseException | None = None
         self._function = function
@@ -57,9 +56,7 @@ class _Callback(Heur, Generic[Result]):  # type: ignore[misc]
                 self.result = self._function(model)
             except BaseException as error:  # PySCIPOpt would print it and go on.
                 self.error = error
-        return {"result": SCIP_RESULT.DIDNOTRUN}
+        return DID_NOT_RUN
 
-
-@functools.cache
-def _shield_callback() -> None:
-    shield_methods(_Callback, lambda own, *_: own.model.interruptSolve(), {"heurexec": {}})
+    def _interrupt(self, *_: object) -> None:
+        self.model.interruptSolve()

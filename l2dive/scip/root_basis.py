@@ -4,13 +4,11 @@ SCIP still proves the basis optimal itself, so a wrong one costs time and nothin
 """
 
 import contextlib
-import functools
 import logging
 import pickle
 import subprocess
 import tempfile
 import time
-import weakref
 from collections.abc import Callable
 from typing import Any
 
@@ -24,7 +22,7 @@ from l2dive.scip.limits import fits_in_memory, seconds_left
 from l2dive.scip.lp import LpHandle, UnsolvedLp
 from l2dive.scip.original import Rows
 from l2dive.scip.root import LAST
-from l2dive.scip.signals import handler_has_raised, shield_methods
+from l2dive.scip.signals import DID_NOT_RUN, ShieldedPlugIn, handler_has_raised
 
 log = logging.getLogger("l2dive")
 
@@ -34,25 +32,22 @@ BASIS_FREQUENCY = f"heuristics/{BASIS_HEURISTIC}/freq"
 _SHARE_OF_THE_TIME_LEFT = 0.7
 _FEWEST_NONZEROS = 1000  # SCIP solves a smaller LP long before a process has started.
 _SECONDS_BETWEEN_LOOKS = 0.01
-_DID_NOT_RUN = {"result": SCIP_RESULT.DIDNOTRUN}
 
 
-class BasisHeuristic(Heur):  # type: ignore[misc]
+class BasisHeuristic(ShieldedPlugIn, Heur):  # type: ignore[misc]
     """It runs last before the root LP, as each of SCIP's heuristics that probes would drop the basis."""
 
     def __init__(self, model: Model, is_wanted: Callable[[], bool]) -> None:
         """Its frequency alone does not tell whether it is wanted, as setHeuristics(AGGRESSIVE) sets that too."""
-        _shield_callback()
-        self._model: Any = weakref.ref(model)
-        self._is_wanted = is_wanted
-        self.has_served = False
         timing = SCIP_HEURTIMING.BEFORENODE
         model.includeHeur(self, BASIS_HEURISTIC, "a basis from HiGHS", "H", priority=LAST, freq=-1, timingmask=timing)
-        self.model = None  # PySCIPOpt's link back to the model is a cycle.
+        super().__init__(model)
+        self._is_wanted = is_wanted
+        self.has_served = False
 
     def heurexec(self, heurtiming: int, nodeinfeasible: bool) -> dict[str, Any]:
         if nodeinfeasible or not self._is_wanted() or handler_has_raised():
-            return _DID_NOT_RUN
+            return DID_NOT_RUN
         try:
             self.has_served |= _start_from_highs_basis(self._model())
         except Exception as error:
@@ -86,13 +81,14 @@ def _basis_from_highs(model: Model, lp: UnsolvedLp) -> NDArray[np.int32]:
     """Empty if the solve must stop first. HiGHS cannot be interrupted, so it runs in a process that can be killed."""
     seconds = _SHARE_OF_THE_TIME_LEFT * seconds_left(model)
     deadline = time.monotonic() + seconds
+    scip = address_of(model)
     with tempfile.TemporaryFile() as question, tempfile.TemporaryFile() as answer:
         pickle.dump({**vars(lp), "seconds": max(seconds, 0.0)}, question)
         question.seek(0)
         with start_module("l2dive.scip.highs_basis", stdin=question, stdout=answer) as process:
             try:
                 while process.poll() is None:
-                    if time.monotonic() > deadline or _must_stop(model):
+                    if time.monotonic() > deadline or handler_has_raised() or functions().SCIPisStopped(scip):
                         return np.zeros(0, dtype=np.int32)
                     with contextlib.suppress(subprocess.TimeoutExpired):
                         process.wait(_SECONDS_BETWEEN_LOOKS)
@@ -102,12 +98,3 @@ def _basis_from_highs(model: Model, lp: UnsolvedLp) -> NDArray[np.int32]:
             raise OSError(f"its process ended with status {process.returncode}")
         answer.seek(0)
         return np.frombuffer(answer.read(), dtype=np.int32)
-
-
-def _must_stop(model: Model) -> bool:
-    return handler_has_raised() or bool(functions().SCIPisStopped(address_of(model)))
-
-
-@functools.cache
-def _shield_callback() -> None:
-    shield_methods(BasisHeuristic, lambda own, *_: own._model().interruptSolve(), {"heurexec": _DID_NOT_RUN})

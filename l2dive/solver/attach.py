@@ -1,20 +1,18 @@
 """The one line that adds L2Dive to a model."""
 
-import functools
 import os
 from collections.abc import Mapping
+from dataclasses import replace
 from numbers import Integral
 from typing import Any
 
 from pyscipopt import SCIP_STAGE, Model
 
 from l2dive.diving.diver import Diver, parts_of
-from l2dive.diving.predictor import Predictor
 from l2dive.errors import ConfigError, L2DiveError
 from l2dive.history.history import History
-from l2dive.solver.heuristic import Heuristic, include
-from l2dive.solver.planner import Planner
-from l2dive.solver.solve import Source
+from l2dive.solver.heuristic import Heuristic, set_up
+from l2dive.solver.solve import Setup
 from l2dive.solver.untrained import UNTRAINED, untrained_diver
 
 
@@ -78,24 +76,23 @@ def attach_with(
 ) -> Heuristic:
     """`how` and `when` may have any keys of `DiveSettings` and of `Schedule`."""
     parts = (UNTRAINED if isinstance(diver, History) else parts_of(diver)).overridden(how, when)
-    source: Source = parts.predictor
-    planner = Planner(parts.learned.plan_for, scip_settings) if parts.learned else None
-    if isinstance(diver, History):  # It is read when a solve begins, as the model and the records are then.
-        is_own_schedule = workers > 1 or any(value is not None for value in when.values())
-        source = functools.partial(_predictor_of, diver)
-        planner = Planner(diver._plan_for, scip_settings, sets_schedule=not is_own_schedule, is_learning=True)
-    return include(
-        model,
-        source,
+    setup = Setup(
+        parts.predictor,
         parts.settings,
         parts.schedule,
         seed,
-        strict=strict,
-        workers=workers,
-        planner=planner,
+        strict,
+        workers,
+        plan_for=parts.learned.plan_for if parts.learned else None,
+        scip_settings=scip_settings,
         user_replaces_divers=bool(when.get("replace_scip_divers")),
     )
-
-
-def _predictor_of(history: History, model: Model) -> Predictor:
-    return untrained_diver(history, model).predictor
+    if isinstance(diver, History):  # It is read when a solve begins, as the model and the records are then.
+        setup = replace(
+            setup,
+            predictor=lambda model: untrained_diver(diver, model).predictor,
+            plan_for=diver._plan_for,
+            is_learning=True,
+            plan_sets_schedule=workers == 1 and all(value is None for value in when.values()),
+        )
+    return set_up(model, setup)

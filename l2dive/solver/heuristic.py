@@ -4,34 +4,31 @@ import atexit
 import contextlib
 import functools
 import logging
-import threading
 import time
 import weakref
 from collections.abc import Callable, Iterable
 from typing import Any
 
-from pyscipopt import SCIP_HEURTIMING, SCIP_RESULT, SCIP_STAGE, Heur, Model
+from pyscipopt import SCIP_HEURTIMING, SCIP_RESULT, Heur, Model
 
+from l2dive.diving.predictor import Predictor
 from l2dive.diving.rule import find_rule
 from l2dive.diving.settings import DiveSettings, Schedule
 from l2dive.errors import L2DiveError
 from l2dive.history.racing.plan import Attempt
-from l2dive.kernels.library import kernels
 from l2dive.scip.capi import address_of, functions
-from l2dive.scip.host_capi import keep_for_ever
-from l2dive.scip.late_changes import NextNodeWatch
-from l2dive.scip.reoptimisation import AddedRowKeeper, solve_number
-from l2dive.scip.return_watch import ReturnWatch
+from l2dive.scip.host_capi import keep_for_ever, signal_kernels
+from l2dive.scip.late_changes import AddedRowKeeper, solve_number
+from l2dive.scip.pauses import PauseWatch
 from l2dive.scip.root import FIRST
 from l2dive.scip.root_basis import BASIS_FREQUENCY, BasisHeuristic
 from l2dive.scip.settings import is_solving
-from l2dive.scip.signals import handler_has_raised, on_copy, shield_methods
+from l2dive.scip.signals import DID_NOT_RUN, ShieldedPlugIn, handler_has_raised, is_in_main_thread, on_copy
 from l2dive.search.search import find_search
 from l2dive.solver.parameters import Parameters
-from l2dive.solver.planner import Planner
 from l2dive.solver.scheduling.dive_timing import LP_TIMINGS
 from l2dive.solver.scheduling.stats import Stats
-from l2dive.solver.solve import NAME, Setup, Solve, Source
+from l2dive.solver.solve import NAME, Setup, Solve
 
 log = logging.getLogger("l2dive")
 
@@ -43,37 +40,26 @@ _STALE_ANSWER = (
 _attached: "dict[int, weakref.ref[Heuristic]]" = {}
 
 
-class Heuristic(Heur):  # type: ignore[misc]
+class Heuristic(ShieldedPlugIn, Heur):  # type: ignore[misc]
     """What `attach` returns. `stats`, `scip_settings` and `raise_if_failed` are public; the rest is for SCIP."""
 
     def __init__(self, model: Model) -> None:
+        model.includeHeur(self, NAME, "learned diving", "L", priority=FIRST, freq=0, timingmask=_TIMING)
+        super().__init__(model)
         self.stats = Stats()
-        self._learned_in_use: dict[str, Any] = {}
-        self._model: Any = weakref.ref(model)
         self._parameters = Parameters()
         self._attempt = Attempt()
-        self._solve: Solve | None = None
-        self._added_rows = AddedRowKeeper()
-        self._owes_interruption = False
-
-        model.includeHeur(self, NAME, "learned diving", "L", priority=FIRST, freq=0, timingmask=_TIMING)
-        # PySCIPOpt's link back to the model is a cycle, which would keep dropped models until a full collection.
-        self.model = None
         self._attempt.register(model)
+        self._solve: Solve | None = None
         weakly = weakref.proxy(self)
-
-        def stop() -> None:
-            weakly._interrupt()
-
-        self._on_copy = on_copy(address_of(model), NAME, lambda: weakly._before_copy(), stop)
+        self._on_copy = on_copy(address_of(model), NAME, lambda: weakly._before_copy(), lambda *_: weakly._interrupt())
         self._basis = BasisHeuristic(model, is_wanted=lambda: BASIS_FREQUENCY in weakly._parameters.held)
-        self._return_watch = ReturnWatch(model, lambda: weakly._on_return(), stop)
-        self._next_node_watch = NextNodeWatch(model, lambda: weakly._guarded(weakly._current_solve), stop)
+        self._watch = PauseWatch(model, lambda: weakly._on_return(), lambda: weakly._guarded(weakly._current_solve))
 
     @property
     def scip_settings(self) -> dict[str, Any]:
         """The learned SCIP parameters that the latest solve ran with, and their values."""
-        settings = dict(self._learned_in_use)
+        settings = dict(self._parameters.learned)
         if not self._basis.has_served:
             settings.pop(BASIS_FREQUENCY, None)
         return settings
@@ -91,7 +77,7 @@ class Heuristic(Heur):  # type: ignore[misc]
         self._setup = setup
         self._error: BaseException | None = None
         self._was_copied = False
-        self._learned_in_use = {}
+        self._parameters.learned = {}
         self._parameters.note_the_users(self._model())
 
     def heurinit(self) -> None:
@@ -105,14 +91,14 @@ class Heuristic(Heur):  # type: ignore[misc]
     def heurexit(self) -> None:
         # SCIP also calls this when the garbage collector frees a model, and may have emptied our objects by then.
         with contextlib.suppress(AttributeError):
-            self._next_node_watch.cancel()
+            self._watch.cancel()
             self._end_solve()
 
     def heurexec(self, heurtiming: int, nodeinfeasible: bool) -> dict[str, Any]:
         if self._owes_interruption:
             self._interrupt()
         if self._error or nodeinfeasible or handler_has_raised():
-            return {"result": SCIP_RESULT.DIDNOTRUN}
+            return DID_NOT_RUN
         start = time.perf_counter()
         solutions_before = self.stats.solutions
         turns_before = self._turns
@@ -120,7 +106,7 @@ class Heuristic(Heur):  # type: ignore[misc]
         self.stats.seconds += time.perf_counter() - start
         has_found = self.stats.solutions > solutions_before
         if self._turns <= turns_before and not has_found:
-            return {"result": SCIP_RESULT.DIDNOTRUN}
+            return DID_NOT_RUN
         self.stats.calls += 1
         return {"result": SCIP_RESULT.FOUNDSOL if has_found else SCIP_RESULT.DIDNOTFIND}
 
@@ -136,24 +122,23 @@ class Heuristic(Heur):  # type: ignore[misc]
             step(*arguments)
         except BaseException as error:  # PySCIPOpt would print it and drop it.
             self._fail(error)
-            if not isinstance(error, Exception) and _is_in_main_thread():
+            if not isinstance(error, Exception) and is_in_main_thread():
                 raise  # Such as SystemExit. The shield takes it to the caller of `optimize`.
 
     def _run(self, timing: int) -> None:
         solve = self._current_solve()
         self._added_rows.keep(solve.model, solve.number)
         solve.run(timing)
-        self._return_watch.renew()
+        self._watch.await_return()
 
     def _begin_solve(self) -> None:
         """Before presolve, or before a later solve of a reoptimisation; not when a solve goes on after a limit."""
         self._end_solve()
         self._was_copied = False
         self._solve = Solve(self._model(), self._setup, self.stats, self._parameters, self._attempt)
-        self._learned_in_use = self._solve.learned_in_use
         self._basis.has_served = False
         self._solve.begin()
-        self._return_watch.renew()
+        self._watch.await_return()
 
     def _begin_run(self) -> None:
         self._current_solve().begin_run()
@@ -165,35 +150,25 @@ class Heuristic(Heur):  # type: ignore[misc]
         assert self._solve is not None
         if self._solve.is_stopped:
             self._solve.go_on()
-            self._return_watch.renew()
+            self._watch.await_return()
+        self._solve.was_stopped |= self._watch.has_lost_its_token  # Then a return may have gone unnoticed.
         return self._solve
 
     def _on_return(self) -> None:
         if self._solve is None or self._error:
             return
         self._guarded(self._solve.stop)
-        if self._model().getStage() == SCIP_STAGE.SOLVING:
-            self._next_node_watch.wait()
         if self._solve.has_stale_answer:
-            if _is_in_main_thread():
+            if is_in_main_thread():
                 raise L2DiveError(_STALE_ANSWER)  # The shield takes it to the caller of `optimize`.
             self._error = L2DiveError(_STALE_ANSWER)
             log.error(_STALE_ANSWER)
 
     def _end_solve(self) -> None:
         """In `freeTransform`, `freeReoptSolve` or `free`. It may come twice, and when the model is gone."""
-        self._return_watch.cancel()
         if self._solve:
             self._solve.close()
         self._solve = None
-
-    def _interrupt(self, *_: object) -> None:
-        """SCIP takes no interruption while it sets up the tree, so then the next `heurexec` makes up for it."""
-        model = self._model()
-        stage = SCIP_STAGE.FREE if model is None else model.getStage()
-        self._owes_interruption = stage == SCIP_STAGE.INITSOLVE
-        if SCIP_STAGE.TRANSFORMING <= stage <= SCIP_STAGE.SOLVING and not self._owes_interruption:
-            model.interruptSolve()
 
     def _before_copy(self) -> None:
         """A Python plug-in cannot be copied, so a copy that the user makes must not get our settings."""
@@ -221,24 +196,18 @@ class Heuristic(Heur):  # type: ignore[misc]
 
 
 def include(
-    model: Model,
-    predictor: Source,
-    settings: DiveSettings,
-    schedule: Schedule,
-    seed: int = 0,
-    *,
-    strict: bool = False,
-    workers: int = 1,
-    planner: Planner | None = None,
-    user_replaces_divers: bool = True,
+    model: Model, predictor: Predictor, settings: DiveSettings, schedule: Schedule, *, strict: bool = False
 ) -> Heuristic:
-    """Adds the heuristic, or reconfigures the one that the model has. The arguments are those of `Setup`."""
+    return set_up(model, Setup(predictor, settings, schedule, strict=strict))
+
+
+def set_up(model: Model, setup: Setup) -> Heuristic:
+    """Adds the heuristic, or reconfigures the one that the model has."""
     # These are loaded now, so that a fault shows at once and no time goes from the solve.
-    kernels()
-    find_rule(settings.rule)
-    for name in schedule.searches:
+    signal_kernels()
+    find_rule(setup.settings.rule)
+    for name in setup.schedule.searches:
         find_search(name)
-    _shield_callbacks()
 
     address = address_of(model)
     earlier = _attached.get(address) if functions().SCIPfindHeur(address, NAME.encode()) else None
@@ -247,12 +216,8 @@ def include(
         heuristic = Heuristic(model)
         # No Python code may run when the heuristic dies, as it would drop an exception from a signal handler.
         _attached[address] = weakref.ref(heuristic, functools.partial(_attached.pop, address))
-    heuristic._configure(Setup(predictor, settings, schedule, seed, strict, workers, planner, user_replaces_divers))
+    heuristic._configure(setup)
     return heuristic
-
-
-def _is_in_main_thread() -> bool:
-    return threading.current_thread() is threading.main_thread()
 
 
 @atexit.register
@@ -261,11 +226,3 @@ def _outlive_the_models() -> None:
     for reference in list(_attached.values()):
         if heuristic := reference():
             keep_for_ever(heuristic)
-            if heuristic._solve:
-                heuristic._solve.dismiss_workers()
-
-
-@functools.cache
-def _shield_callbacks() -> None:
-    results = {"heurinit": None, "heurinitsol": None, "heurexit": None, "heurexec": {"result": SCIP_RESULT.DIDNOTRUN}}
-    shield_methods(Heuristic, Heuristic._interrupt, results)

@@ -37,6 +37,8 @@ class Parameters:
 
     def __init__(self) -> None:
         self.held: dict[str, Any] = {}
+        self.learned: dict[str, Any] = {}
+        """The learned values among those that were held last. They stay when the solve returns."""
         self._defaults: dict[str, Any] = {}
         self._users: set[str] = set()
 
@@ -54,12 +56,12 @@ class Parameters:
             if model.getParam(name) == _TRIPPED and not functions().SCIPisParamFixed(scip, name.encode()):
                 model.setParam(name, -1)
 
-    def hold(self, model: Model, learned: Settings, requested: Settings) -> None:
-        """Learned values give way to any parameter of the user's in their part, and requested ones only to the same."""
+    def hold(self, model: Model, learned: Settings, own: Settings, requested: Settings) -> None:
+        """Learned values and our own give way to any of the user's in their part; requested ones only to the same."""
         self.release(model)
         self.note_the_users(model)
         users_parts = {part for name in self._users for part in _TRIPWIRES.get(name, {_part_of(name)})}
-        offered = {name: value for name, value in learned.items() if _part_of(name) not in users_parts}
+        offered = {name: value for name, value in {**learned, **own}.items() if _part_of(name) not in users_parts}
         wanted = {name: value for name, value in {**offered, **requested}.items() if name not in self._users}
         if model.getStage() >= SCIP_STAGE.INITPRESOLVE:
             wanted.pop(_SYMMETRY, None)
@@ -67,6 +69,7 @@ class Parameters:
             self._defaults[name] = model.getParam(name)
             model.setParam(name, value)
             self.held[name] = value
+        self.learned = {name: value for name, value in learned.items() if name in self.held}
 
     def release(self, model: Model) -> None:
         scip = address_of(model)

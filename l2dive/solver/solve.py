@@ -5,7 +5,6 @@ import math
 import weakref
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any
 
 from pyscipopt import SCIP_HEURTIMING, SCIP_STAGE, Model
 
@@ -13,15 +12,13 @@ from l2dive.diving.predictor import Predictor
 from l2dive.diving.settings import DiveSettings, Schedule
 from l2dive.history.racing.changes import parameters_of, schedule_of
 from l2dive.history.racing.plan import Attempt, Plan
-from l2dive.scip.late_changes import StoppedProblem
+from l2dive.scip.late_changes import StoppedProblem, solve_number
 from l2dive.scip.lp import LpHandle
-from l2dive.scip.pauses import PauseDetector, is_presolving_to_solve
+from l2dive.scip.pauses import is_presolving_to_solve
 from l2dive.scip.plug_ins import changing_plug_in
-from l2dive.scip.reoptimisation import solve_number
 from l2dive.scip.settings import SCIP_DIVERS, set_frequency
 from l2dive.search.scene import Scene
 from l2dive.solver.parameters import Parameters
-from l2dive.solver.planner import Planner
 from l2dive.solver.scheduling.dive_timing import LP_TIMINGS, DiveTiming
 from l2dive.solver.scheduling.scheduler import SearchScheduler
 from l2dive.solver.scheduling.stats import Stats
@@ -34,22 +31,24 @@ _NO_SCIP_DIVERS = {f"heuristics/{name}/freq": -1 for name in SCIP_DIVERS}
 _NODE_LIMITS = ("limits/nodes", "limits/totalnodes", "limits/stallnodes")
 _SOLUTION_LIMITS = ("limits/solutions", "limits/bestsol")
 
-Source = Predictor | Callable[[Model], Predictor]
-"""A function is asked at the start of each solve."""
-
 
 @dataclass(frozen=True)
 class Setup:
     """What `attach` was given."""
 
-    source: Source
+    predictor: Predictor | Callable[[Model], Predictor]
+    """A function is asked at the start of each solve."""
     settings: DiveSettings
     schedule: Schedule
-    seed: int
-    strict: bool
-    workers: int
-    planner: Planner | None
-    user_replaces_divers: bool
+    seed: int = 0
+    strict: bool = False
+    workers: int = 1
+    plan_for: Callable[[Model], Plan] | None = None
+    scip_settings: bool = True
+    is_learning: bool = False
+    """Whether the plan's source wants to hear how the solve went."""
+    plan_sets_schedule: bool = False
+    user_replaces_divers: bool = True
     """Whether `replace_scip_divers` is the user's wish. The diver's own gives way like a learned setting."""
 
 
@@ -58,14 +57,13 @@ class Solve:
 
     def __init__(self, model: Model, setup: Setup, stats: Stats, parameters: Parameters, attempt: Attempt) -> None:
         self.number = solve_number(model)
-        self.learned_in_use: dict[str, Any] = {}
         self.is_stopped = False
+        self.was_stopped = False
         self._model = weakref.ref(model)
         self._setup = setup
         self._stats = stats
         self._parameters = parameters
         self._attempt = attempt
-        self._pauses = PauseDetector(model)
         self._solutions_before = stats.solutions
         self._plan = Plan()
         self._schedule = setup.schedule
@@ -103,7 +101,7 @@ class Solve:
         self._hold_settings()
         self._dive_timing = DiveTiming(self._schedule)
         self._is_presolving_to_solve = is_presolving_to_solve(model)
-        predictor = setup.source if isinstance(setup.source, Predictor) else setup.source(model)
+        predictor = setup.predictor if isinstance(setup.predictor, Predictor) else setup.predictor(model)
         self._predictor = predictor.restricted(network=self._schedule.use_network, memory=self._schedule.use_memory)
         self._switch_on()
 
@@ -130,6 +128,7 @@ class Solve:
         pool = self._pool
         if scheduler is None:
             return
+        scheduler.scene.incumbents.was_stopped = self.was_stopped
         if not self._attempt.root_seconds and timing & LP_TIMINGS:
             self._attempt.root_seconds = max(model.getSolvingTime() - scheduler.seconds, 0.001)
         if pool:
@@ -143,7 +142,8 @@ class Solve:
 
     def stop(self) -> None:
         """The user has the model again, and may change it."""
-        self.is_stopped = True
+        self.is_stopped = self.was_stopped = True
+        self._dismiss_workers()
         self._parameters.release(self.model)
         has_contributed = self._stats.solutions > self._solutions_before
         if has_contributed and self.model.getStage() < SCIP_STAGE.SOLVED:
@@ -161,39 +161,42 @@ class Solve:
         """SCIP is on its own from here, so it gets back what was switched off for our sake."""
         self._stands_back = True
         self._attempt.changes = None
-        self.dismiss_workers()
+        self._dismiss_workers()
         self._parameters.release(self.model)
-        self.learned_in_use.clear()
-
-    def dismiss_workers(self) -> None:
-        if self._pool:
-            self._pool.dismiss()
+        self._parameters.learned = {}
 
     def close(self) -> None:
-        self.dismiss_workers()
+        self._dismiss_workers()
         if self._scheduler:
             self._scheduler.scene.close()
         if self.model is not None:
             self._parameters.release(self.model)
 
+    def _dismiss_workers(self) -> None:
+        if self._pool:
+            self._pool.dismiss()
+
     def _make_plan(self) -> None:
-        planner = self._setup.planner
-        if planner:
-            self._plan = planner.plan_for(self.model)
-        if planner and planner.sets_schedule:
-            self._schedule = self._schedule.updated(**schedule_of(self._plan.changes))
+        setup = self._setup
         self._attempt.root_seconds = 0.0
-        self._attempt.changes = self._plan.changes if planner and planner.learns_from(self.model) else None
+        self._attempt.changes = None
+        # Reoptimisation has settings of its own, and carries one solve's work over to the next.
+        if setup.plan_for is None or self.model.getParam("reoptimization/enable"):
+            return
+        plan = setup.plan_for(self.model)
+        self._plan = plan if setup.scip_settings else Plan((), plan.usual_seconds, plan.root_seconds)
+        if setup.plan_sets_schedule:
+            self._schedule = self._schedule.updated(**schedule_of(self._plan.changes))
+        if setup.is_learning and setup.scip_settings:
+            self._attempt.changes = plan.changes
 
     def _hold_settings(self) -> None:
         learned = parameters_of(self._plan.changes)
         no_divers = _NO_SCIP_DIVERS if self._schedule.replace_scip_divers else {}
         if self._setup.user_replaces_divers:
-            self._parameters.hold(self.model, learned, requested=no_divers)
+            self._parameters.hold(self.model, learned, own={}, requested=no_divers)
         else:
-            self._parameters.hold(self.model, learned | no_divers, requested={})
-        self.learned_in_use.clear()
-        self.learned_in_use |= {name: value for name, value in learned.items() if name in self._parameters.held}
+            self._parameters.hold(self.model, learned, own=no_divers, requested={})
 
     def _switch_on(self) -> None:
         """setHeuristics(OFF) after `attach` switches this heuristic off along with SCIP's own."""
@@ -215,7 +218,6 @@ class Solve:
         schedule = self._schedule
         keeps_outlook = schedule.searches != Schedule().searches or setup.workers > 1
         scene = Scene(self.model, NAME, self._predictor, setup.seed, keeps_outlook)
-        scene.incumbents.pauses = self._pauses
         if schedule.searches and self._predictor.memory and scene.aligned is None:
             self._stay_out(
                 "the model shares too few variable names with the diver's past instances. "
@@ -242,4 +244,5 @@ class Solve:
         finally:
             scheduler.scene.leave_lp()
         if self._pool and is_first_lp:
-            self._pool.renew()
+            self._pool.dismiss()  # New workers know the LP.
+            self._pool.trade()

@@ -101,9 +101,9 @@ def test_each_solve_of_a_reoptimisation_has_its_searches(diver):
 
 def test_messages_of_a_second_scip_do_not_reach_python_without_the_gil():
     in_child("""
-from l2dive.scip import second_scip as _second_scip
+from l2dive.scip import sub_mip
 # A barrier method that SoPlex lacks makes each subproblem warn.
-_second_scip.QUICK |= {"display/verblevel": 5, "lp/initalgorithm": "b"}
+sub_mip.QUICK |= {"display/verblevel": 5, "lp/initalgorithm": "b"}
 model = random_packing(3).model()
 model.redirectOutput()
 model.hideOutput(False)

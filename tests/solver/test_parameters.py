@@ -1,5 +1,7 @@
 """Learned settings give way to the user's own."""
 
+from concurrent.futures import ThreadPoolExecutor
+
 import pytest
 from pyscipopt import SCIP_EVENTTYPE, SCIP_PARAMEMPHASIS, SCIP_PARAMSETTING, Model
 
@@ -81,7 +83,12 @@ SETTERS = {
 }
 
 
-@pytest.mark.parametrize("solve", [Model.optimize, Model.optimizeNogil])
+def in_a_thread(model):
+    with ThreadPoolExecutor(1) as pool:
+        pool.submit(model.optimize).result()
+
+
+@pytest.mark.parametrize("solve", [Model.optimize, Model.optimizeNogil, in_a_thread])
 def test_the_learned_parameters_hold_only_while_a_solve_runs(solve):
     model = MILP.model()
     seen = watched(model)

@@ -1,6 +1,5 @@
 """Starting a worker as a fresh interpreter. That is safe beside any thread, but takes about a second."""
 
-import copyreg
 import math
 import os
 import pickle
@@ -9,9 +8,10 @@ import sys
 import tempfile
 import time
 from dataclasses import dataclass
+from io import FileIO
 from pathlib import Path
 from types import SimpleNamespace
-from typing import Any
+from typing import IO, Any
 
 from pyscipopt import SCIP_HEURTIMING, SCIP_PARAMSETTING, Heur, Model
 
@@ -23,32 +23,9 @@ from l2dive.scip.limits import cost_limit
 from l2dive.scip.original import Problem
 from l2dive.scip.root import FIRST
 from l2dive.search.scene import Scene
-from l2dive.solver.workers.shared import nameless_file
 from l2dive.solver.workers.worker import Assignment, life_of, work
 
 _INHERITED = ("numerics/feastol", "randomization/randomseedshift")
-_READ_FROM_SCIP = (
-    "addresses",
-    "names",
-    "cost",
-    "lower",
-    "upper",
-    "is_integer",
-    "row_names",
-    "sides",
-    "rows",
-    "is_linear",
-)
-
-
-class DetachedProblem(Problem):
-    """It holds all that `Problem` reads from SCIP, and so it needs no model."""
-
-    rows: Any = None
-    is_linear: Any = None
-
-    def __init__(self, parts: dict[str, Any]) -> None:
-        vars(self).update(parts)
 
 
 @dataclass(frozen=True)
@@ -112,44 +89,41 @@ class PackedScene:
         return scene
 
 
+def nameless_file() -> IO[bytes]:
+    """It is in memory where the system allows, and vanishes with the last process that has it open."""
+    if hasattr(os, "memfd_create"):
+        return FileIO(os.memfd_create("l2dive"), "r+")
+    return tempfile.TemporaryFile(buffering=0)
+
+
 def spawn_worker(scene: PackedScene, assignment: Assignment) -> int:
     """Returns the process id."""
     with nameless_file() as message:
         for part in (assignment, scene):  # One after the other, so that the worker can tell why the second fails.
-            pickler = pickle.Pickler(message, pickle.HIGHEST_PROTOCOL)
-            pickler.dispatch_table = {**copyreg.dispatch_table, Problem: _detach}
-            pickler.dump(part)
+            pickle.dump(part, message, pickle.HIGHEST_PROTOCOL)
         message.seek(0)
-        descriptors = [block.descriptor for block in assignment.blocks]
+        descriptors = [assignment.board.descriptor]
         process = start_module(__name__, stdin=message, stdout=subprocess.DEVNULL, pass_fds=descriptors)
-    process.returncode = 0  # The watcher reaps it, so `subprocess` must not.
+    process.returncode = 0  # The pool reaps it, so `subprocess` must not.
     return process.pid
 
 
 def main() -> None:
     assignment = pickle.load(sys.stdin.buffer)
+
+    class Inside(Heur):  # type: ignore[misc]
+        """SCIP tells the time and checks its limits only while it solves."""
+
+        def heurexec(self, heurtiming: int, nodeinfeasible: bool) -> None:
+            with life_of(assignment):
+                work(packed.scene_on(model), assignment)
+
     with life_of(assignment):
         packed = pickle.load(sys.stdin.buffer)
         model = packed.stand_in()
-        # SCIP tells the time and checks its limits only while it solves.
-        inside = _Inside(packed, assignment)
         timing = SCIP_HEURTIMING.BEFOREPRESOL
-        model.includeHeur(inside, packed.heuristic, "works", "L", priority=FIRST, timingmask=timing)
+        model.includeHeur(Inside(), packed.heuristic, "works", "L", priority=FIRST, timingmask=timing)
         model.optimize()
-
-
-class _Inside(Heur):  # type: ignore[misc]
-    def __init__(self, packed: PackedScene, assignment: Assignment) -> None:
-        self._packed = packed
-        self._assignment = assignment
-
-    def heurexec(self, heurtiming: int, nodeinfeasible: bool) -> None:
-        with life_of(self._assignment):
-            work(self._packed.scene_on(self.model), self._assignment)
-
-
-def _detach(problem: Problem) -> tuple[type, tuple[dict[str, Any]]]:
-    return DetachedProblem, ({name: getattr(problem, name) for name in _READ_FROM_SCIP},)
 
 
 def _text_of(model: Model) -> bytes:

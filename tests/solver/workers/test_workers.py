@@ -1,12 +1,12 @@
 """Searches on further cores."""
 
-import ctypes
 import os
 import signal
 import subprocess
 import sys
 import threading
 import time
+from concurrent.futures import ThreadPoolExecutor
 
 import psutil
 import pytest
@@ -15,7 +15,7 @@ from pyscipopt import SCIP_EVENTTYPE, SCIP_RESULT, Conshdlr, Eventhdlr
 import l2dive
 from l2dive.diving.settings import SEARCHES
 from l2dive.scip.limits import megabytes_left
-from l2dive.solver.workers.fork import is_safe_to_fork
+from l2dive.solver.workers.pool import is_safe_to_fork
 from tests.support import ROOT, random_packing, remembering, tiny, wait_until
 
 MAIN = os.getpid()
@@ -192,18 +192,24 @@ def test_ctrl_c_and_a_kill_leave_nothing_behind(how):
     assert output.endswith("userinterrupt True\n") == (how == signal.SIGINT)
 
 
-def test_workers_end_while_the_host_keeps_the_gil(in_worker):
+@pytest.mark.parametrize("is_in_a_thread", [False, True])
+def test_the_workers_are_gone_when_optimize_returns(is_in_a_thread, in_worker):
     before, model, workers = set(psutil.Process().children()), endless(), []
     in_worker(model, lambda scene: None)
-    Until(model, lambda: workers.extend(set(psutil.Process().children()) - before) or workers)
-    keeping_gil, interval = ctypes.PyDLL(None), sys.getswitchinterval()
-    sys.setswitchinterval(1000)
-    try:
+
+    def has_workers():
+        model.getBestSol()  # It takes the token by which the return is noticed.
+        workers.extend(set(psutil.Process().children()) - before)
+        return workers
+
+    def solve():
         model.optimize()
-        has_gone = any(keeping_gil.usleep(10_000) or keeping_gil.kill(workers[0].pid, 0) for _ in range(3000))
-    finally:
-        sys.setswitchinterval(interval)
-    assert has_gone
+        return [worker for worker in workers if worker.is_running()]
+
+    Until(model, has_workers)
+    with ThreadPoolExecutor(1) as pool:
+        assert (pool.submit(solve).result() if is_in_a_thread else solve()) == []
+    assert workers
 
 
 def test_workers_share_the_memory_limit(in_worker, caplog):
@@ -264,16 +270,6 @@ def test_beside_a_thread_a_fresh_interpreter_works(is_linear, another_thread, mo
     heuristic.raise_if_failed()
     assert (heuristic.stats.solutions > 0, caplog.text) == (True, "")
     wait_until(lambda: set(psutil.Process().children()) <= before)
-
-
-def test_the_model_may_be_freed_at_once():
-    model = endless()
-    model.setParam("limits/time", 0.3)
-    heuristic = l2dive.attach(model, "cauctions", workers=2, strict=True)
-    model.optimize()
-    model.free()
-    wait_until(lambda: not any("watcher" in thread.name for thread in threading.enumerate()))
-    heuristic.raise_if_failed()
 
 
 @pytest.mark.parametrize("workers", [0, 1.5, True, "2"])
