@@ -46,45 +46,22 @@ def _fill(part: Stored, **values: Any) -> None:
         part.setdefault(key, value)
 
 
-def _fill_dive_settings(diver: Stored, **values: Any) -> None:
-    _fill(diver["settings"], **values)
-    _fill(diver["control"], **values)
+def _adding(**parts: Stored) -> Callable[[Stored], None]:
+    """A step that only adds keys to parts of a diver. `dives` stands for both `settings` and `control`."""
 
+    def step(diver: Stored) -> None:
+        for part, values in parts.items():
+            for name in ("settings", "control") if part == "dives" else (part,):
+                _fill(diver[name], **values)
 
-def _diver_1_to_2(diver: Stored) -> None:
-    """Dives can round in batches, wait for cuts, and run beside SCIP's own."""
-    _fill_dive_settings(diver, belief_sweeps=6, batch_above=1.0)
-    _fill(diver["schedule"], cut_rounds=0, replace_scip_divers=True)
-
-
-def _diver_2_to_3(diver: Stored) -> None:
-    """Hubs can go first, and polishing can follow the dives."""
-    _fill_dive_settings(diver, hubs_first=False)
-    _fill(diver["schedule"], polish=0)
-
-
-def _diver_3_to_4(diver: Stored) -> None:
-    """A diver can have a memory, and searches that share the time with SCIP."""
-    _fill(diver, memory=None)
-    _fill(diver["schedule"], searches=["dive", "polish"], time_share=0.0, use_network=True, use_memory=True)
-
-
-def _diver_4_to_5(diver: Stored) -> None:
-    """A diver can have learned settings, and a network of the user's own."""
-    _fill(diver, scip_settings=None)
-    _fill(diver["architecture"], network=None)
-
-
-def _diver_5_to_6(diver: Stored) -> None:
-    """There are dives for big-M models, and networks with scaled inputs."""
-    _fill_dive_settings(diver, doubtful_first=False, lookahead=False, finish=False)
-    _fill(diver["architecture"], scales_inputs=False)
+    return step
 
 
 def _diver_6_to_7(diver: Stored) -> None:
     """Every key is written, also where it is off, and there is one schedule."""
-    _fill_dive_settings(diver, ask_again=0.0, costly_first=False, network_weight=1.0)
-    _fill(diver, scip_settings=None)
+    _fill(diver, memory=None, scip_settings=None)
+    for part in ("settings", "control"):
+        _fill(diver[part], ask_again=0.0, costly_first=False, network_weight=1.0)
     _fill(diver["architecture"], network=None, scales_inputs=False)
     diver.pop("schedule_for_dives", None)
     _replace_later_dives_by_searches(diver["schedule"])
@@ -107,9 +84,20 @@ def _replace_later_dives_by_searches(schedule: Stored) -> None:
         schedule["time_share"] = 0.6
 
 
-DIVER = Format(
-    (_diver_1_to_2, _diver_2_to_3, _diver_3_to_4, _diver_4_to_5, _diver_5_to_6, _diver_6_to_7), DiverFileError
+_DIVER_STEPS = (
+    # 2: Dives can round in batches, wait for cuts, and run beside SCIP's own.
+    _adding(dives={"belief_sweeps": 6, "batch_above": 1.0}, schedule={"cut_rounds": 0, "replace_scip_divers": True}),
+    # 3: Hubs can go first, and polishing can follow the dives.
+    _adding(dives={"hubs_first": False}, schedule={"polish": 0}),
+    # 4: A diver can have a memory, and searches that share the time with SCIP.
+    _adding(schedule={"searches": ["dive", "polish"], "time_share": 0.0, "use_network": True, "use_memory": True}),
+    # 5: A diver can have learned settings, and a network of the user's own.
+    _adding(architecture={"network": None}),
+    # 6: There are dives for big-M models, and networks with scaled inputs.
+    _adding(dives={"doubtful_first": False, "lookahead": False, "finish": False}),
+    _diver_6_to_7,
 )
+DIVER = Format(_DIVER_STEPS, DiverFileError)
 
 # Networks of diver versions 4 to 6 could read these from the memory. They now get 0, as they did in training for a
 # model without a past, and the memory steers the searches beside them.

@@ -4,7 +4,7 @@ import os
 from pathlib import Path
 from typing import Any
 
-from l2dive.diving.diver_file import described, load_parts, save_parts
+from l2dive.diving.diver_file import load_parts, save_parts
 from l2dive.diving.parts import DiverParts
 
 
@@ -26,7 +26,7 @@ class Diver:
     @property
     def metadata(self) -> dict[str, Any]:
         """The file's description: architecture, settings, what it was trained on, validation figures, versions."""
-        return described(self._parts)
+        return self._parts.description
 
     def __repr__(self) -> str:
         return repr(self._parts)

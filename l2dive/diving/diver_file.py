@@ -3,7 +3,6 @@
 import functools
 import json
 import os
-from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -49,14 +48,8 @@ def load_parts(name_or_path: "str | os.PathLike[str]") -> DiverParts:
 
 def save_parts(parts: DiverParts, path: Path) -> None:
     arrays = parts.arrays
-    description = json.dumps({**described(parts), "checksum": checksum(arrays)}, allow_nan=False)
+    description = json.dumps({**parts.description, "checksum": checksum(arrays)}, allow_nan=False)
     write_atomically(path, safetensors.numpy.save(arrays, {"l2dive": description}))
-
-
-def described(parts: DiverParts) -> dict[str, Any]:
-    description = {"format_version": migrations.DIVER.version, **parts.description}
-    copy: dict[str, Any] = json.loads(json.dumps(description))
-    return copy
 
 
 @functools.cache
@@ -105,14 +98,18 @@ def _assemble(description: dict[str, Any], arrays: dict[str, Any]) -> DiverParts
     )
 
 
+def _require_at_most(path: Path, size: float, limit: int, what: str) -> None:
+    if size > limit:
+        raise DiverFileError(f"{path}: has more than the limit of {limit} {what}")
+
+
 def _check_file_size(path: Path) -> None:
     size = path.stat().st_size
-    if size > _MAX_FILE_MB * 10**6:
-        raise DiverFileError(f"{path}: is larger than the limit of {_MAX_FILE_MB} MB for a diver file")
+    _require_at_most(path, size / 10**6, _MAX_FILE_MB, "MB")
     with path.open("rb") as file:
         header = int.from_bytes(file.read(8), "little")
-    if _MAX_DESCRIPTION_MB * 10**6 < header <= size:  # With a longer one, it is no safetensors file at all.
-        raise DiverFileError(f"{path}: its description is larger than the limit of {_MAX_DESCRIPTION_MB} MB")
+    if header <= size:  # With a longer one, it is no safetensors file at all.
+        _require_at_most(path, header / 10**6, _MAX_DESCRIPTION_MB, "MB in its description")
 
 
 def _check_names(path: Path, parts: DiverParts) -> None:
@@ -136,22 +133,17 @@ def _check_names(path: Path, parts: DiverParts) -> None:
 
 def _check_limits(path: Path, parts: DiverParts) -> None:
     architecture = parts.architecture
-    if len(parts.schedule.searches) > _MAX_SEARCHES:
-        raise DiverFileError(f"{path}: lists more than the limit of {_MAX_SEARCHES} searches")
+    _require_at_most(path, len(parts.schedule.searches), _MAX_SEARCHES, "searches")
     if not 1 <= architecture.bits <= _MAX_BITS:
         raise DiverFileError(f"{path}: its bits must lie from 1 to {_MAX_BITS}, and are {architecture.bits}")
     for features in (architecture.variable_features, architecture.row_features):
         if len(set(features)) < len(features):
             raise DiverFileError(f"{path}: its network reads a feature twice")
-        if len(features) > _MAX_LAYER:
-            raise DiverFileError(f"{path}: its network reads more than the limit of {_MAX_LAYER} features")
-    if architecture.network:  # What a user's class does with its weights is its own matter.
-        return
-    for name, array in parts.weights.items():
-        if array.ndim > 2 or max(array.shape, default=0) > _MAX_LAYER:
-            raise DiverFileError(
-                f"{path}: {name} has the shape {array.shape}, beyond the limit of {_MAX_LAYER} inputs and outputs"
-            )
+        _require_at_most(path, len(features), _MAX_LAYER, "features")
+    if not architecture.network:  # What a user's class does with its weights is its own matter.
+        for name, array in parts.weights.items():
+            _require_at_most(path, array.ndim, 2, f"dimensions in {name}")
+            _require_at_most(path, max(array.shape, default=0), _MAX_LAYER, f"inputs or outputs in {name}")
 
 
 def _check_network(parts: DiverParts) -> None:
@@ -161,14 +153,12 @@ def _check_network(parts: DiverParts) -> None:
         if architecture.kind != "own" or not is_own(architecture.network_name):
             raise ValueError("its network has no dotted name, or is not of the kind 'own'")
         return
-    variables = _one_node(architecture.variable_features)
-    rows = _one_node(architecture.row_features)
+    variables, rows = (
+        FeatureTable(tuple(features), np.ones((len(features), 1), np.float32))
+        for features in (architecture.variable_features, architecture.row_features)
+    )
     logits = parts.network.logits(replace(smallest_graph(), variables=variables, rows=rows))
     if logits.shape != (1, architecture.bits + 1):
         raise ValueError("the weights do not fit the architecture")
     if not np.isfinite(logits).all():
         raise ValueError("the weights are not finite")
-
-
-def _one_node(features: Sequence[str]) -> FeatureTable:
-    return FeatureTable(tuple(features), np.ones((len(features), 1), np.float32))

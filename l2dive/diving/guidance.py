@@ -20,7 +20,7 @@ from l2dive.diving.prediction import Prediction
 from l2dive.diving.predictor import Predictor
 from l2dive.history.memory.aligned import AlignedMemory
 from l2dive.scip.lp import Floats, Indices, Lp, LpHandle
-from l2dive.scip.origins import Origins
+from l2dive.scip.origins import Images
 
 Asker = Callable[[], tuple[Prediction, Indices] | None]
 """Gives a prediction for the LP that is solved now, and the columns that it is for."""
@@ -64,28 +64,35 @@ class DiveBeliefs:
 class Guidance:
     """Each part is worked out when a search first asks for it."""
 
-    def __init__(self, lp: Lp, predictor: Predictor, stopwatch: Stopwatch) -> None:
+    def __init__(
+        self,
+        lp: Lp,
+        images: Callable[[], Images],
+        predictor: Predictor,
+        aligned: AlignedMemory | None,
+        stopwatch: Stopwatch,
+    ) -> None:
         self._lp = lp
+        self._images = images
         self._predictor = predictor
+        self._aligned = aligned
         self._stopwatch = stopwatch
-        self._recalled: tuple[AlignedMemory | None, Origins] | None = None
-
-    def recall(self, aligned: AlignedMemory | None, origins: Origins) -> None:
-        self._recalled = aligned, origins
-
-    @property
-    def reduced_costs(self) -> Floats:
-        return self._lp.reduced_costs[self._lp.integers]
+        self.costs = lp.cost[lp.integers]
+        self.reduced_costs = lp.reduced_costs[lp.integers]
 
     @functools.cached_property
     def prediction(self) -> Prediction | None:
         """The network's; without one, how the past solutions vote."""
-        if self._predictor.network is None:
-            return self._vote()
-        with self._stopwatch.on("features"):
-            graph = build_graph(self._features)
-        with self._stopwatch.on("predict"):
-            return self._predictor.network(graph)
+        if network := self._predictor.network:
+            with self._stopwatch.on("features"):
+                graph = build_graph(self._features)
+            with self._stopwatch.on("predict"):
+                return network(graph)
+        if aligned := self._aligned:
+            with self._stopwatch.on("predict"):
+                values = self._images().origins.column_values(aligned.solutions.take(aligned.problem.by_name, axis=1))
+                return Prediction.of_samples(build_graph(self._features), values, aligned.weights)
+        return None
 
     def asker(self, handle: LpHandle, seconds: float) -> Asker | None:
         """None without a network. It falls silent once it has taken `seconds`."""
@@ -108,14 +115,6 @@ class Guidance:
 
         return ask
 
-    def _vote(self) -> Prediction | None:
-        aligned, origins = self._recalled or (None, None)
-        if aligned is None or origins is None:
-            return None
-        with self._stopwatch.on("predict"):
-            values = origins.column_values(aligned.solutions.take(aligned.problem.by_name, axis=1))
-            return Prediction.of_samples(build_graph(self._features), values, aligned.weights)
-
     @functools.cached_property
     def beliefs(self) -> DiveBeliefs | None:
         with self._stopwatch.on("features"):
@@ -125,10 +124,6 @@ class Guidance:
     @functools.cached_property
     def hubs(self) -> NDArray[np.bool_]:
         return hubs_of(self._lp.matrix, self._lp.integers)
-
-    @property
-    def costs(self) -> Floats:
-        return self._lp.cost[self._lp.integers]
 
     @functools.cached_property
     def _features(self) -> Features:

@@ -25,8 +25,6 @@ class Guided(Rule):
     keeps a prediction current. The variable with the highest score is rounded.
     """
 
-    uses_beliefs = True
-
     def __init__(self, context: DiveContext) -> None:
         super().__init__(context)
         count = len(context.root.x)

@@ -3,10 +3,12 @@
 import contextlib
 import functools
 import hashlib
+import json
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
+from l2dive import migrations
 from l2dive.data.graph.architecture import Architecture
 from l2dive.data.graph.at_incumbent import reads_incumbent
 from l2dive.data.graph.bipartite import Graph
@@ -60,7 +62,7 @@ class DiverParts:
     def predictor(self) -> Predictor:
         self._load_own_code()
         return Predictor(
-            network=self.predict,
+            network=self.predict if self.weights else None,
             memory=self.memory,
             scales_inputs=self.architecture.scales_inputs,
             network_reads_incumbent=reads_incumbent(self.architecture),
@@ -68,23 +70,25 @@ class DiverParts:
 
     def overridden(self, settings: Mapping[str, Any], schedule: Mapping[str, Any]) -> "DiverParts":
         """With a caller's keys of `DiveSettings` and of `Schedule` in place of its own. None and `auto` set nothing."""
-        rule = None if settings.get("rule") == "auto" else settings.get("rule")
-        settings = {**settings, "rule": rule}
+        given = {key: value for key, value in settings.items() if value is not None}
+        if given.get("rule") == "auto":
+            del given["rule"]
+        self._refuse_imports(given.get("rule"), schedule.get("searches"))
         control = self.control
         if control.finish:  # Any other control takes its depth from `settings`.
-            control = control.updated(max_depth=settings.get("max_depth"))
-        dive_settings = self.settings.updated(**settings)
-        self._refuse_imports(rule, schedule.get("searches"))
+            control = control.updated(max_depth=given.get("max_depth"))
         return self._with_same_network(
-            settings=dive_settings, control=control, schedule=self._schedule_for(settings).updated(**schedule)
+            settings=self.settings.updated(**given),
+            control=control,
+            schedule=self._schedule_for(given).updated(**schedule),
         )
 
-    def _schedule_for(self, settings: Mapping[str, Any]) -> Schedule:
+    def _schedule_for(self, given: Mapping[str, Any]) -> Schedule:
         """Whoever says how to dive gets that dive, also if the calibration chose no dives, or none with the network."""
         schedule = self.schedule
-        if any(value is not None for value in settings.values()) and "dive" not in schedule.searches:
+        if given and "dive" not in schedule.searches:
             schedule = schedule.updated(searches=(*schedule.searches, "dive"))
-        if settings["rule"] and find_rule(settings["rule"]).needs_prediction and self.predictor.network:
+        if "rule" in given and find_rule(given["rule"]).needs_prediction and self.weights:
             schedule = schedule.updated(use_network=True)
         return schedule
 
@@ -135,8 +139,10 @@ class DiverParts:
 
     @property
     def description(self) -> dict[str, Any]:
+        """In the plain types of its file's JSON."""
         memory = self.memory
-        return {
+        description = {
+            "format_version": migrations.DIVER.version,
             "architecture": asdict(self.architecture),
             "settings": asdict(self.settings),
             "control": asdict(self.control),
@@ -145,6 +151,7 @@ class DiverParts:
             "memory": {"instances": len(memory), "variables": len(memory.names)} if memory else None,
             **self.record,
         }
+        return dict(json.loads(json.dumps(description)))
 
     def _refuse_imports(self, rule: str | None, searches: Any) -> None:
         """A file must not make us import code. The arguments are what the caller has put in place of its names."""

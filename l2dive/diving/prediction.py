@@ -8,6 +8,8 @@ from l2dive.data.graph.bipartite import Graph
 from l2dive.data.graph.bits import decode, encode, used_bits
 from l2dive.scip.lp import Floats, Indices
 
+_BITS = 6  # Of a prediction that comes from no network.
+
 
 class Prediction:
     """Each variable is written in bits, and q is a product of one Bernoulli distribution for each bit:
@@ -28,16 +30,15 @@ class Prediction:
         self._tails = self._tail_table() if len(self._general) else None
 
     @classmethod
-    def certain_of(cls, graph: Graph, values: Floats, bits: int = 6) -> "Prediction":
+    def certain_of(cls, graph: Graph, values: Floats) -> "Prediction":
         """The oracle's prediction. Where a value is NaN, it has no opinion."""
-        pattern = _bits_of(graph, values, bits)
-        return cls(graph, np.where(np.isnan(values)[:, None], 0.0, np.where(pattern, 20.0, -20.0)))
+        return cls(graph, np.where(np.isnan(values)[:, None], 0.0, np.where(_bits_of(graph, values), 20.0, -20.0)))
 
     @classmethod
-    def of_samples(cls, graph: Graph, values: Floats, weights: Floats, bits: int = 6) -> "Prediction":
+    def of_samples(cls, graph: Graph, values: Floats, weights: Floats) -> "Prediction":
         """How often each bit is set in these rows of values. NaN has no vote."""
         votes = weights[:, None] * ~np.isnan(values)
-        ones = np.einsum("kj,kjb->jb", votes, _bits_of(graph, values, bits))
+        ones = np.einsum("kj,kjb->jb", votes, _bits_of(graph, values))
         zeros = votes.sum(axis=0)[:, None] - ones
         return cls(graph, np.log(ones + 0.01) - np.log(zeros + 0.01))
 
@@ -81,6 +82,6 @@ class Prediction:
         return np.pad(tails, ((0, 0), (0, 1)))
 
 
-def _bits_of(graph: Graph, values: Floats, bits: int) -> NDArray[np.bool_]:
+def _bits_of(graph: Graph, values: Floats) -> NDArray[np.bool_]:
     """Of the nearest whole values within the bounds."""
-    return encode(np.clip(np.nan_to_num(np.rint(values)), graph.lower, graph.upper), graph.anchor, bits)
+    return encode(np.clip(np.nan_to_num(np.rint(values)), graph.lower, graph.upper), graph.anchor, _BITS)

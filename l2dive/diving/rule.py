@@ -49,7 +49,6 @@ class Rule:
     """One object steers one dive."""
 
     needs_prediction: ClassVar[bool] = True
-    uses_beliefs: ClassVar[bool] = False
     halves_failed_steps: ClassVar[bool] = False
     """Whether the dive tries the first half of a failed step's bounds, and half of that, before the first alone."""
 

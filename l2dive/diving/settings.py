@@ -21,21 +21,21 @@ RULES = {
     "random": "l2dive.diving.paper_rules:Random",
 }
 SEARCHES = {
-    "replay": "l2dive.search.lns.replay:Replay",
+    "replay": "l2dive.search.first_solutions:Replay",
     "greedy": "l2dive.search.lp_free.greedy:Greedy",
     "descend": "l2dive.search.lp_free.descend:Descend",
     "walk": "l2dive.search.lp_free.walk:Walk",
     "core": "l2dive.search.lp_free.cores:Core",
-    "dive": "l2dive.search.dive:Dive",
-    "polish": "l2dive.search.lns.neighbourhoods:Polish",
-    "revise": "l2dive.search.lns.revise:Revise",
-    "cross": "l2dive.search.lns.neighbourhoods:Cross",
-    "around": "l2dive.search.lns.neighbourhoods:Around",
-    "repair": "l2dive.search.lns.repair:Repair",
-    "steer": "l2dive.search.lns.steer:Steer",
-    "doubt": "l2dive.search.lns.neighbourhoods:Doubt",
-    "region": "l2dive.search.lns.neighbourhoods:Region",
-    "ruin": "l2dive.search.lns.neighbourhoods:Ruin",
+    "dive": "l2dive.search.search:Dive",
+    "polish": "l2dive.search.neighbourhoods:Polish",
+    "revise": "l2dive.search.neighbourhoods:Revise",
+    "cross": "l2dive.search.neighbourhoods:Cross",
+    "around": "l2dive.search.neighbourhoods:Around",
+    "repair": "l2dive.search.first_solutions:Repair",
+    "steer": "l2dive.search.first_solutions:Steer",
+    "doubt": "l2dive.search.neighbourhoods:Doubt",
+    "region": "l2dive.search.neighbourhoods:Region",
+    "ruin": "l2dive.search.neighbourhoods:Ruin",
 }
 ALL_SEARCHES = tuple(name for name in SEARCHES if name != "polish")
 """Those that a history and a calibration start from. `polish` holds SCIP up, so it runs only where it is named."""
@@ -108,18 +108,14 @@ class DiveSettings(_Settings):
 _ALL_SETTINGS = frozenset(declared.name for declared in fields(DiveSettings))
 _READ_BY_THE_LOOP = frozenset({"rule", "dives", "max_depth", "max_lp_iterations", "lookahead", "finish"})
 _READ_BY_RULE = {
-    "guided": _ALL_SETTINGS,
     "unguided": _ALL_SETTINGS - {"network_weight", "ask_again"},
     "bulk": _READ_BY_THE_LOOP | {"noise", "ask_again"},
-    "dual": _READ_BY_THE_LOOP,
-    "dual-fractional": _READ_BY_THE_LOOP,
-    "confidence": _READ_BY_THE_LOOP,
-    "random": _READ_BY_THE_LOOP,
+    **dict.fromkeys(("dual", "dual-fractional", "confidence", "random"), _READ_BY_THE_LOOP),
 }
 
 
 def settings_read_by(rule: str) -> frozenset[str]:
-    """The fields of `DiveSettings` that can change a dive under this rule. A user's own rule may read any."""
+    """The fields of `DiveSettings` that can change a dive under this rule. `guided` and a user's own may read any."""
     return _READ_BY_RULE.get(rule, _ALL_SETTINGS)
 
 

@@ -3,7 +3,7 @@
 import functools
 import weakref
 from collections.abc import Callable
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 from pyscipopt import Model
@@ -20,21 +20,12 @@ from l2dive.scip.origins import Images, find_images
 from l2dive.scip.probing import Node, Probing
 from l2dive.scip.program import Program
 from l2dive.scip.sub_mip import SubMipSolver
-from l2dive.search.lns.conflicts import Conflicts
-from l2dive.search.value_estimates import Relaxation, ValueEstimates
+from l2dive.search.conflicts import Conflicts
+from l2dive.search.value_estimates import Root, ValueEstimates
 
 _LEAST_RELATIVE_GAIN = 1e-6  # More prunes subproblems sooner, and misses small gains.
 
 Shared = TypeVar("Shared")
-
-
-class _Root(NamedTuple):
-    """The root LP or its estimate."""
-
-    guidance: Guidance
-    x: Floats
-    """In the user's variables."""
-    images: Callable[[], Images]
 
 
 class Scene:
@@ -57,7 +48,7 @@ class Scene:
         self.guidance: Guidance | None = None
         self._columns: list[int] = []
         self._node: Node | None = None
-        self._root: _Root | None = None
+        self._root: Root | None = None
         self._outlook: ValueEstimates | None = None
         self._shared: dict[object, Any] = {}
 
@@ -103,20 +94,13 @@ class Scene:
     def outlook(self) -> ValueEstimates:
         """What is expected of the integer variables. It gets better once the root LP is solved."""
         if self._outlook is None:
-            root = self._root
-            relaxation = Relaxation.of(root.x, root.guidance.reduced_costs, root.images()) if root else None
-            self._outlook = ValueEstimates(self.problem, self.aligned, relaxation, self._forecast())
+            self._outlook = ValueEstimates(self.problem, self.aligned, self._root, bool(self.predictor.network))
         return self._outlook
 
     def set_root(self, guidance: Guidance, x: Floats, images: Callable[[], Images]) -> None:
         """The root LP or its estimate, for `outlook`. `x` is in the user's variables."""
-        self._root = _Root(guidance, x, images)
+        self._root = Root(guidance, x, images)
         self._outlook = None
-
-    def _forecast(self) -> tuple[Prediction, Images] | None:
-        if self.predictor.network and self._root and (prediction := self._root.guidance.prediction):
-            return prediction, self._root.images()
-        return None
 
     def explore(
         self,
@@ -189,12 +173,13 @@ class Scene:
         self._node = None
         if self.guidance is not None and self._columns == handle.variables:
             return
-        with self.stopwatch.on("features"):
-            self.guidance = Guidance(handle.read(), self.predictor, self.stopwatch)
-        self._columns = handle.variables
         images = functools.cache(functools.partial(find_images, self.problem, handle))
         if self._keeps_outlook or self.predictor.memory:
-            self.guidance.recall(self.aligned, images().origins)
+            images()  # They can be found only while SCIP has this LP.
+        aligned = self.aligned
+        with self.stopwatch.on("features"):
+            self.guidance = Guidance(handle.read(), images, self.predictor, aligned, self.stopwatch)
+        self._columns = handle.variables
         self.set_root(self.guidance, self.incumbents.relaxed(), images)
 
     def leave_lp(self) -> None:

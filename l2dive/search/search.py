@@ -1,14 +1,20 @@
-"""The one interface of every way of making solutions."""
+"""The one interface of every way of making solutions, and the dive behind it."""
 
 import enum
+import math
+from dataclasses import replace
 from typing import ClassVar
 
 import numpy as np
 
+from l2dive.diving.guided_rule import Guided, Unguided
+from l2dive.diving.loop import Dives
 from l2dive.diving.report import Report
-from l2dive.diving.rule import find_subclass
+from l2dive.diving.rule import DiveContext, find_rule, find_subclass
 from l2dive.diving.settings import SEARCHES, DiveSettings, Schedule
+from l2dive.scip.limits import stretched
 from l2dive.scip.lp import Floats
+from l2dive.scip.probing import Probing
 from l2dive.search.scene import Scene
 
 
@@ -49,3 +55,40 @@ def complete(scene: Scene, values: Floats, seconds: float) -> None:
     """Keeps the integer values of a solution, and solves for the best continuous ones."""
     integers = np.flatnonzero(scene.problem.is_integer)
     scene.explore(integers, np.rint(values[integers]), seconds)
+
+
+_BEFORE_FINISHING = 0.85  # Of the time left. More dives deeper, and may leave no time to finish.
+_TURNS_FOR_A_LONG_DIVE = 4  # More lets a slow dive reach its end, and holds up SCIP's root for longer.
+_SHARE_FOR_QUESTIONS = 0.5  # Of a turn. More gives a better first solution, and gives it later.
+
+
+class Dive(Search):
+    """The paper's dive as a search."""
+
+    needs = Needs.LP
+
+    def run(self, scene: Scene, seconds: float) -> Report:
+        assert scene.lp is not None and scene.guidance is not None
+        guidance = scene.guidance
+        settings = self.settings
+        rule = find_rule(settings.rule)
+        prediction = guidance.prediction if rule.needs_prediction else None
+        if rule.needs_prediction and prediction is None:
+            rule = Unguided
+        context = DiveContext(
+            prediction,
+            settings,
+            scene.rng,
+            number=0,
+            root=scene.node._replace(solves_left=settings.max_depth),
+            beliefs=guidance.beliefs if issubclass(rule, Guided) and settings.belief_weight > 0 else None,
+            hubs=guidance.hubs if settings.hubs_first else None,
+            ask=guidance.asker(scene.lp, _SHARE_FOR_QUESTIONS * seconds) if settings.ask_again else None,
+            costs=guidance.costs if settings.costly_first else None,
+        )
+        if math.isfinite(seconds) and (settings.finish or context.ask):
+            seconds = stretched(scene.model, seconds, _TURNS_FOR_A_LONG_DIVE)
+        if settings.finish:
+            seconds = min(seconds, _BEFORE_FINISHING * scene.seconds_left)
+        dives = Dives(Probing(scene.lp, scene.heuristic), settings, seconds)
+        return dives.run(context.root, lambda number: rule(replace(context, number=number)))

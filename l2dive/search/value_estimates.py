@@ -1,10 +1,12 @@
 """What is expected of the user's own integer variables, from whatever is known so far."""
 
 import functools
-from dataclasses import dataclass
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
+from l2dive.diving.guidance import Guidance
 from l2dive.diving.prediction import Prediction
 from l2dive.history.memory.aligned import AlignedMemory
 from l2dive.scip.lp import Floats, Indices
@@ -21,55 +23,38 @@ _CANDIDATES_FROM_MEMORY = 3
 _MOSTLY_BINARY = 0.85
 
 
-@dataclass(frozen=True)
-class Relaxation:
-    """The root LP's solution in the user's variables."""
+class Root(NamedTuple):
+    """The root LP or its estimate."""
 
+    guidance: Guidance
     x: Floats
-    reduced_costs: Floats
-    """Their size, over that of the typical one."""
-
-    @classmethod
-    def of(cls, x: Floats, of_columns: Floats, images: Images) -> "Relaxation":
-        """`of_columns` has the reduced costs. A variable that presolve removed counts as costly to change."""
-        sizes = np.abs(of_columns)
-        typical = np.median(sizes[sizes > 1e-9]) if (sizes > 1e-9).any() else 1.0
-        return cls(x, np.where(images.column >= 0, sizes[images.column] / typical, 2.0))
+    """In the user's variables."""
+    images: Callable[[], Images]
 
 
 class ValueEstimates:
     """Arrays cover `integers`, the variables that a subproblem may fix."""
 
     def __init__(
-        self,
-        problem: Problem,
-        aligned: AlignedMemory | None,
-        relaxation: Relaxation | None,
-        forecast: tuple[Prediction, Images] | None = None,
+        self, problem: Problem, aligned: AlignedMemory | None, root: Root | None, has_network: bool = False
     ) -> None:
-        """`forecast` is the network's prediction, and how its columns stand for the variables."""
-        self.integers: Indices = deciding_integers(problem)
+        self.integers = deciding_integers(problem)
+        self.is_informed = bool(aligned or root)
+        self.root_solution = root.x if root else None
         self._lower = np.ceil(problem.lower[self.integers])
         self._upper = np.floor(problem.upper[self.integers])
         self._aligned = aligned
-        self._relaxation = relaxation
-        self._forecast = _Forecast(*forecast, self.integers) if forecast else None
-
-    @property
-    def root_solution(self) -> Floats | None:
-        """The solution of the root LP, or its estimate."""
-        return self._relaxation.x if self._relaxation else None
-
-    @property
-    def is_informed(self) -> bool:
-        return bool(self._aligned or self._relaxation)
+        self._least_doubt = _least_doubt(root)[self.integers] if root else 0.0
+        self._forecast: _Forecast | None = None
+        if has_network and root and (prediction := root.guidance.prediction):
+            self._forecast = _Forecast(prediction, root.images(), self.integers)
 
     def doubt(self, values: Floats) -> Floats:
         """The chance that each variable has another value in a good solution."""
         remembered = self._remembered_doubt(values)
-        by_lp = self._doubt_of_lp(values)
         doubt = np.full(len(values), 0.5) if remembered is None else remembered
-        if by_lp is not None:
+        if self.root_solution is not None:
+            by_lp = np.clip(np.abs(self.root_solution[self.integers] - values), self._least_doubt, 1)
             doubt += (1 if remembered is None else _LP_SHARE) * (by_lp - doubt)
         if self._forecast:
             at = self._forecast.covered
@@ -94,8 +79,8 @@ class ValueEstimates:
         candidates = [np.zeros(len(self.integers))]
         if self._aligned:
             candidates += list(self._past[self._aligned.nearest[:_CANDIDATES_FROM_MEMORY]])
-        if self._relaxation:
-            candidates += [np.rint(self._relaxation.x[self.integers])]
+        if self.root_solution is not None:
+            candidates += [np.rint(self.root_solution[self.integers])]
         if self._forecast:
             predicted = candidates[-1].copy()
             predicted[self._forecast.covered] = self._forecast.mode()
@@ -104,14 +89,6 @@ class ValueEstimates:
         values = np.clip(np.nan_to_num(candidates), self._lower, self._upper)
         doubts = np.array([self.doubt(row) for row in values])
         return values[doubts.argmin(axis=0), np.arange(values.shape[1])], doubts.min(axis=0)
-
-    def _doubt_of_lp(self, values: Floats) -> Floats | None:
-        """High where the LP disagrees with a value, and a little where changing it would cost little."""
-        if self._relaxation is None:
-            return None
-        cheapness = 0.1 * np.exp(-3 * self._relaxation.reduced_costs[self.integers])
-        doubt: Floats = np.maximum(np.minimum(np.abs(self._relaxation.x[self.integers] - values), 1), cheapness)
-        return doubt
 
     def _remembered_doubt(self, values: Floats) -> Floats | None:
         """A past value that is missing, or outside today's bounds, counts as half against."""
@@ -159,6 +136,14 @@ def deciding_integers(problem: Problem) -> Indices:
     unfixed = problem.is_integer & (problem.lower < problem.upper)
     binary = unfixed & (problem.upper - problem.lower < 2)
     return np.flatnonzero(binary if binary.sum() >= _MOSTLY_BINARY * unfixed.sum() else unfixed)
+
+
+def _least_doubt(root: Root) -> Floats:
+    """A little where a change costs the LP little. A variable that presolve removed counts as costly to change."""
+    sizes = np.abs(root.guidance.reduced_costs)
+    typical = np.median(sizes[sizes > 1e-9]) if (sizes > 1e-9).any() else 1.0
+    columns = root.images().column
+    return 0.1 * np.exp(-3 * np.where(columns >= 0, sizes[columns] / typical, 2.0))
 
 
 def _weighted(weights: Floats, table: np.ndarray) -> Floats:

@@ -204,7 +204,7 @@ def test_an_imported_class_is_found_without_the_module_of_its_name(host, name):
 @pytest.mark.parametrize(
     ("edit", "cause"),
     [
-        (lambda d: d.update(note="x" * 17_000_000), "description is larger than the limit of 16 MB"),
+        (lambda d: d.update(note="x" * 17_000_000), "more than the limit of 16 MB in its description"),
         (lambda d: d["schedule"].update(searches=["dive"] * 101), "more than the limit of 100 searches"),
         (lambda d: d["architecture"]["row_features"].append("dual"), "a feature twice"),
         (lambda d: d["architecture"].update(bits=40), "bits"),
@@ -221,12 +221,12 @@ def test_a_small_layer_that_would_compute_a_huge_one_is_refused(tmp_path, shape)
     diver = load_parts("setcover")
     weights = {**diver.weights, "head.0.bias": np.zeros(shape, np.float32)}
     l2dive.Diver(replace(diver, weights=weights)).save(tmp_path / "diver.safetensors")
-    with pytest.raises(l2dive.L2DiveError, match=r"head.0.bias .* limit of 8192"):
+    with pytest.raises(l2dive.L2DiveError, match=r"limit of (8192 inputs or outputs|2 dimensions) in head.0.bias"):
         l2dive.Diver.load(tmp_path)
 
 
 def test_a_file_of_gigabytes_is_refused_unread(tmp_path):
     with (tmp_path / "diver.safetensors").open("wb") as file:
         file.truncate(2 * 10**9)
-    with pytest.raises(l2dive.L2DiveError, match="larger than the limit of 1000 MB"):
+    with pytest.raises(l2dive.L2DiveError, match="more than the limit of 1000 MB"):
         l2dive.Diver.load(tmp_path)

@@ -4,7 +4,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from l2dive.solver.scheduling.bandit import BanditSelector
+from l2dive.solver.scheduling.scheduler import BanditSelector
 
 _LONG_TURN = 60.0
 _STRETCHES_OF_A_WALK = 15

@@ -8,8 +8,8 @@ from pyscipopt import SCIP_PARAMSETTING
 
 import l2dive
 from l2dive.scip.original import Problem
-from l2dive.search.lns.conflicts import Conflicts
-from l2dive.search.lns.neighbourhood_size import AdaptiveNeighbourhoodSize
+from l2dive.search.conflicts import Conflicts
+from l2dive.search.neighbourhoods import AdaptiveNeighbourhoodSize
 from tests.support import memory_of, random_milp, random_packing, remembering, tiny
 
 

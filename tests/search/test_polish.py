@@ -66,7 +66,7 @@ def test_it_changes_no_parameter_prints_nothing_and_follows_the_seed(capfd):
 
 @pytest.mark.parametrize(("limit", "value", "status"), [("time", 1, "timelimit"), ("bestsol", 3, "bestsollimit")])
 def test_scips_limits_end_it(limit, value, status, monkeypatch):
-    monkeypatch.setattr("l2dive.search.lns.neighbourhoods._POLISH_FAILURES", 10**9)
+    monkeypatch.setattr("l2dive.search.neighbourhoods._POLISH_FAILURES", 10**9)
     model = random_packing(3, variables=200, rows=100).model()
     model.setParam(f"limits/{limit}", value)
     stats = solved(model)

@@ -2,16 +2,69 @@
 
 import functools
 import time
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
 from l2dive.diving.guidance import Guidance
 from l2dive.scip.limits import fits_in_memory
-from l2dive.scip.lp import Floats, Lp
+from l2dive.scip.lp import Floats, Indices, Lp
+from l2dive.scip.original import Problem
 from l2dive.scip.origins import Images
+from l2dive.scip.program import Program
 from l2dive.search.lp_free.pdhg import PdhgSolver
-from l2dive.search.lp_free.reduced_problem import ReducedProblem
 from l2dive.search.scene import Scene
+
+_TOLERANCE = 1e-6
+
+
+@dataclass(frozen=True)
+class ReducedProblem:
+    """The model with some variables fixed: a `program` over the free `variables`, and the way back."""
+
+    program: Program
+    variables: Indices
+    fixed_values: Floats
+    offset: float
+    """What the fixed values cost."""
+
+    @classmethod
+    def of(cls, problem: Problem) -> "ReducedProblem | None":
+        """All that is not fixed already."""
+        lower = np.where(problem.is_integer, np.ceil(problem.lower - _TOLERANCE), problem.lower)
+        upper = np.where(problem.is_integer, np.floor(problem.upper + _TOLERANCE), problem.upper)
+        program = Program(problem.cost, lower, upper, problem.is_integer, problem.rows)
+        whole = cls(program, np.arange(len(lower)), np.zeros(len(lower)), 0.0)
+        return whole.within(lower, upper) if (lower <= upper).all() else None
+
+    def within(self, lower: Floats, upper: Floats) -> Self | None:
+        """None if these bounds leave no choice, or plainly no solution."""
+        bounded = replace(self.program, lower=lower, upper=upper).forced()
+        free = bounded.lower < bounded.upper
+        program = bounded.reduced()
+        if program is None or not free.any():
+            return None
+        fixed = np.where(free, 0.0, bounded.lower)
+        return type(self)(program, self.variables[free], self.whole(fixed), self.offset + bounded.cost_of(fixed))
+
+    def cost_to_beat(self, scene: Scene) -> float:
+        """The incumbent's, in the terms of `program`."""
+        incumbent = scene.incumbent()
+        return np.inf if incumbent is None else float((scene.problem.cost * incumbent).sum()) - self.offset
+
+    def whole(self, values: Floats) -> Floats:
+        """Values for all variables of the model."""
+        whole = self.fixed_values.copy()
+        whole[self.variables] = values
+        return whole
+
+    def nearest_to(self, whole: Floats) -> Floats:
+        """Its own variables' values, within their bounds and whole where they must be."""
+        program = self.program
+        values = whole[self.variables]
+        return np.clip(np.where(program.is_integer, np.rint(values), values), program.lower, program.upper)
+
 
 # A closer estimate makes better cores, and makes them later.
 _GOOD_RESIDUAL = 1.5e-3
@@ -63,8 +116,7 @@ class ApproximateRoot:
         images = Images.of_own(scene.problem, reduced.variables[reduced.program.is_integer])
         self.lp = lp
         self.is_finished = True
-        self.guidance = Guidance(lp, scene.predictor, scene.stopwatch)
-        self.guidance.recall(scene.aligned, images.origins)
+        self.guidance = Guidance(lp, lambda: images, scene.predictor, scene.aligned, scene.stopwatch)
         if not scene.has_seen_an_lp and scene.aligned is None:
             scene.set_root(self.guidance, reduced.whole(lp.x), lambda: images)
 

@@ -8,9 +8,8 @@ from scipy.special import logit
 from l2dive.diving.report import Report
 from l2dive.scip.limits import stretched
 from l2dive.scip.lp import Floats
-from l2dive.search.lp_free.approximate_root import ApproximateRoot
+from l2dive.search.lp_free.approximate_root import ApproximateRoot, ReducedProblem
 from l2dive.search.lp_free.estimated import OnEstimate
-from l2dive.search.lp_free.reduced_problem import ReducedProblem
 from l2dive.search.scene import Scene
 
 # More trusts the reduced costs more, against the noise.
@@ -84,7 +83,7 @@ def choose_core(
         kept |= is_used[variables] & ~program.is_integer
         if start is not None:
             kept |= start[variables] > program.lower
-        if (narrower := core.keeping(kept)) is None:
+        if (narrower := core.within(program.lower, np.where(kept, program.upper, program.lower))) is None:
             return None
         core = narrower
     return core

@@ -11,6 +11,8 @@ from l2dive.scip.program import Program
 
 
 class Domains:
+    """Tightens integer variables in turn, each with the bounds that follow from it."""
+
     def __init__(self, program: Program) -> None:
         self._packed = program.packed
         self.lower, self.upper = program.lower.astype(float), program.upper.astype(float)

@@ -13,7 +13,7 @@ _AFTER_SUBPROBLEMS = 30  # More gives a memory's searches a longer lead, also wh
 
 
 class OnEstimate(Search):
-    """Their first turns go into that estimate."""
+    """A search that starts from the estimate of the LP. Its first turns go into that estimate."""
 
     def is_ready(self, scene: Scene) -> bool:
         """A memory says more than the estimate and says it sooner, so its searches go first."""

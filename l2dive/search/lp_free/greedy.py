@@ -14,10 +14,12 @@ from l2dive.search.search import Search
 # More work gives a better first solution, and gives it later.
 _PASSES = 6
 _LEAST_WORK = 200_000
-_ATTEMPTS = 8
+_STRETCHES = 8
 
 
 class Greedy(Search):
+    """A first solution within milliseconds, from the smallest values and before anything is predicted."""
+
     _is_done = False
 
     def is_ready(self, scene: Scene) -> bool:
@@ -31,7 +33,7 @@ class Greedy(Search):
         start = reduced.nearest_to(np.zeros(len(scene.problem.lower)))
         walker = Walker(reduced.program, start, int(scene.rng.integers(2**62)))
         to_beat = math.inf
-        for _ in range(_ATTEMPTS):
+        for _ in range(_STRETCHES):
             if walker.run(max(_PASSES * reduced.program.rows.matrix.nnz, _LEAST_WORK), to_beat):
                 scene.submit(reduced.whole(walker.best))
                 to_beat = reduced.program.cost_of(walker.best)

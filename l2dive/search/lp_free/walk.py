@@ -3,13 +3,10 @@
 import math
 import time
 
-import numpy as np
-
 from l2dive.diving.report import Report
-from l2dive.search.lp_free.approximate_root import ApproximateRoot
+from l2dive.search.lp_free.approximate_root import ApproximateRoot, ReducedProblem
 from l2dive.search.lp_free.cores import bent_costs, choose_core, log_odds_of_use
 from l2dive.search.lp_free.estimated import OnEstimate
-from l2dive.search.lp_free.reduced_problem import ReducedProblem
 from l2dive.search.lp_free.walker import Walker
 from l2dive.search.scene import Scene
 from l2dive.search.search import complete
@@ -24,6 +21,8 @@ _GROWTH = 1.15
 
 
 class Walk(OnEstimate):
+    """Local search on cores, with moves that lean towards the prediction."""
+
     _attempt: tuple[ReducedProblem, Walker] | None = None
     _number = -1
     _patience = 0.0
@@ -38,8 +37,7 @@ class Walk(OnEstimate):
                 continue
             core, walker = self._attempt
             self._fruitless += _WORK_IN_A_STRETCH
-            to_beat = core.cost_to_beat(scene.incumbent(), scene.problem.cost)
-            if walker.run(_WORK_IN_A_STRETCH, to_beat) and scene.submit(core.whole(walker.best)):
+            if walker.run(_WORK_IN_A_STRETCH, core.cost_to_beat(scene)) and scene.submit(core.whole(walker.best)):
                 self._fruitless = 0
                 if not scene.problem.is_integer.all():
                     complete(scene, core.whole(walker.best), seconds)
@@ -58,13 +56,12 @@ class Walk(OnEstimate):
         log_odds = log_odds_of_use(scene)
         start = scene.incumbent() if number % 2 else None
         core = choose_core(scene, log_odds, width, _NOISE * min(number, 1), start)
-        if core is None:
-            core = root.reduced if width == _ATTEMPTS[-1][0] else None
-        if core is None:
+        if core is None and width < _ATTEMPTS[-1][0]:
             return None
+        core = core or root.reduced
         values = core.nearest_to(root.reduced.whole(root.lp.x) if start is None else start)
         patience = _FIRST_PATIENCE * _GROWTH ** min(number, 30) * core.program.rows.matrix.nnz
         self._patience = patience * math.log(len(values) + 1)
         self._fruitless = 0
         seed = int(scene.rng.integers(2**62))
-        return core, Walker(core.program, np.asarray(values), seed, bent_costs(core, log_odds, strength))
+        return core, Walker(core.program, values, seed, bent_costs(core, log_odds, strength))

@@ -8,9 +8,8 @@ import pytest
 
 import l2dive
 from l2dive.diving.settings import SEARCHES
-from l2dive.solver.scheduling.bandit import BanditSelector
-from l2dive.solver.scheduling.progress import BoundPace
-from l2dive.solver.scheduling.time_budget import Phase, TimeBudget
+from l2dive.solver.scheduling.scheduler import BanditSelector
+from l2dive.solver.scheduling.time_budget import BoundPace, Phase, TimeBudget
 from tests.support import random_packing, remembering
 
 
@@ -95,12 +94,12 @@ def test_a_large_share_waits_until_scip_has_left_its_root(phase, goes_on):
 
 def test_the_recent_pace_of_the_bound_falls_to_zero_once_it_stalls():
     pace = BoundPace()
-    assert pace.recent == pace.overall == 0
+    assert pace.over_the_last(0.5) == pace.over_the_last(1) == 0
     for now, bound in [(1, 100), (2, 180), (3, 190)]:
         pace.observe(now, bound)
-    assert (pace.seconds, pace.overall, pace.recent) == (2, 45, 10)
+    assert (pace.seconds, pace.over_the_last(1), pace.over_the_last(0.5)) == (2, 45, 10)
     pace.observe(6, 190)
-    assert (pace.seconds, pace.overall, pace.recent) == (5, 18, 0)
+    assert (pace.seconds, pace.over_the_last(1), pace.over_the_last(0.5)) == (5, 18, 0)
 
 
 def test_past_solutions_keep_the_searches_looking_for_a_first_one():

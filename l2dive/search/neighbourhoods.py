@@ -1,6 +1,7 @@
-"""Searches that leave some variables free and fix the others. They differ in which ones, and learn how many.
+"""Large neighbourhood searches: fix most variables, and let a second SCIP search the rest.
 
-The noise on each urgency trades the prediction's best guess against trying other neighbourhoods in later turns.
+They differ in which ones they leave free, and learn how many. The noise on each urgency trades the prediction's best
+guess against trying other neighbourhoods in later turns.
 """
 
 import math
@@ -10,13 +11,61 @@ from typing import ClassVar
 import numpy as np
 from scipy import sparse
 
+from l2dive.data.graph.at_incumbent import graph_at_incumbent
 from l2dive.diving.report import Report
 from l2dive.diving.settings import DiveSettings, Schedule
 from l2dive.scip.lp import Floats, Indices
 from l2dive.scip.probing import Probing
-from l2dive.search.lns.neighbourhood_size import AdaptiveNeighbourhoodSize, noisy_log, spread_from
 from l2dive.search.scene import Scene
 from l2dive.search.search import Needs, Search
+
+# More free variables hold larger gains, and take longer to search.
+_FIRST_SHARE = 0.1
+_FEWEST = 10
+# Factors on the share. Larger ones find its level sooner, and stay near it less well.
+_BOLDEST = 2.0
+_MILDEST = 1.15
+_LEAST_DOUBT = 1e-3  # More frees sure variables more often, which is mostly in vain.
+
+
+class AdaptiveNeighbourhoodSize:
+    """As in SCIP's ALNS (Hendel 2022), it grows after an exhaustive search without a gain, and shrinks at a limit."""
+
+    def __init__(self, share: float = _FIRST_SHARE, largest: float = 1.0) -> None:
+        self.share = share
+        self._largest = largest
+        self._step = _BOLDEST
+        self._grew = True
+
+    def fixed(self, urgency: Floats) -> Indices:
+        """All but the most urgent."""
+        self.share = min(max(self.share, _FEWEST / len(urgency)), 1.0)
+        return np.argsort(-urgency)[math.ceil(self.share * len(urgency)) :]
+
+    def adapt(self, exhaustive: bool, gained: bool) -> None:
+        if exhaustive and gained:
+            return
+        if exhaustive != self._grew:  # Each change of direction makes the steps finer.
+            self._step = max(math.sqrt(self._step), _MILDEST)
+            self._grew = exhaustive
+        self.share = min(self.share * self._step ** (1 if exhaustive else -1), self._largest)
+
+
+def noisy_log(doubt: Floats, noise: float, rng: np.random.Generator) -> Floats:
+    """With a noise of 1, its largest entries are a sample drawn in proportion to the doubt."""
+    noisy: Floats = np.log(doubt + _LEAST_DOUBT) + noise * rng.gumbel(size=len(doubt))
+    return noisy
+
+
+def spread_from(pattern: sparse.csr_array, heat: Floats, steps: int) -> Floats:
+    """Lets a quantity on the variables flow through the rows to their neighbours."""
+    sizes = np.maximum(pattern.sum(axis=1), 1)
+    degrees = np.maximum(pattern.sum(axis=0), 1)
+    for _ in range(steps):
+        heat = heat + pattern.T @ (pattern @ (heat / degrees) / sizes)
+    density: Floats = heat / degrees
+    return density
+
 
 # More searches each neighbourhood deeper, and tries fewer.
 _FIRST_STALL_NODES = 50
@@ -167,3 +216,34 @@ def _room_made(pattern: sparse.csr_array, used: Indices, ruined: Indices) -> Flo
     weight = (used_in_row > 0) / np.maximum(used_in_row, 1)
     room: Floats = (pattern.T @ (share_ruined * weight)) / np.maximum(pattern.T @ weight, 1e-9)
     return room
+
+
+class Revise(Neighbourhood):
+    """Neural neighbourhood selection (Sonnerat et al. 2021): frees what a better solution is expected to change.
+
+    The network is asked once about each incumbent.
+    """
+
+    claim = 2.0
+    _asked_at: Floats | None = None
+
+    def is_ready(self, scene: Scene) -> bool:
+        can_ask = scene.predictor.network is not None and scene.predictor.network_reads_incumbent
+        return can_ask and super().is_ready(scene) and scene.outlook.root_solution is not None
+
+    def urgency(self, scene: Scene, centre: Floats) -> Floats:
+        if self._asked_at is None or not np.array_equal(centre, self._asked_at):
+            self._doubt = self._ask(scene, centre)
+            self._asked_at = centre
+        return noisy_log(self._doubt, 0.7, scene.rng)
+
+    @staticmethod
+    def _ask(scene: Scene, centre: Floats) -> Floats:
+        predictor = scene.predictor
+        incumbent = scene.incumbent()
+        root = scene.outlook.root_solution
+        assert predictor.network is not None and incumbent is not None and root is not None
+        with scene.stopwatch.on("features"):
+            graph, images = graph_at_incumbent(scene.problem, incumbent, root, predictor.scales_inputs)
+        with scene.stopwatch.on("predict"):
+            return 1 - predictor.network(graph).chance_of(images.column[scene.outlook.integers], centre)
