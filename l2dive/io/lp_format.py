@@ -7,11 +7,21 @@ import re
 from collections.abc import Callable
 
 from l2dive.errors import InstanceError
-from l2dive.io.lp_names import escape_indices, unescape
-from l2dive.io.lp_scanner import END_OF_TEXT, GAP, HEADER, KEYWORD, MAX_NAME_LENGTH, NAME_CHARACTER, SECTIONS, WORD_END
-from l2dive.io.lp_statements import Statements
+from l2dive.io.lp_statements import (
+    END_OF_TEXT,
+    GAP,
+    HEADER,
+    KEYWORD,
+    MAX_NAME_LENGTH,
+    NAME_CHARACTER,
+    SECTIONS,
+    WORD_END,
+    Statements,
+    escape_indices,
+    unescape,
+)
 from l2dive.io.numbers import PLAIN_NUMBER, any_number_of
-from l2dive.io.source import SEVERAL_OBJECTIVES, CleanCopy, Source, quoted, without
+from l2dive.io.text import SEVERAL_OBJECTIVES, CleanCopy, Source, quoted, without
 
 _FLAGS = re.IGNORECASE | re.MULTILINE
 _OBJECTIVES = {"Minimize", "Maximize"}

@@ -3,7 +3,7 @@
 from collections.abc import Container
 
 from l2dive.io.numbers import format_number, is_number, parse_finite, parse_number, require_satisfiable
-from l2dive.io.source import SEVERAL_OBJECTIVES, quoted
+from l2dive.io.text import SEVERAL_OBJECTIVES, quoted
 
 MAX_NAME_BYTES = 255
 CARD_COLUMNS = 72

@@ -3,7 +3,7 @@
 import math
 import re
 
-from l2dive.io.source import quoted
+from l2dive.io.text import quoted
 
 INFINITY = 1e20
 """SCIP's own: from here on a number counts as infinite."""

@@ -11,11 +11,10 @@ from pyscipopt import Model
 
 from l2dive.errors import InstanceError
 from l2dive.io.lp_format import SENSE, clean_lp
-from l2dive.io.lp_names import has_escapes, restore_names, unescape
+from l2dive.io.lp_statements import has_escapes, restore_names, unescape
 from l2dive.io.mps_fields import undeclared
 from l2dive.io.mps_format import clean_mps
-from l2dive.io.source import CleanCopy, Source, quoted
-from l2dive.io.text import MAX_BYTES, decode, read_decompressed
+from l2dive.io.text import MAX_BYTES, CleanCopy, Source, decode, quoted, read_decompressed
 from l2dive.scip import capi as _capi
 from l2dive.scip.files import c_locale
 

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import NDArray
 from pyscipopt import SCIP_PARAMSETTING, Model, Variable
 
 from l2dive.errors import InstanceError
+from l2dive.scip.lp import Floats
 from l2dive.scip.settings import prepare_batch_solve
 from l2dive.scip.solutions import original_variables, solution_from, values_of
 
@@ -18,7 +18,7 @@ _MAX_ROUNDING = 0.01
 
 @dataclass(frozen=True)
 class Feasible:
-    values: NDArray[np.float64]
+    values: Floats
     """In the order of `original_variables`."""
     objective: float
     repaired: bool
@@ -28,8 +28,7 @@ def make_feasible(model: Model, stated: Mapping[str, float], time_limit: float, 
     """The stated solution, or else the best one with its integers. The model's integers may be left fixed."""
     variables = original_variables(model)
     values = np.array([stated.get(variable.name, _value_if_left_out(variable)) for variable in variables])
-    objective = _objective_if_feasible(model, variables, values)
-    as_stated = None if objective is None else Feasible(values, objective, repaired=False)
+    as_stated = _if_feasible(model, variables, values, repaired=False)
     continuous = [v for v in variables if not _is_integer(v) and v.getLbOriginal() < v.getUbOriginal()]
     # Zeros may be feasible for what was left out, and still not be what the solver had found.
     if as_stated and (not continuous or any(variable.name in stated for variable in continuous)):
@@ -59,15 +58,15 @@ def _is_better(model: Model, objective: float, other: float) -> bool:
     return gain > 0 and not model.isFeasEQ(objective, other)
 
 
-def _objective_if_feasible(model: Model, variables: Sequence[Variable], values: NDArray[np.float64]) -> float | None:
+def _if_feasible(model: Model, variables: Sequence[Variable], values: Floats, repaired: bool) -> Feasible | None:
     solution = solution_from(model, variables, values)
-    feasible = model.checkSol(solution, printreason=False, original=True)
+    is_feasible = model.checkSol(solution, printreason=False, original=True)
     objective = float(model.getSolObjVal(solution))
     model.freeSol(solution)
-    return objective if feasible else None
+    return Feasible(values, objective, repaired) if is_feasible else None
 
 
-def _fix_integers(model: Model, variables: Sequence[Variable], values: NDArray[np.float64], path: Path) -> None:
+def _fix_integers(model: Model, variables: Sequence[Variable], values: Floats, path: Path) -> None:
     for variable, value in zip(variables, values.tolist(), strict=True):
         if not _is_integer(variable):
             continue
@@ -93,8 +92,8 @@ def _solve_for_the_rest(model: Model, variables: Sequence[Variable], time_limit:
         found = model.getNSols() and status not in ("unbounded", "inforunbd")
         values = values_of(model.getBestSol(), variables) if found else None
         model.freeTransform()
-        if values is not None and (objective := _objective_if_feasible(model, variables, values)) is not None:
-            return Feasible(values, objective, repaired=True)
+        if values is not None and (feasible := _if_feasible(model, variables, values, repaired=True)):
+            return feasible
         if status == "timelimit":
             break
     return None

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from l2dive.errors import InstanceError
 from l2dive.io.numbers import is_number, parse_number
-from l2dive.io.source import quoted
+from l2dive.io.text import quoted
 
 _REMARK = re.compile(
     r"#|sep=|=obj=|log started|all other variables"
