@@ -143,7 +143,8 @@ def _least_doubt(root: Root) -> Floats:
     sizes = np.abs(root.guidance.reduced_costs)
     typical = np.median(sizes[sizes > 1e-9]) if (sizes > 1e-9).any() else 1.0
     columns = root.images().column
-    return 0.1 * np.exp(-3 * np.where(columns >= 0, sizes[columns] / typical, 2.0))
+    doubt: Floats = 0.1 * np.exp(-3 * np.where(columns >= 0, sizes[columns] / typical, 2.0))
+    return doubt
 
 
 def _weighted(weights: Floats, table: np.ndarray) -> Floats:

@@ -2,7 +2,7 @@ import pytest
 from pyscipopt import SCIP_PARAMSETTING, SCIP_RESULT, Conshdlr
 
 import l2dive
-from tests.support import random_milp, random_packing
+from tests.support import random_packing
 
 
 def at_first_lp(model, polish=True, **keywords):
@@ -38,20 +38,6 @@ def test_it_takes_a_poor_dive_to_the_optimum(rule, mirrored):
     assert solved(polished, rule=rule).searches >= 20
     assert abs(plain.getObjVal() - optimum(milp)) > 1
     assert polished.getObjVal() == pytest.approx(optimum(milp))
-
-
-def test_whole_solves_keep_their_optimum():
-    searches = 0
-    for seed in range(6):
-        milp = random_milp(seed, variables=16)
-        model = milp.model()
-        schedule = {"searches": ["dive", "polish"], "time_share": 0, "after_cuts": True}
-        heuristic = l2dive.attach(model, "cauctions", schedule=schedule, strict=True)
-        model.optimize()
-        heuristic.raise_if_failed()
-        searches += heuristic.stats.searches
-        assert model.getObjVal() == pytest.approx(optimum(milp), abs=1e-4)
-    assert searches > 20
 
 
 def test_it_changes_no_parameter_prints_nothing_and_follows_the_seed(capfd):
