@@ -21,8 +21,7 @@ from l2dive.history.racing.changes import PLAIN_SCIP, parameters_of
 from l2dive.history.racing.family import FamilyShape
 from l2dive.history.racing.outcome import Outcome
 from l2dive.history.racing.plan import Attempt, Plan
-from l2dive.history.records import Entry, Manifest, read_lessons, scan
-from l2dive.history.snapshot import Snapshot
+from l2dive.history.records import Entry, Manifest, Snapshot, read_lessons, scan
 from l2dive.history.store import MANIFEST, MEMORY, RACES, HistoryError, Store, as_history_error, read_state
 from l2dive.history.summary import Comparison, summary_of
 from l2dive.scip.original import Problem

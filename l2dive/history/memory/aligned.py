@@ -95,8 +95,8 @@ class AlignedMemory(Counterparts):
     def distances(self) -> Floats:
         """Each part of the profile that varies counts alike, however many numbers it has."""
         total = np.zeros(len(self.memory))
-        for _, departures in self.departures.values():
-            distance = np.abs(departures).sum(axis=1)
+        for part, today in profile_of(self.problem).items():
+            distance = self._departures(part, today).sum(axis=1)
             total += distance / max(distance.mean(), 1e-9)
         return total
 
@@ -108,22 +108,16 @@ class AlignedMemory(Counterparts):
         weights /= weights.sum()
         return weights
 
-    @functools.cached_property
-    def departures(self) -> dict[str, tuple[Indices, Singles]]:
-        """For each part: today's variables or rows that vary, and today's number less each past one, in spreads."""
-        memory = self.memory
-        departures = {}
-        for part, today in profile_of(self.problem).items():
-            places = self.variables if part in PARTS_OF_VARIABLES else self.rows
-            own = np.flatnonzero(np.isin(places, memory.varying[part]))
-            past = memory.profiles[part].take(np.searchsorted(memory.varying[part], places[own]), axis=1)
-            change = today[own] - past
-            present = ~np.isnan(change)
-            change[~present] = 0
-            spread = np.abs(change).sum(axis=0) / np.maximum(present.sum(axis=0), 1)
-            scaled = np.clip(change / np.maximum(spread, 1e-9), -_LARGEST_DEPARTURE, _LARGEST_DEPARTURE)
-            departures[part] = own, np.where(present, scaled, 1).astype(np.float32)
-        return departures
+    def _departures(self, part: str, today: Singles) -> Singles:
+        """How far each of today's numbers that vary is from each past one, in spreads. A missing one is 1 away."""
+        places = self.variables if part in PARTS_OF_VARIABLES else self.rows
+        varying = self.memory.varying[part]
+        own = np.flatnonzero(np.isin(places, varying))
+        change = np.abs(today[own] - self.memory.profiles[part].take(np.searchsorted(varying, places[own]), axis=1))
+        present = ~np.isnan(change)
+        spread = np.nansum(change, axis=0) / np.maximum(present.sum(axis=0), 1)
+        scaled = np.minimum(change / np.maximum(spread, 1e-9), _LARGEST_DEPARTURE)
+        return np.where(present, scaled, 1).astype(np.float32)
 
 
 def kin_of(memory: Memory, problem: Problem) -> Memory | None:

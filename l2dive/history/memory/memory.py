@@ -18,8 +18,7 @@ from l2dive.scip.original import Problem
 Singles = NDArray[np.float32]
 
 PARTS_OF_VARIABLES = ("cost", "lower", "upper")
-PARTS_OF_ROWS = ("lhs", "rhs", "weight")
-PARTS = (*PARTS_OF_VARIABLES, *PARTS_OF_ROWS)
+PARTS = (*PARTS_OF_VARIABLES, "lhs", "rhs", "weight")
 HASH_PREFIX = 12
 """This many hex digits of an instance's hash are kept, to tell when it is met again. Stored formats fix it."""
 MAX_LOADED_BYTES = 1_000_000_000

@@ -76,9 +76,9 @@ def test_variables_and_rows_find_their_counterparts(label):
     memory = Memory.from_arrays(memory.to_arrays())
     assert (memory.solutions.shape, len(memory.row_names)) == ((4, UNITS * PERIODS), PERIODS)
     assert wrong_and_unknown(memory, today) == (0, 0)
-    rows, departures = AlignedMemory.of(memory, Problem(today)).departures["rhs"]
-    assert len(rows) == PERIODS
-    np.testing.assert_allclose(departures, np.tile([[1.6], [1.2], [0.8], [0.4]], PERIODS), rtol=1e-5)
+    aligned = AlignedMemory.of(memory, Problem(today))
+    assert aligned.rows.tolist() == list(range(PERIODS))
+    np.testing.assert_allclose(aligned.distances, [1.6, 1.2, 0.8, 0.4], rtol=1e-5)
 
 
 @pytest.mark.parametrize("name", ["window", "shift of an hour"])

@@ -15,7 +15,7 @@ import pytest
 
 import l2dive
 from l2dive.diving.diver_file import load_parts
-from l2dive.history.snapshot import Snapshot
+from l2dive.history.records import Snapshot
 from l2dive.scip.original import Problem
 from l2dive.solver.adapters import api
 from tests.history.support import Shutdown, filled, knapsack, numbers, raising_on, solved
