@@ -12,9 +12,8 @@ from benchmarks.shared import seconds
 from benchmarks.work import Row, Work
 from l2dive.data.solution_store import SolutionStore
 from l2dive.evaluation.best_solutions import BestSolutions
-from l2dive.evaluation.competitors import NO_SEARCHES
 from l2dive.evaluation.results import results_table
-from l2dive.evaluation.solve_harness import Arm, SolveHarness, traced_solve
+from l2dive.evaluation.solve_harness import NO_SEARCHES, Arm, SolveHarness, traced_solve
 from l2dive.history.races import race_for, read_races
 from l2dive.history.racing.changes import CHANGES
 from l2dive.history.racing.family import FamilyShape
@@ -54,7 +53,7 @@ class Days:
     def _solve(self, method: str, path: Path, history: l2dive.History, work: Work) -> Row:
         if method == "history":
             return self._solve_and_record(path, history)
-        arm = Arm(method, solver="highs" if method == "highs" else "scip")
+        arm = Arm(method)
         if method == "warm-start":
             arm = replace(arm, past=untrained_diver(history, read_model(path)).memory)
         elif method == "settings":

@@ -48,7 +48,9 @@ _SEARCHED = {"time_limit": 0.5, "searches": True}
 SUBJECTS = {
     "setcover": Subject("set cover", {"name": "setcover", **_COUNTS}, {**_SEARCHED, **_QUICK_PROOFS}),
     "cauctions": Subject(
-        "auctions", {"name": "cauctions", "params": {"variant": "gasse"}, **_COUNTS}, {"time_limit": 4, **_QUICK_PROOFS}
+        "auctions",
+        {"name": "cauctions", "params": {"variant": "gasse"}, **_COUNTS},
+        {"time_limit": 4, "searches": True, **_QUICK_PROOFS},
     ),
     "facilities": Subject(
         "facilities",

@@ -49,7 +49,7 @@ def until_the_first_cuts(model: Model) -> tuple[float, float, float]:
         lambda model: (model.interruptSolve(), model.getSolvingTime(), model.getPrimalbound()), always=True
     )
     model.includeHeur(stop, "stop", "", "s", priority=-LAST - 1, freq=0, timingmask=SCIP_HEURTIMING.DURINGLPLOOP)
-    bounds = BoundRecorder.on(model)
+    bounds = BoundRecorder(model)
     model.optimize()
     assert stop.result is not None
     _, elapsed, objective = stop.result

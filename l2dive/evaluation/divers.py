@@ -1,6 +1,6 @@
 """A diver as the config names it: the file's settings, with the user's laid over them."""
 
-from l2dive.config.schema import Overrides
+from l2dive.config.schema import Config, Overrides
 from l2dive.diving.diver_file import load_parts, pretrained_names
 from l2dive.diving.parts import DiverParts
 from l2dive.diving.rule import find_rule
@@ -10,10 +10,11 @@ from l2dive.own_code import module_of, resolve
 from l2dive.search.search import find_search
 
 
-def pretrained_for(problem: str) -> str:
-    if problem not in pretrained_names():
-        raise ConfigError(f"diver: there is no pretrained diver for {problem}; name a diver file")
-    return problem
+def diver_name(config: Config) -> str:
+    """Without the key `diver`, it is the problem's pretrained one."""
+    if not config.diver and config.problem.name not in pretrained_names():
+        raise ConfigError(f"diver: there is no pretrained diver for {config.problem.name}; name a diver file")
+    return config.diver or config.problem.name
 
 
 def load_diver(name_or_path: str, overrides: Overrides) -> DiverParts:

@@ -7,7 +7,7 @@ import numpy as np
 from pyscipopt import Model
 
 from l2dive.data.solution_store import Solutions
-from l2dive.diving.baselines import PAPER_DIVERS, TRIVIAL_DIVERS, baseline
+from l2dive.diving.baselines import PAPER_DIVERS, baseline
 from l2dive.diving.loop import Dives
 from l2dive.diving.parts import DiverParts
 from l2dive.diving.prediction import Prediction
@@ -126,15 +126,10 @@ class ScipLoop(Method):
         run_after_visit(root.model, heuristic)
 
 
-def scip_divers(settings: DiveSettings) -> list[Method]:
-    one_dive = replace(settings, dives=1)
-    return [
-        method for name in PAPER_DIVERS for method in (Baseline(name, one_dive), ScipLoop(name + SCIP_LOOP, one_dive))
-    ]
-
-
-def trivial_divers(settings: DiveSettings) -> list[Method]:
-    return [Baseline(name, replace(settings, dives=1)) for name in TRIVIAL_DIVERS]
+def scip_divers(one_dive: DiveSettings) -> list[Method]:
+    """Each in our loop and in SCIP's."""
+    pairs = [(Baseline(name, one_dive), ScipLoop(name + SCIP_LOOP, one_dive)) for name in PAPER_DIVERS]
+    return [method for pair in pairs for method in pair]
 
 
 def control_for(diver: DiverParts, settings: DiveSettings) -> DiveSettings:

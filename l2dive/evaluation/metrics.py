@@ -1,7 +1,7 @@
 """The paper's measures (section 2.2). Objectives are in the user's own sense and scale."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,10 @@ Point = tuple[float, float | None, float | None]
 """Seconds, primal bound and dual bound. None stands for a bound that does not exist yet."""
 
 _ZERO = 1e-9
+
+
+def error_row(error: BaseException) -> Row:
+    return {"status": "error", "error": f"{type(error).__name__}: {error}"}
 
 
 def relative_primal_gap(objective: float, reference: float, sense: str) -> float:
@@ -34,12 +38,8 @@ def primal_dual_gap(primal: float | None, dual: float | None) -> float:
 
 def primal_dual_integral(trace: Sequence[Point], end: float) -> float:
     """Equation 4."""
-    return _integral(trace, end, lambda point: primal_dual_gap(point[1], point[2]))
-
-
-def primal_integral(trace: Sequence[Point], end: float, reference: float | None) -> float:
-    """Berthold 2013: the same, with the reference in place of the dual bound."""
-    return _integral(trace, end, lambda point: primal_dual_gap(point[1], reference))
+    times = np.minimum([0.0, *(seconds for seconds, _, _ in trace), end], end)
+    return float(np.diff(times) @ gaps_of(trace))
 
 
 def seconds_to_within(trace: Sequence[Point], reference: float | None, gap: float) -> float:
@@ -51,6 +51,11 @@ def shifted_geometric_mean(values: ArrayLike, shift: float = 1.0) -> float:
     return float(np.exp(np.log(np.asarray(values) + shift).mean()) - shift)
 
 
-def _integral(trace: Sequence[Point], end: float, gap_at: Callable[[Point], float]) -> float:
-    times = np.minimum([0.0, *(point[0] for point in trace), end], end)
-    return float(np.diff(times) @ np.array([1.0, *map(gap_at, trace)]))
+def gaps_of(trace: Sequence[Point]) -> list[float]:
+    """Before the first point, and from each point on."""
+    return [1.0, *(primal_dual_gap(primal, dual) for _, primal, dual in trace)]
+
+
+def to_reference(trace: Sequence[Point], reference: float | None) -> list[Point]:
+    """With the reference in place of the dual bound. Its integral is the primal integral of Berthold 2013."""
+    return [(seconds, primal, reference) for seconds, primal, _ in trace]

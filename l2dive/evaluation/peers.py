@@ -5,7 +5,6 @@ off the clock, and what comes after the time limit does not count.
 """
 
 import contextlib
-import importlib.util
 import io
 import math
 import tempfile
@@ -19,7 +18,6 @@ from unittest import mock
 import numpy as np
 from pyscipopt import SCIP_EVENTTYPE, Eventhdlr, Model
 
-from l2dive.errors import ConfigError
 from l2dive.evaluation.metrics import Point, Row
 from l2dive.scip.files import c_locale
 from l2dive.scip.lp import Floats
@@ -79,10 +77,15 @@ def solve_with_highs(model: Model, time_limit: float, seed: int, threads: int) -
     highs.setOptionValue("time_limit", float(time_limit))
     highs.setOptionValue("random_seed", seed)
     highs.setOptionValue("mip_rel_gap", gap / (1 + gap))  # HiGHS divides by the primal bound, and SCIP by the smaller.
-    highs.passModel(_highs_model(model, problem))
-
+    offset = model.getObjoffset() * (1 if model.getObjectiveSense() == "minimize" else -1)  # It counts in the gap.
+    count = len(problem.cost)
+    rows = problem.rows.matrix
+    highs.addVars(count, problem.lower, problem.upper)
+    highs.changeColsCost(count, np.arange(count), problem.cost)
+    highs.changeColsIntegrality(count, np.arange(count), problem.is_integer)
+    highs.addRows(rows.shape[0], problem.rows.lhs, problem.rows.rhs, rows.nnz, rows.indptr, rows.indices, rows.data)
+    highs.changeObjectiveOffset(offset)
     trace = _Trace(model, time_limit)
-    offset = highs.getObjectiveOffset()[1]
 
     def record(primal: float, dual: float) -> None:
         trace.record(primal - offset, dual - offset)
@@ -99,24 +102,6 @@ def solve_with_highs(model: Model, time_limit: float, seed: int, threads: int) -
     points = trace.until_now()
     solution = dict(zip(problem.names, highs.getSolution().col_value, strict=False))
     return {"status": status, "nodes": info.mip_node_count, "trace": points, "solution": solution}
-
-
-def _highs_model(model: Model, problem: Problem) -> Any:
-    import highspy
-
-    lp = highspy.HighsLp()
-    rows = problem.rows
-    lp.num_row_, lp.num_col_ = rows.matrix.shape
-    lp.offset_ = model.getObjoffset() * (1 if model.getObjectiveSense() == "minimize" else -1)  # It counts in the gap.
-    lp.col_cost_ = problem.cost
-    lp.col_lower_, lp.col_upper_ = problem.lower, problem.upper
-    lp.row_lower_, lp.row_upper_ = rows.lhs, rows.rhs
-    lp.integrality_ = [highspy.HighsVarType(int(is_integer)) for is_integer in problem.is_integer]
-    lp.a_matrix_.format_ = highspy.MatrixFormat.kRowwise
-    lp.a_matrix_.start_ = rows.matrix.indptr
-    lp.a_matrix_.index_ = rows.matrix.indices
-    lp.a_matrix_.value_ = rows.matrix.data
-    return lp
 
 
 def solve_with_cp_sat(model: Model, time_limit: float, seed: int, threads: int) -> Row:
@@ -238,9 +223,3 @@ PEERS = {
     "balans": Peer("Balans", "balans", solve_with_balans),
 }
 """By the name of the arm, which is also that of the extra that installs it."""
-
-
-def require_peer(name: str) -> None:
-    package = PEERS[name].package
-    if importlib.util.find_spec(package) is None:
-        raise ConfigError(f"harness.arms: {name} needs {package}; install L2Dive with its extra, as in '.[{name}]'")

@@ -11,9 +11,9 @@ from l2dive.evaluation.metrics import (
     Row,
     primal_dual_gap,
     primal_dual_integral,
-    primal_integral,
     relative_primal_gap,
     seconds_to_within,
+    to_reference,
 )
 from l2dive.io.storage import write_atomically
 
@@ -93,7 +93,7 @@ def _measured(row: Row, reference: float | None, reference_status: str | None) -
         measured["relative_gap"] = relative_primal_gap(row["objective"], reference, row["sense"])
     if "trace" in row:
         measured["primal_dual_integral"] = primal_dual_integral(row["trace"], row["seconds"])
-        measured["primal_integral"] = primal_integral(row["trace"], row["seconds"], reference)
+        measured["primal_integral"] = primal_dual_integral(to_reference(row["trace"], reference), row["seconds"])
         measured["seconds_to_1_percent"] = seconds_to_within(row["trace"], reference, 0.01)
         measured["final_gap"] = primal_dual_gap(row["objective"], row["dual_bound"])
         measured["dual_gap"] = primal_dual_gap(reference, row["dual_bound"])

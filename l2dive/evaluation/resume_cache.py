@@ -15,9 +15,6 @@ from l2dive.io.storage import write_atomically
 class ResumeCache:
     folder: Path | None = None
 
-    def part(self, name: str) -> "ResumeCache":
-        return ResumeCache(self.folder / name if self.folder else None)
-
     def once(self, key: str, work: Callable[[], Any]) -> Any:
         """The result of `work`, which must fit JSON. It runs only if no result is on record under this key."""
         if self.folder is None:

@@ -4,7 +4,7 @@ import functools
 import logging
 import random
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 from l2dive.data.cache import Cache
@@ -22,20 +22,15 @@ from l2dive.problems.instance import Instance, Skipped
 log = logging.getLogger("l2dive")
 
 Entrant = Method | Arm
-Harness = Callable[[Instance, Sequence[Any], int], list[Row]]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class _Task:
-    """What a worker does in one go."""
+    """What a worker does in one go: one solve, or many dives from one root."""
 
     instance: Instance
-    entrants: Sequence[Entrant]
+    entrants: Any
     seed: int
-
-    @property
-    def is_of_oracles(self) -> bool:
-        return self.entrants[0].is_oracle
 
 
 @dataclass(frozen=True)
@@ -49,76 +44,71 @@ class BenchmarkRunner:
     resume_cache: ResumeCache = field(default_factory=ResumeCache)
     dive_limit: float | None = None
     keeps_solutions: bool = False
-    """Whether a whole solve's solution goes into the cache if it beats the one there, for later references."""
+    """Whether a solution goes into the cache if it beats the one there, for later references."""
     gap_limit: float | None = None
 
-    def part(self, name: str) -> "BenchmarkRunner":
-        """For comparisons in one job whose entrants differ, but have the same names."""
-        return replace(self, resume_cache=self.resume_cache.part(name))
+    def run(self, entrants: Sequence[Entrant], instances: Sequence[Instance], description: str = "") -> list[Row]:
+        """A row for each instance, seed and entrant. The entrants are all methods, or all arms."""
+        best = self._best_solutions(entrants)
+        harness: Callable[..., list[Row]]
+        if isinstance(entrants[0], Method):
+            harness = DiveHarness(best, self.time_limit, self.cache.limits, self.dive_limit).run
+            groups = [[method for method in entrants if method.is_oracle == oracles] for oracles in (False, True)]
+            description = description or "Diving"
+        else:
+            harness = SolveHarness(best, self.time_limit, self.cache.limits, self.gap_limit or 0.0).run
+            groups = [[arm] for arm in entrants]
+            description = description or "Solving"
 
-    def dive(self, methods: Sequence[Method], instances: Sequence[Instance], description: str = "Diving") -> list[Row]:
-        best = BestSolutions(self.cache.solutions, self._store_for_oracles(methods))
-        harness = DiveHarness(best, self.time_limit, self.cache.limits, self.dive_limit)
-        oracles = [method for method in methods if method.is_oracle]
-        others = [method for method in methods if not method.is_oracle]
-        return self._run(harness.run, [group for group in (others, oracles) if group], instances, description)
-
-    def solve(self, arms: Sequence[Arm], instances: Sequence[Instance], description: str = "Solving") -> list[Row]:
-        finds = self.cache.solutions if self.keeps_solutions else self._store_for_oracles(arms)
-        best = BestSolutions(self.cache.solutions, finds)
-        harness = SolveHarness(best, self.time_limit, self.cache.limits, self.gap_limit or 0.0)
-        return self._run(harness.run, [[arm] for arm in arms], instances, description)
-
-    def skip(self, entrants: Sequence[Entrant], skipped: Sequence[Skipped]) -> list[Row]:
-        return [
-            {"instance": entry.name, "seed": seed, "status": "skipped", "error": entry.reason, **entrant.columns}
-            for entry in skipped
-            for seed in self.seeds
-            for entrant in entrants
-        ]
-
-    def _store_for_oracles(self, entrants: Sequence[Entrant]) -> SolutionStore | None:
-        folder = self.resume_cache.folder
-        return SolutionStore(folder) if folder and any(entrant.is_oracle for entrant in entrants) else None
-
-    def _run(
-        self, harness: Harness, groups: Sequence[Sequence[Entrant]], instances: Sequence[Instance], description: str
-    ) -> list[Row]:
-        tasks = [_Task(instance, group, seed) for instance in instances for seed in self.seeds for group in groups]
+        tasks = [_Task(one, group, seed) for one in instances for seed in self.seeds for group in groups if group]
         # Shuffled, so that a slow spell of the machine falls on no entrant in particular.
-        order = random.Random(self.seeds[0]).sample(range(len(tasks)), len(tasks))
-        # The oracles wait for all others, so that they are told the best solution that any has found.
-        first = [number for number in order if not tasks[number].is_of_oracles]
-        last = [number for number in order if tasks[number].is_of_oracles]
-        work = functools.partial(_run_once, harness, self.resume_cache)
-        results: dict[int, list[Row] | Failure] = {}
-        for numbers in filter(None, (first, last)):
-            done = map_with_progress(self.pool, work, [tasks[number] for number in numbers], description)
-            results |= zip(numbers, done, strict=True)
-        rows = [row for number, task in enumerate(tasks) for row in _rows_of(task, results[number])]
-        _log_each_error_once(rows)
+        shuffled = random.Random(self.seeds[0]).sample(tasks, len(tasks))
+        work = functools.partial(_run_once, harness, self.resume_cache, _identities_of(entrants))
+        results: dict[_Task, list[Row] | Failure] = {}
+        for oracles in (False, True):  # They wait for all others, and are told the best solution that any has found.
+            if due := [task for task in shuffled if task.entrants[0].is_oracle == oracles]:
+                results |= zip(due, map_with_progress(self.pool, work, due, description), strict=True)
+
+        rows = [row for task in tasks for row in _rows_of(task, results[task])]
+        for row in {row["error"]: row for row in rows if row["status"] == "error"}.values():
+            log.warning("%s failed on %s: %s", row["method"], row["instance"], row["error"])
         return rows
 
+    dive = run  # TRANSITION: learning/monitor.py
 
-def _run_once(harness: Harness, resume_cache: ResumeCache, task: _Task) -> list[Row]:
-    names = [entrant.name for entrant in task.entrants]
-    key = f"{task.instance.name} {task.instance.content_hash} {task.seed} {names}"
-    rows: list[Row] = resume_cache.once(key, lambda: harness(task.instance, task.entrants, task.seed))
-    return rows
+    def skip(self, entrants: Sequence[Entrant], skipped: Sequence[Skipped]) -> list[Row]:
+        return [row for entry in skipped for seed in self.seeds for row in _not_run(entrants, entry, seed, "skipped")]
+
+    def _best_solutions(self, entrants: Sequence[Entrant]) -> BestSolutions:
+        if self.keeps_solutions:
+            return BestSolutions(self.cache.solutions, self.cache.solutions)
+        folder = self.resume_cache.folder
+        has_oracle = any(entrant.is_oracle for entrant in entrants)
+        return BestSolutions(self.cache.solutions, SolutionStore(folder) if folder and has_oracle else None)
+
+
+def _identities_of(entrants: Sequence[Entrant]) -> dict[str, str]:
+    """By name. An interrupted run's results are taken up only for an entrant whose files and settings are the same."""
+    identities = {}
+    for entrant in entrants:
+        diver = getattr(entrant, "diver", None)
+        of_diver = (diver.identity, diver.settings, diver.schedule, diver.learned) if diver else None
+        identities[entrant.name] = repr((entrant.name, entrant.settings, of_diver))
+    return identities
+
+
+def _run_once(harness: Callable[..., list[Row]], cache: ResumeCache, identities: dict[str, str], task: _Task) -> Any:
+    entrants = [identities[entrant.name] for entrant in task.entrants]
+    key = f"{task.instance.name} {task.instance.content_hash} {task.seed} {entrants}"
+    return cache.once(key, lambda: harness(task.instance, task.entrants, task.seed))
 
 
 def _rows_of(task: _Task, result: list[Row] | Failure) -> list[Row]:
-    if not isinstance(result, Failure):
-        return result
-    error = failed(task.instance.name, task.instance.path, result).reason
-    common = {"instance": task.instance.name, "seed": task.seed, "status": "error", "error": error}
-    return [common | entrant.columns for entrant in task.entrants]
+    if isinstance(result, Failure):
+        return _not_run(task.entrants, failed(task.instance.name, task.instance.path, result), task.seed, "error")
+    return result
 
 
-def _log_each_error_once(rows: Sequence[Row]) -> None:
-    first_seen: dict[str, Row] = {}
-    for row in rows:
-        if row["status"] == "error":
-            first_seen.setdefault(row["error"], row)
-    for error, row in first_seen.items():
-        log.warning("%s failed on %s: %s", row["method"], row["instance"], error)
+def _not_run(entrants: Sequence[Entrant], instance: Skipped, seed: int, status: str) -> list[Row]:
+    common = {"instance": instance.name, "seed": seed, "status": status, "error": instance.reason}
+    return [common | entrant.columns for entrant in entrants]

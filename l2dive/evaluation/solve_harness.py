@@ -11,9 +11,10 @@ from pyscipopt import SCIP_EVENTTYPE, SCIP_PARAMSETTING, Eventhdlr, Model
 
 from l2dive.diving.diver import Diver
 from l2dive.diving.parts import DiverParts
+from l2dive.diving.settings import Schedule
 from l2dive.errors import InstanceError
 from l2dive.evaluation.best_solutions import BestSolutions
-from l2dive.evaluation.metrics import Point, Row, primal_dual_gap
+from l2dive.evaluation.metrics import Point, Row, error_row, primal_dual_gap
 from l2dive.evaluation.peers import PEERS
 from l2dive.history.memory.memory import Memory
 from l2dive.history.racing.family import FamilyShape
@@ -28,6 +29,7 @@ from l2dive.solver.attach import attach
 from l2dive.solver.heuristic import Heuristic
 from l2dive.solver.scheduling.stats import as_columns
 
+NO_SEARCHES = Schedule(searches=(), replace_scip_divers=False)
 _LAST_SOLUTIONS = 3
 _SHARED_BY = 0.9
 
@@ -37,8 +39,7 @@ class Arm:
     """One way to solve an instance. As it comes, it is default SCIP."""
 
     name: str
-    solver: str = "scip"
-    """Or one of `PEERS`."""
+    """One of `PEERS` stands for that solver."""
     settings: Settings = field(default_factory=dict)
     scip_divers: bool = True
     is_aggressive: bool = False
@@ -69,7 +70,7 @@ class SolveHarness:
         model = read_model(instance.path, self.limits, instance.content_hash)
         model.setParam("limits/gap", self.gap_limit)
         row = {"instance": instance.name, "method": arm.name, "seed": seed, "sense": model.getObjectiveSense()}
-        solve = self._solve_with_peer if arm.solver in PEERS else self._solve_with_scip
+        solve = self._solve_with_peer if arm.name in PEERS else self._solve_with_scip
         row |= solve(model, instance, arm, seed)
         model.free()
         return row
@@ -86,14 +87,15 @@ class SolveHarness:
 
         row = traced_solve(model, self.time_limit, seed, seconds_before=seconds_to_attach)
         self.best.keep_incumbent(instance.content_hash, model)
-        if arm.keeps_statistics:
-            row |= _statistics_of(model)
+        root_seconds = (Attempt.of(model) or Attempt()).root_seconds
+        if arm.keeps_statistics and (outcome := Outcome.of(model, (), root_seconds=root_seconds)):
+            row |= {"outcome": asdict(outcome), "family": asdict(FamilyShape.of(model))}
         if heuristic:
             row |= as_columns(heuristic.stats)
             try:
                 heuristic.raise_if_failed()
             except Exception as error:
-                row |= {"status": "error", "error": f"{type(error).__name__}: {error}"}
+                row |= error_row(error)
         return row
 
     def _prepare(self, model: Model, instance: Instance, arm: Arm) -> None:
@@ -110,7 +112,7 @@ class SolveHarness:
             model.addSol(solution_from(model, original_variables(model), known.values[0]))
 
     def _solve_with_peer(self, model: Model, instance: Instance, arm: Arm, seed: int) -> Row:
-        row = PEERS[arm.solver].solve(model, self.time_limit, seed, arm.workers)
+        row = PEERS[arm.name].solve(model, self.time_limit, seed, arm.workers)
         if "trace" not in row:
             return row
         solution = row.pop("solution")
@@ -126,7 +128,7 @@ class SolveHarness:
 def traced_solve(model: Model, time_limit: float, seed: int = 0, seconds_before: float = 0.0) -> Row:
     """`seconds_before` count as part of the solve."""
     prepare_batch_solve(model, max(time_limit - seconds_before, 0), seed)
-    bounds = BoundRecorder.on(model)
+    bounds = BoundRecorder(model)
     model.optimizeNogil()
     bounds.record()
     trace = [(seconds_before + seconds, primal, dual) for seconds, primal, dual in bounds.trace]
@@ -146,12 +148,6 @@ def until_gap(row: Row, gap_limit: float) -> Row:
 def _end_of(trace: Sequence[Point]) -> Row:
     seconds, primal, dual = trace[-1]
     return {"seconds": seconds, "objective": primal, "dual_bound": dual}
-
-
-def _statistics_of(model: Model) -> Row:
-    attempt = Attempt.of(model) or Attempt()
-    outcome = Outcome.of(model, (), root_seconds=attempt.root_seconds)
-    return {"outcome": asdict(outcome), "family": asdict(FamilyShape.of(model))} if outcome else {}
 
 
 def _attach(model: Model, diver: DiverParts, seed: int, workers: int) -> Heuristic:
@@ -180,19 +176,12 @@ def _add_warm_start(model: Model, past: Memory) -> None:
 class BoundRecorder(Eventhdlr):  # type: ignore[misc]
     """Both bounds over SCIP's own clock."""
 
-    _EVENTS = SCIP_EVENTTYPE.BESTSOLFOUND | SCIP_EVENTTYPE.DUALBOUNDIMPROVED
-
-    def __init__(self) -> None:
+    def __init__(self, model: Model) -> None:
         self.trace: list[Point] = []
-
-    @classmethod
-    def on(cls, model: Model) -> "BoundRecorder":
-        recorder = cls()
-        model.includeEventhdlr(recorder, "bounds", "records the bounds over time")
-        return recorder
+        model.includeEventhdlr(self, "bounds", "records the bounds over time")
 
     def eventinit(self) -> None:
-        self.model.catchEvent(self._EVENTS, self)
+        self.model.catchEvent(SCIP_EVENTTYPE.BESTSOLFOUND | SCIP_EVENTTYPE.DUALBOUNDIMPROVED, self)
 
     def eventexec(self, event: Any) -> None:
         self.record()

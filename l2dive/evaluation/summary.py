@@ -10,7 +10,11 @@ from l2dive.evaluation.methods import ORACLE, SCIP_LOOP
 from l2dive.evaluation.metrics import shifted_geometric_mean
 from l2dive.evaluation.results import FAILED, FINISHED, NOT_DIVED, lacks_optimum
 
-SOLVE_MEASURES = ("seconds", "primal_dual_integral", "primal_integral")
+PLAIN = "default"
+OURS = "l2dive"
+INTEGRALS = ("primal_dual_integral", "primal_integral")
+NEGLIGIBLE = {"seconds": 0.1, "final_gap": 1e-4, "dual_gap": 1e-3, **dict.fromkeys(INTEGRALS, 0.01)}
+"""Differences below these sizes mean nothing to a user. With less, the ratio of two trifles could decide."""
 _TIE = 1e-9
 
 
@@ -18,6 +22,12 @@ def by_instance(runs: pd.DataFrame, column: str) -> pd.DataFrame:
     """A row for each instance, and a column for each method."""
     means = runs.groupby(["instance", "method"], sort=False)[column].mean()
     return means.unstack().reindex(columns=runs.method.unique())
+
+
+def log_ratios(paired: pd.DataFrame, measure: str, arm: str, rival: str) -> "pd.Series[float]":
+    """For each instance that has this measure. Below 0 favours the arm."""
+    values = by_instance(paired, measure) + NEGLIGIBLE[measure]
+    return np.log(values[arm] / values[rival]).dropna()
 
 
 def paired_p_value(differences: "pd.Series[float]") -> float:
@@ -61,9 +71,7 @@ def with_better_loop(results: pd.DataFrame) -> pd.DataFrame:
 def summarise_dives(results: pd.DataFrame) -> pd.DataFrame:
     """Gaps are means over the instances with a solution. Wins are among methods with as many dives; ties count."""
     results = with_better_loop(results)
-    contending = results.relative_gap.where(results.method != ORACLE)
-    best = contending.groupby([results.instance, results.seed, results.dives]).transform("min")
-    results = results.assign(win=contending <= best + _TIE)
+    wins = _wins(results, results.relative_gap, "dives")
     gaps = 100 * by_instance(results, "relative_gap")
     summary = pd.DataFrame(
         {
@@ -71,13 +79,13 @@ def summarise_dives(results: pd.DataFrame) -> pd.DataFrame:
             "dives": int(runs.dives.iloc[0]),
             "gap_percent": gaps[method].mean(),
             "gap_standard_error": gaps[method].sem(),
-            "wins": int(runs.win.sum()),
+            "wins": wins[method],
             "seconds": runs.seconds.mean(),
             "instances": runs.instance.nunique(),
-            "no_solution": int((dives_made(runs).status == "no_solution").sum()),
-            "no_optimum": int(lacks_optimum(runs).sum()),
-            "errors": int((runs.status == "error").sum()),
-            "not_dived": int(runs.status.isin(NOT_DIVED).sum()),
+            "no_solution": (dives_made(runs).status == "no_solution").sum(),
+            "no_optimum": lacks_optimum(runs).sum(),
+            "errors": (runs.status == "error").sum(),
+            "not_dived": runs.status.isin(NOT_DIVED).sum(),
             "loop": runs.loop.iloc[0],
         }
         for method, runs in results.groupby("method", sort=False)
@@ -97,51 +105,47 @@ def paired_runs(results: pd.DataFrame) -> pd.DataFrame:
 def summarise_solves(results: pd.DataFrame, measure: str) -> pd.DataFrame:
     """Means are over the paired runs. Wins and the test use `measure`; a run without an answer wins nothing."""
     paired = paired_runs(results)
+    wins = _wins(paired, paired[measure].where(paired.objective.notna() | paired.status.isin(FINISHED)))
     rows = []
     for method, runs in results.groupby("method", sort=False):
         has_no_solution = runs.objective.isna() & ~runs.status.isin(FAILED) & ~lacks_optimum(runs)
         row = {
             "method": method,
             "runs": len(runs),
-            "solved": int(runs.status.isin(FINISHED).sum()),
-            "no_solution": int(has_no_solution.sum()),
-            "no_optimum": int(lacks_optimum(runs).sum()),
-            "errors": int((runs.status == "error").sum()),
-            "skipped": int((runs.status == "skipped").sum()),
-            "wins": 0,
+            "solved": runs.status.isin(FINISHED).sum(),
+            "no_solution": has_no_solution.sum(),
+            "no_optimum": lacks_optimum(runs).sum(),
+            "errors": (runs.status == "error").sum(),
+            "skipped": (runs.status == "skipped").sum(),
+            "wins": wins.get(method, 0),
         }
-        if (paired.method == method).any():
-            row |= _means(paired[paired.method == method]) | _standing(paired, str(method), measure)
-        rows.append(row)
+        rows.append(row | _means(paired, str(method), measure) if method in wins else row)
     return pd.DataFrame(rows)
 
 
-def _means(runs: pd.DataFrame) -> dict[str, float]:
-    """Of one arm."""
-    instances = runs.reindex(columns=["instance", *SOLVE_MEASURES, "final_gap", "dual_gap", "nodes"])
-    instances = instances.groupby("instance").mean()
+def _wins(runs: pd.DataFrame, values: "pd.Series[float]", *classes: str) -> "pd.Series[int]":
+    """By method, how often it had the least value on an instance and seed. The oracle does not compete."""
+    runs = runs.assign(value=values.where(runs.method != ORACLE))
+    least = runs.groupby(["instance", "seed", *classes]).value.transform("min")
+    return (runs.value <= least + _TIE).groupby(runs.method).sum()
+
+
+def _means(paired: pd.DataFrame, arm: str, measure: str) -> dict[str, float]:
+    runs = paired[paired.method == arm]
+    instances = runs.reindex(columns=["seconds", *INTEGRALS, "final_gap", "dual_gap", "nodes"])
+    instances = instances.groupby(runs.instance).mean()
     means = {}
-    for name in SOLVE_MEASURES:
+    for name in ("seconds", *INTEGRALS):
         means[name] = instances[name].mean()
         means[f"{name}_standard_error"] = instances[name].sem()
-    return means | {
-        "seconds_shifted_geomean": shifted_geometric_mean(runs.seconds),
-        "final_gap_percent": 100 * instances.final_gap.mean(),
-        "dual_gap_percent": 100 * instances.dual_gap.mean(),
-        "nodes": instances.nodes.mean(),
-    }
+    means["seconds_shifted_geomean"] = shifted_geometric_mean(runs.seconds)
+    means["final_gap_percent"] = 100 * instances.final_gap.mean()
+    means["dual_gap_percent"] = 100 * instances.dual_gap.mean()
+    means["nodes"] = instances.nodes.mean()
 
-
-def _standing(paired: pd.DataFrame, method: str, measure: str) -> dict[str, float]:
-    """Of one arm among the others."""
-    has_answer = paired.objective.notna() | paired.status.isin(FINISHED)
-    contending = paired[measure].where(has_answer & (paired.method != ORACLE))
-    best = contending.groupby([paired.instance, paired.seed]).transform("min")
-    standing: dict[str, float] = {"wins": int(((contending <= best + _TIE) & (paired.method == method)).sum())}
     values = by_instance(paired, measure)
-    for rival in ("default", "tuned"):
+    for rival in (PLAIN, "tuned"):
         if rival in values:
-            p_value = np.nan if rival == method else paired_p_value(values[method] - values[rival])
-            standing[f"ratio_to_{rival}"] = values[method].mean() / values[rival].mean()
-            standing[f"p_against_{rival}"] = p_value
-    return standing
+            means[f"ratio_to_{rival}"] = values[arm].mean() / values[rival].mean()
+            means[f"p_against_{rival}"] = np.nan if rival == arm else paired_p_value(values[arm] - values[rival])
+    return means

@@ -10,12 +10,13 @@ import l2dive
 from l2dive.data.cache import Cache
 from l2dive.data.collector import Collector
 from l2dive.data.solution_store import SolutionStore
+from l2dive.diving.baselines import TRIVIAL_DIVERS
 from l2dive.diving.diver import parts_of
 from l2dive.diving.diver_file import load_parts
 from l2dive.diving.settings import DiveSettings
 from l2dive.evaluation.best_solutions import BestSolutions
 from l2dive.evaluation.dive_harness import DiveHarness
-from l2dive.evaluation.methods import Learned, Method, Oracle, scip_divers, trivial_divers
+from l2dive.evaluation.methods import Baseline, Learned, Method, Oracle, scip_divers
 from l2dive.evaluation.metrics import primal_dual_integral, relative_primal_gap
 from l2dive.evaluation.resume_cache import ResumeCache
 from l2dive.evaluation.runner import BenchmarkRunner
@@ -27,6 +28,7 @@ from tests.evaluation.support import InProcess
 from tests.support import as_instance, memory_of, random_packing, remembering, tiny
 
 ONE_DIVE = DiveSettings()
+TRIVIAL = [Baseline(name, ONE_DIVE) for name in TRIVIAL_DIVERS]
 
 
 class Crashing(Method):
@@ -41,8 +43,9 @@ def dive_rows(methods, instance, folder):
     return {row["method"]: row for row in DiveHarness(BestSolutions(store), 60).run(instance, methods)}, optimum
 
 
-def solve(instance, time_limit=60, **arm):
-    return SolveHarness(BestSolutions(SolutionStore(instance.path.parent)), time_limit).solve(instance, Arm("a", **arm))
+def solve(instance, time_limit=60, solver="scip", **arm):
+    harness = SolveHarness(BestSolutions(SolutionStore(instance.path.parent)), time_limit)
+    return harness.solve(instance, Arm(solver, **arm))
 
 
 @pytest.fixture
@@ -58,7 +61,7 @@ def test_every_baseline_dives_and_the_oracle_reaches_the_optimum(tmp_path):
     instance = as_instance(tiny("cauctions"), tmp_path / "a.lp")
     methods = [
         *scip_divers(ONE_DIVE),
-        *trivial_divers(ONE_DIVE),
+        *TRIVIAL,
         Oracle("oracle", ONE_DIVE),
         Crashing("crash", ONE_DIVE),
     ]
@@ -82,14 +85,14 @@ def test_a_fork_dives_exactly_as_attach_does_in_a_fresh_model(tmp_path):
 def test_an_instance_solved_before_the_dive_is_recorded(tmp_path):
     instance = as_instance(random_packing(0, variables=3).model(), tmp_path / "a.lp")
     assert at_root(read_model(instance.path), id) is None
-    assert dive_rows(trivial_divers(ONE_DIVE), instance, tmp_path)[0]["lower"]["status"] == "solved_before_dive"
+    assert dive_rows(TRIVIAL, instance, tmp_path)[0]["lower"]["status"] == "solved_before_dive"
 
 
 @pytest.mark.parametrize("mirror", [False, True])
 def test_the_trace_is_in_the_users_sense_with_the_offset(mirror):
     milp = replace(random_packing(0), offset=500.0)
     model = (milp.mirrored() if mirror else milp).model()
-    recorder = BoundRecorder.on(model)
+    recorder = BoundRecorder(model)
     model.optimize()
     recorder.record()
     primal, dual = (np.abs([point[k] for point in recorder.trace if point[k] is not None]) for k in (1, 2))
@@ -109,7 +112,7 @@ def test_the_trace_of_an_unfinished_solve_ends_with_its_gap_open(tmp_path):
 
 def test_the_dive_oracle_follows_the_best_solution_that_another_method_found(poorly_known):
     instance, first, runner = poorly_known
-    rows = runner.dive([Oracle("oracle", ONE_DIVE), *scip_divers(ONE_DIVE)[-6:]], [instance])
+    rows = runner.run([Oracle("oracle", ONE_DIVE), *scip_divers(ONE_DIVE)[-6:]], [instance])
     best = max(row["objective"] for row in rows if row["method"] != "oracle")
     assert best > first
     assert [row["objective"] >= best - 1e-6 for row in rows if row["method"] == "oracle"] == [True, True]
@@ -120,10 +123,23 @@ def test_the_dive_oracle_follows_the_best_solution_that_another_method_found(poo
 def test_the_oracle_arm_starts_at_the_best_solution_that_another_arm_found(poorly_known, solver, keeps):
     instance, first, runner = poorly_known
     runner = replace(runner, keeps_solutions=keeps, seeds=[0])
-    oracle, other = runner.solve([Arm("oracle", is_oracle=True), Arm("other", solver=solver)], [instance])
+    oracle, other = runner.run([Arm("oracle", is_oracle=True), Arm(solver)], [instance])
     assert other["objective"] > first
     assert oracle["trace"][0][1] == pytest.approx(other["objective"])
     assert runner.cache.solutions.load(instance.content_hash).best == (other["objective"] if keeps else first)
+
+
+def test_an_interrupted_run_is_taken_up_only_for_entrants_that_are_unchanged(poorly_known):
+    instance, _, runner = poorly_known
+    diver = load_parts("cauctions")
+    other = replace(diver, weights={name: 0 * array for name, array in diver.weights.items()})
+    arm = Arm("a", settings={"limits/nodes": 1}, diver=diver)
+    runner = replace(runner, seeds=[0])
+    stored = []
+    for entrant in (arm, arm, replace(arm, diver=other), replace(arm, settings={"limits/nodes": 0})):
+        runner.run([entrant], [instance])
+        stored.append(len(list(runner.resume_cache.folder.glob("*.json"))))
+    assert stored == [1, 1, 2, 3]
 
 
 @pytest.mark.parametrize("mirror", [False, True])

@@ -3,9 +3,9 @@ import pytest
 from l2dive.evaluation.metrics import (
     primal_dual_gap,
     primal_dual_integral,
-    primal_integral,
     relative_primal_gap,
     shifted_geometric_mean,
+    to_reference,
 )
 
 
@@ -35,7 +35,7 @@ def test_primal_dual_gap(primal, dual, gap):
 def test_integrals_cover_the_first_and_the_last_step(sign):
     trace = [(1.0, None, sign * 5.0), (2.0, sign * 20.0, sign * 5.0), (4.0, sign * 10.0, sign * 8.0)]
     assert primal_dual_integral(trace, 10) == pytest.approx(2 + 2 * 0.75 + 6 * 0.2)
-    assert primal_integral(trace, 10, sign * 10) == pytest.approx(2 + 2 * 0.5)
+    assert primal_dual_integral(to_reference(trace, sign * 10), 10) == pytest.approx(2 + 2 * 0.5)
     assert primal_dual_integral([], 3) == 3
 
 

@@ -6,8 +6,8 @@ from l2dive.config.compose import load_config
 from l2dive.data.solution_store import SolutionStore
 from l2dive.diving.diver import parts_of
 from l2dive.evaluation.best_solutions import BestSolutions
-from l2dive.evaluation.competitors import solve_arms
 from l2dive.evaluation.divers import with_overrides
+from l2dive.evaluation.experiment import solve_arms
 from l2dive.evaluation.solve_harness import Arm, SolveHarness, until_gap
 from l2dive.history.racing.changes import parameters_of
 from tests.history.support import knapsack
@@ -42,7 +42,7 @@ def test_it_solves_as_plain_scip_does_with_those_parameters(solve):
 
 @pytest.mark.parametrize("solver", ["scip", "highs"])
 def test_a_gap_limit_ends_every_solvers_solve(solve, solver):
-    row = solve(Arm("a", solver=solver), gap_limit=0.1)
+    row = solve(Arm(solver), gap_limit=0.1)
     assert row["status"] == "gaplimit"
     assert row["objective"] <= row["dual_bound"] <= 1.1 * row["objective"]
 

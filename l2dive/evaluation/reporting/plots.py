@@ -1,12 +1,14 @@
 """The report's figures."""
 
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
-from l2dive.evaluation.metrics import Point, primal_dual_gap
+from l2dive.evaluation.metrics import Point, gaps_of, to_reference
 from l2dive.evaluation.results import FAILED, FINISHED, lacks_optimum
 from l2dive.evaluation.summary import by_instance, with_better_loop
 
@@ -32,6 +34,15 @@ _WIDTH = 5.6
 _PLAIN = FuncFormatter(lambda value, _: f"{value:g}")
 
 
+def draw_pictures(harness: str, results: pd.DataFrame, summary: pd.DataFrame, folder: Path) -> dict[str, str]:
+    """The paths of the PNG files, by title."""
+    figures = dive_figures(results, summary) if harness == "dive" else solve_figures(results)
+    paths = {title: str(folder / f"{title.lower().replace(' ', '_')}.png") for title in figures}
+    for title, figure in figures.items():
+        figure.savefig(paths[title], dpi=200)
+    return paths
+
+
 def dive_figures(results: pd.DataFrame, summary: pd.DataFrame) -> dict[str, Figure]:
     shown = summary.dropna(subset="gap_percent")
     if shown.empty:
@@ -41,17 +52,12 @@ def dive_figures(results: pd.DataFrame, summary: pd.DataFrame) -> dict[str, Figu
 
 def solve_figures(results: pd.DataFrame) -> dict[str, Figure]:
     runs = results[~results.status.isin(FAILED)]
-    if runs.empty:
-        return {}
     figures = {}
     if runs.status.isin(FINISHED).any():
         figures["Solves finished"] = _finished_over_time(runs)
     with_gaps = runs[~lacks_optimum(runs)]
     if len(with_gaps):
-        to_best = [
-            [(seconds, primal, best) for seconds, primal, _ in trace]
-            for trace, best in zip(with_gaps.trace, with_gaps.reference.fillna(0), strict=True)
-        ]
+        to_best = list(map(to_reference, with_gaps.trace, with_gaps.reference.fillna(0)))
         figures["Gap over time"] = _gap_over_time(with_gaps, "primal-dual gap")
         figures["Primal gap over time"] = _gap_over_time(with_gaps.assign(trace=to_best), "gap to the best known")
     ours = runs[runs.method == "l2dive"]
@@ -139,8 +145,7 @@ def _gap_over_time(results: pd.DataFrame, gap: str) -> Figure:
 
 
 def _gaps_at(trace: list[Point], times: np.ndarray) -> np.ndarray:
-    gaps = np.array([1.0, *(primal_dual_gap(primal, dual) for _, primal, dual in trace)])
-    return gaps[np.searchsorted([point[0] for point in trace], times, side="right")]
+    return np.take(gaps_of(trace), np.searchsorted([seconds for seconds, _, _ in trace], times, side="right"))
 
 
 def _log_seconds(axes: Axes) -> None:

@@ -1,45 +1,36 @@
-"""report.html: one file, with nothing to fetch."""
+"""Summaries as people read them: in the terminal, and in report.html, which is one file with nothing to fetch."""
 
 import base64
-import io
+import math
+import sys
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import jinja2
 import pandas as pd
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
 
-from l2dive.evaluation.reporting.plots import dive_figures, solve_figures
-from l2dive.evaluation.reporting.tables import readable
 from l2dive.io.storage import write_atomically
 
-_LEGENDS = {
-    "dive": (
-        "Gaps are relative to the best solution known, as mean ± standard error over the instances where the method "
-        "found one; an instance's seeds are averaged first. Wins are among methods with as many dives, and ties count "
-        "for each. SCIP's rules ran both in our loop and in SCIP's own; the better is shown. 'control' is our rule "
-        "without the network, and 'control-lp' also without belief propagation. 'oracle' is our rule when told the "
-        "best solution that the cache or another method has, and 'mode-only' is the prediction without a dive."
-    ),
-    "solve": (
-        "Mean ± standard error over instances, of the runs on which no arm failed. A solve has finished if it ended "
-        "with a proof or at the gap limit. Infeasible and unbounded instances count in the times, and in no gap or "
-        "integral. Wins, ratios and p-values (Wilcoxon signed-rank, paired by instance) are for the measure in the "
-        "heading. The dual gap lies between the final dual bound and the best solution known. 'settings' is SCIP with "
-        "the learned settings and no search of L2Dive's. 'memory' is L2Dive without its network, 'network' without "
-        "its past solutions, and 'control' has the same searches and settings with neither. 'warm-start' is SCIP "
-        "given past solutions to complete, 'aggressive' is SCIP with aggressive heuristics, and 'highs', 'cp-sat' and "
-        "'balans' are other solvers. 'oracle' starts with the best solution that the cache or another arm has, and "
-        "competes for no wins. The primal integral sums the gap to the best known solution over the seconds, and the "
-        "primal-dual integral the gap to the dual bound."
-    ),
+_HEADINGS = {
+    "solved": "finished",
+    "no_optimum": "infeasible or unbounded",
+    "gap_percent": "gap %",
+    "seconds_shifted_geomean": "shifted geomean",
+    "primal_dual_integral": "primal-dual integral",
+    "final_gap_percent": "final gap %",
+    "dual_gap_percent": "dual gap %",
+    "validation_gap_percent": "validation gap %",
 }
-_CAPTIONS = {
-    "Primal gap over time": "From the best solution so far to the best known. Lower and further left is better.",
-    "Solves finished": "A solve finishes with a proof, or at the gap limit. Higher and further left is better.",
-    "Gap over time": "From the best solution so far to the dual bound. A solve ends at 0, or at the gap limit.",
-    "Which search found the solutions": "Means for one solve with L2Dive. SCIP's own solutions are not counted.",
-}
+_ERRORS = {"gap_percent": "gap_standard_error"}
+_ONLY_IF_ANY = ("no_optimum", "errors", "skipped", "not_dived")
+_DIGITS = 3  # More would show mostly noise, and widen the tables.
+_MOST_DECIMALS = 4
 
 
 @dataclass(frozen=True)
@@ -48,26 +39,64 @@ class Section:
     harness: str
     summary: pd.DataFrame
     notes: Sequence[str]
-    pictures: Mapping[str, bytes]
+    pictures: Mapping[str, str]
+    """The paths of PNG files, by title."""
     verdict: Sequence[str] = ()
-
-
-def draw_pictures(harness: str, results: pd.DataFrame, summary: pd.DataFrame) -> dict[str, bytes]:
-    """PNG files by title."""
-    figures = dive_figures(results, summary) if harness == "dive" else solve_figures(results)
-    pictures = {}
-    for title, figure in figures.items():
-        png = io.BytesIO()
-        figure.savefig(png, format="png", dpi=200)
-        pictures[title] = png.getvalue()
-    return pictures
 
 
 def write_report(path: Path, sections: Sequence[Section], overviews: Mapping[str, pd.DataFrame] | None = None) -> None:
     """`overviews` are the tables at the top, by title."""
     environment = jinja2.Environment(loader=jinja2.FileSystemLoader(Path(__file__).parent), autoescape=True)
-    environment.filters |= {"base64": lambda data: base64.b64encode(data).decode(), "readable": readable}
-    page = environment.get_template("report.html.jinja").render(
-        sections=sections, overviews=overviews or {}, legends=_LEGENDS, captions=_CAPTIONS
-    )
+    environment.filters["readable"] = readable
+    environment.filters["base64"] = lambda file: base64.b64encode(Path(file).read_bytes()).decode()
+    page = environment.get_template("report.html.jinja").render(sections=sections, overviews=overviews or {})
     write_atomically(path, page.encode(errors="replace"))
+
+
+def readable(summary: pd.DataFrame) -> pd.DataFrame:
+    """All cells as text, with each standard error beside its mean."""
+    columns = {}
+    for name in summary.columns:
+        if name.endswith("_standard_error") or (name in _ONLY_IF_ANY and not summary[name].any()):
+            continue
+        cells = summary[name].astype(object).map(_format)
+        if (error := _ERRORS.get(name, f"{name}_standard_error")) in summary:
+            cells += [_format_error(*pair) for pair in zip(summary[name], summary[error], strict=True)]
+        columns[_HEADINGS.get(name, name.replace("_", " "))] = cells
+    return pd.DataFrame(columns)
+
+
+def print_table(summary: pd.DataFrame, title: str) -> None:
+    cells = readable(summary)
+    if len(cells.columns) > 2 * len(cells) and cells.columns[0] == "method":  # Few arms, many measures.
+        cells = cells.set_index("method").T.reset_index(names=" ")
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    for position, heading in enumerate(cells.columns):
+        width = max(map(len, [*heading.split(), *cells[heading]]))
+        table.add_column(Text(heading), justify="right" if position else "left", width=width + 1)
+    for row in cells.itertuples(index=False):
+        table.add_row(*map(Text, row))
+    print(f"\n{title}\n")
+    Console(file=sys.stdout, width=400).print(table)  # A long line is better than a number cut off.
+    print()
+
+
+def _format(value: Any) -> str:
+    if pd.isna(value):
+        return "-"
+    if not isinstance(value, float):
+        return str(value)
+    least = 10.0**-_MOST_DECIMALS
+    return f"< {least:.{_MOST_DECIMALS}f}" if 0 < value < least else f"{value:,.{_decimals(value)}f}"
+
+
+def _format_error(mean: float, error: float) -> str:
+    """To the same decimal place as its mean."""
+    return "" if pd.isna(error) else f" ± {error:,.{_decimals(mean)}f}"
+
+
+def _decimals(value: float) -> int:
+    if value == 0 or not math.isfinite(value):
+        return 0
+    exponent = int(f"{value:.{_DIGITS - 1}e}".partition("e")[2])  # After rounding, as 9.999 becomes 10.0.
+    return min(max(_DIGITS - 1 - exponent, 0), _MOST_DECIMALS)

@@ -1,16 +1,15 @@
 """The one table that a sweep ends with."""
 
+import json
 import logging
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from l2dive.evaluation.reporting.records import read_record
-from l2dive.evaluation.reporting.report import Section, write_report
-from l2dive.evaluation.reporting.tables import print_table
+from l2dive.evaluation.reporting.records import RECORD
+from l2dive.evaluation.reporting.report import Section, print_table, write_report
 from l2dive.evaluation.results import write_csv
 
 log = logging.getLogger("l2dive")
@@ -29,42 +28,27 @@ _OVERVIEWS = {
 """For each harness, the title and the columns of its short table."""
 
 
-@dataclass(frozen=True)
-class _Job:
-    folder: Path
-    name: str
-    overrides: tuple[str, ...]
-    """Those that set it apart from other jobs."""
-    record: dict[str, Any]
-    """Empty if the job failed."""
-
-    @property
-    def label(self) -> str:
-        return " ".join([self.name, *self.overrides])
-
-    @property
-    def setting(self) -> tuple[str, ...]:
-        return tuple(entry for entry in self.overrides if not entry.startswith("training_seed="))
-
-
 def summarise_sweep(sweep_dir: Path, overrides: Mapping[Path, Sequence[str]]) -> None:
     """`overrides` has each job's command line, by the job's folder."""
-    jobs = []
+    _remove_earlier_summary(sweep_dir)
+    if not any((folder / RECORD).exists() for folder in overrides):  # Only `train` and `evaluate` leave a record.
+        return
+    rows = []
     for folder, entries in overrides.items():
         own = [entry.lstrip("+") for entry in entries if any(entry not in others for others in overrides.values())]
-        name = folder.relative_to(sweep_dir) if folder.is_relative_to(sweep_dir) else folder.name
-        jobs.append(_Job(folder, f"#{name}", tuple(own), read_record(folder) or {}))
-    _remove_earlier_summary(sweep_dir)
-    finished = [job for job in jobs if job.record]
-    if not finished:  # Only `train` and `evaluate` leave a record.
-        return
-    for job in jobs:
-        if not job.record:
-            log.warning("The job '%s' did not finish; see %s.", job.label, job.folder)
-    if finished[0].record["job"] == "train":
-        _summarise_training(sweep_dir, jobs)
+        name = f"#{folder.relative_to(sweep_dir) if folder.is_relative_to(sweep_dir) else folder.name}"
+        setting = " ".join(entry for entry in own if not entry.startswith("training_seed="))
+        row = {"folder": folder, "number": name, "label": " ".join([name, *own]), "setting": setting}
+        if (folder / RECORD).exists():
+            row |= json.loads((folder / RECORD).read_bytes())
+        else:
+            log.warning("The job '%s' did not finish; see %s.", row["label"], folder)
+        rows.append(row)
+    jobs = pd.DataFrame(rows)
+    if "section" in jobs:
+        _summarise_evaluation(sweep_dir, jobs.dropna(subset="job").set_index("label"))
     else:
-        _summarise_evaluation(sweep_dir, finished)
+        _summarise_training(sweep_dir, jobs.astype(dict.fromkeys(_YARDSTICKS, float)))
 
 
 def _remove_earlier_summary(sweep_dir: Path) -> None:
@@ -75,11 +59,8 @@ def _remove_earlier_summary(sweep_dir: Path) -> None:
             (sweep_dir / name).unlink(missing_ok=True)
 
 
-def _summarise_training(sweep_dir: Path, jobs: Sequence[_Job]) -> None:
-    settings: dict[tuple[str, ...], list[_Job]] = {}
-    for job in jobs:
-        settings.setdefault(job.setting, []).append(job)
-    table = pd.DataFrame([_row_of(seeds) for seeds in settings.values()])
+def _summarise_training(sweep_dir: Path, jobs: pd.DataFrame) -> None:
+    table = pd.DataFrame(_row_of(seeds) for _, seeds in jobs.groupby("setting", sort=False))
 
     # A mean over the seeds that survived would flatter its setting.
     ranked = table[table.status == "done"]
@@ -102,29 +83,21 @@ def _summarise_training(sweep_dir: Path, jobs: Sequence[_Job]) -> None:
         print(f"Best diver for {winner.problem} by validation{where} ({winner.job}): {winner.diver}")
 
 
-def _row_of(seeds: Sequence[_Job]) -> dict[str, Any]:
+def _row_of(seeds: pd.DataFrame) -> dict[str, Any]:
     """The jobs of one setting as a row: means with their standard errors, and the best of their divers."""
-    finished = [job for job in seeds if job.record]
-    records = pd.DataFrame([job.record for job in finished], columns=["problem", *_YARDSTICKS, *_YARDSTICKS.values()])
-    records = records.astype(dict.fromkeys(_YARDSTICKS, float))
-    row: dict[str, Any] = {
-        "job": " ".join([",".join(job.name for job in seeds), *seeds[0].setting]),
-        "problem": records.problem[0] if finished else None,
-        "status": _status_of(len(seeds), failures=len(seeds) - len(finished)),
-        "seeds": len(finished),
-        "diver": str(finished[_best_of(records)].folder / "diver.safetensors") if finished else None,
-    }
+    finished = seeds.dropna(subset="job")
+    failures = len(seeds) - len(finished)
+    row: dict[str, Any] = {"job": f"{','.join(seeds.number)} {seeds.setting.iloc[0]}".strip(), "seeds": len(finished)}
+    if finished.empty:
+        return row | {"status": "failed"}
+    row["status"] = f"{failures} of {len(seeds)} failed" if failures else "done"
+    row["problem"] = finished.problem.iloc[0]
+    row["diver"] = str(finished.folder[_best_of(finished)] / "diver.safetensors")
     for measure, yardstick in _YARDSTICKS.items():
-        row[measure] = records[measure].mean()
-        row[f"{measure}_standard_error"] = records[measure].sem()
-        row[yardstick] = " ".join(sorted(set(map(str, records[yardstick]))))
+        row[measure] = finished[measure].mean()
+        row[f"{measure}_standard_error"] = finished[measure].sem()
+        row[yardstick] = " ".join(sorted(set(map(str, finished[yardstick]))))
     return row
-
-
-def _status_of(jobs: int, failures: int) -> str:
-    if failures == jobs:
-        return "failed"
-    return f"{failures} of {jobs} failed" if failures else "done"
 
 
 def _best_of(rivals: pd.DataFrame) -> int:
@@ -135,9 +108,12 @@ def _best_of(rivals: pd.DataFrame) -> int:
     return int(rivals.index[0])
 
 
-def _summarise_evaluation(sweep_dir: Path, jobs: Sequence[_Job]) -> None:
-    sections = {job.label: _section_of(job) for job in jobs}
-    results = {job.label: pd.read_csv(job.folder / "results.csv", dtype={"instance": str}) for job in jobs}
+def _summarise_evaluation(sweep_dir: Path, jobs: pd.DataFrame) -> None:
+    sections = {
+        str(label): Section(**own | {"title": f"{label}: {own['title']}", "summary": pd.DataFrame(own["summary"])})
+        for label, own in jobs.section.items()
+    }
+    results = {label: pd.read_csv(jobs.folder[label] / "results.csv", dtype={"instance": str}) for label in sections}
     write_csv(_stacked({label: section.summary for label, section in sections.items()}), sweep_dir / "summary.csv")
     write_csv(_stacked(results), sweep_dir / "results.csv")
     overviews = {}
@@ -148,18 +124,6 @@ def _summarise_evaluation(sweep_dir: Path, jobs: Sequence[_Job]) -> None:
             print_table(overviews[title], title)
     write_report(sweep_dir / "report.html", list(sections.values()), overviews)
     print(f"Report: {sweep_dir / 'report.html'}")
-
-
-def _section_of(job: _Job) -> Section:
-    record = job.record
-    return Section(
-        title=f"{job.label}: {record['title']}",
-        harness=record["harness"],
-        summary=pd.DataFrame(record["summary"]),
-        notes=record["notes"],
-        pictures={title: (job.folder / name).read_bytes() for title, name in record["pictures"].items()},
-        verdict=record["verdict"],
-    )
 
 
 def _overview(summaries: Mapping[str, pd.DataFrame], columns: list[str]) -> pd.DataFrame:

@@ -1,7 +1,6 @@
 """One run of the logger for each job. Of a user's instances, only sizes and measures reach it."""
 
 import contextlib
-import io
 import logging
 import os
 import re
@@ -68,12 +67,11 @@ class Tracker:
             self.run.log({name: wandb.Table(dataframe=_anonymous(table)) for name, table in tables.items()})
 
     @_never_fatal("log a picture")
-    def pictures(self, pictures: Mapping[str, bytes]) -> None:
+    def pictures(self, pictures: Mapping[str, str]) -> None:
         if self.run:
             import wandb
-            from PIL import Image
 
-            self.run.log({title: wandb.Image(Image.open(io.BytesIO(png))) for title, png in pictures.items()})
+            self.run.log({title: wandb.Image(path) for title, path in pictures.items()})
 
     @_never_fatal("log a file")
     def artifact(self, path: Path, name: str, kind: str) -> None:

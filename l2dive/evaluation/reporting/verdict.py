@@ -9,24 +9,21 @@ import pandas as pd
 from l2dive.diving.baselines import PAPER_DIVERS
 from l2dive.evaluation.peers import PEERS
 from l2dive.evaluation.results import FINISHED, lacks_optimum
-from l2dive.evaluation.summary import paired_p_value, paired_runs
+from l2dive.evaluation.summary import INTEGRALS, OURS, PLAIN, log_ratios, paired_p_value, paired_runs
 from l2dive.history.racing.outcome import Outcome
 
-_OURS = "l2dive"
-_PLAIN = "default"
 _RIVALS = {"warm-start": "a warm start", "aggressive": "aggressive SCIP"} | {n: peer.title for n, peer in PEERS.items()}
 _ADDS = {
     "settings": "the learned settings",
     "control": "the searches",
     "memory": "past solutions",
-    _OURS: "the network",
+    OURS: "the network",
 }
 """What each arm has beyond those before it."""
 # Ratios that count as a gain, and as a later end. Nearer to 1, they notice smaller effects and more noise.
 _CLEAR_GAIN = 0.8
 _CLEARLY_LATER = 1.1
 _SIGNIFICANT = 0.05
-_NEGLIGIBLE_SECONDS = 0.01  # Of an integral. Less lets the ratio of two trifles decide.
 
 
 @dataclass(frozen=True)
@@ -42,7 +39,8 @@ class _Standing:
 
     @classmethod
     def against(cls, rival: str, runs: pd.DataFrame) -> "_Standing":
-        logs = _log_ratios(runs, _OURS, rival)
+        integrals = {name: log_ratios(runs, name, OURS, rival) for name in INTEGRALS}
+        logs = pd.DataFrame({"end": _log_ratios_of_ends(runs, OURS, rival), **integrals})
         ratios = np.exp(logs.mean().fillna(0))  # A measure that no instance has favours neither.
         better = "end" if ratios.end <= ratios.primal_dual_integral else "primal_dual_integral"
         return cls(ratios.end, ratios.primal_dual_integral, ratios.primal_integral, paired_p_value(logs[better]))
@@ -61,37 +59,28 @@ class _Standing:
         return self.loses, not self.gains, self.end * self.primal_dual_integral
 
 
-def _log_ratios(runs: pd.DataFrame, arm: str, rival: str) -> pd.DataFrame:
-    """A row for each instance."""
-    ours, theirs = (runs[runs.method == name].set_index(["instance", "seed"]) for name in (arm, rival))
-    ours, theirs = ours.align(theirs, join="inner", axis=0)
-    ends = [own.log_ratio_to(other) for own, other in zip(_outcomes(ours), _outcomes(theirs), strict=True)]
-    integrals = {
-        name: np.log((ours[name] + _NEGLIGIBLE_SECONDS) / (theirs[name] + _NEGLIGIBLE_SECONDS))
-        for name in ("primal_dual_integral", "primal_integral")
-    }
-    return pd.DataFrame({"end": ends, **integrals}).groupby("instance").mean()
-
-
-def _outcomes(runs: pd.DataFrame) -> list[Outcome]:
+def _log_ratios_of_ends(runs: pd.DataFrame, arm: str, rival: str) -> "pd.Series[float]":
+    """For each instance, as the race of settings scores two solves."""
     statuses = np.where(runs.status.isin(FINISHED), "optimal", "timelimit")
-    columns = zip(runs.seconds, statuses, runs.final_gap.fillna(1), strict=True)
-    return [Outcome((), seconds, status, gap, seconds) for seconds, status, gap in columns]
+    ends = zip(runs.seconds, statuses, runs.final_gap.fillna(1), strict=True)
+    runs = runs.assign(outcome=[Outcome((), seconds, status, gap, seconds) for seconds, status, gap in ends])
+    pairs = runs.pivot(index=["instance", "seed"], columns="method", values="outcome")
+    return pairs[arm].combine(pairs[rival], Outcome.log_ratio_to).astype(float).groupby("instance").mean()
 
 
 def verdict_on_solves(results: pd.DataFrame) -> list[str]:
     """Sentences, of which the first is the answer."""
     runs = paired_runs(results)
-    if not {_OURS, _PLAIN} <= set(runs.method):
+    if not {OURS, PLAIN} <= set(runs.method):
         return ["These runs cannot tell whether to use L2Dive: that needs finished runs of `default` and `l2dive`."]
     arms = {str(name): own for name, own in runs.groupby("method")}
-    ours = arms[_OURS]
-    plain = arms[_PLAIN]
-    standings = {name: _Standing.against(name, runs) for name in (_PLAIN, *_RIVALS) if name in arms}
-    rival = max((name for name in standings if name != _PLAIN), key=lambda name: standings[name].rank, default=None)
+    ours = arms[OURS]
+    plain = arms[PLAIN]
+    standings = {name: _Standing.against(name, runs) for name in (PLAIN, *_RIVALS) if name in arms}
+    rival = max((name for name in standings if name != PLAIN), key=lambda name: standings[name].rank, default=None)
     has_gaps = not lacks_optimum(runs).all()
 
-    all_ours = results[results.method == _OURS]
+    all_ours = results[results.method == OURS]
     opening = f"{_answer(standings, rival)}: on average"
     if failures := (all_ours.status == "error").sum():
         opening = f"Do not use it here: L2Dive failed in {failures} of {len(all_ours)} runs. On average in the others"
@@ -117,7 +106,7 @@ def verdict_on_solves(results: pd.DataFrame) -> list[str]:
 
 def _answer(standings: dict[str, _Standing], rival: str | None) -> str:
     """It says "Use it" only if L2Dive gains on default SCIP and on every rival, and loses to none."""
-    plain = standings[_PLAIN]
+    plain = standings[PLAIN]
     if not plain.gains:
         if all(standing.primal_integral <= _CLEAR_GAIN for standing in standings.values()):
             return "It pays here only if you want good solutions early"
@@ -161,11 +150,11 @@ def _about_parts(runs: pd.DataFrame, arms: dict[str, pd.DataFrame]) -> list[str]
             added = []
     if len(parts) < 2:
         return []
-    finishes = any(arms[arm].status.isin(FINISHED).any() for arm in (_PLAIN, *parts))
+    finishes = any(arms[arm].status.isin(FINISHED).any() for arm in (PLAIN, *parts))
     key, measure = ("seconds", "time") if finishes or lacks_optimum(runs).all() else ("final_gap", "final gap")
-    shares = {arm: _percent(100 * arms[arm][key].mean() / max(arms[_PLAIN][key].mean(), 1e-9)) for arm in parts}
+    shares = {arm: _percent(100 * arms[arm][key].mean() / max(arms[PLAIN][key].mean(), 1e-9)) for arm in parts}
     steps = ", then ".join(f"{shares[arm]} with {part}" for arm, part in parts.items())
-    ends = {arm: _log_ratios(runs, arm, before)["end"] for before, arm in pairwise([_PLAIN, *parts])}
+    ends = {arm: _log_ratios_of_ends(runs, arm, before) for before, arm in pairwise([PLAIN, *parts])}
     clear = [parts[arm] for arm, logs in ends.items() if logs.mean() < 0 and paired_p_value(logs) < _SIGNIFICANT]
     return [
         f"Adding one part after another, the {measure} was this share of default SCIP's: {steps}.",
@@ -194,7 +183,7 @@ def _about_waits(ours: pd.DataFrame, plain: pd.DataFrame) -> list[str]:
 def verdict_on_dives(summary: pd.DataFrame) -> list[str]:
     """The summary is sorted, so the first of each kind is its best."""
     gaps = summary.dropna(subset="gap_percent")
-    ours = gaps[gaps.method.str.startswith(_OURS) & (gaps.dives == 1)]
+    ours = gaps[gaps.method.str.startswith(OURS) & (gaps.dives == 1)]
     theirs = gaps[gaps.method.isin(PAPER_DIVERS)]
     sentences = []
     if len(ours) and len(theirs):

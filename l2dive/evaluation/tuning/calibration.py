@@ -6,17 +6,18 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from l2dive.config.schema import Overrides
 from l2dive.data.collector import Collected
 from l2dive.diving.parts import DiverParts
 from l2dive.diving.settings import Schedule
-from l2dive.evaluation.competitors import NO_SEARCHES
 from l2dive.evaluation.metrics import Row
 from l2dive.evaluation.runner import BenchmarkRunner
-from l2dive.evaluation.solve_harness import Arm
-from l2dive.evaluation.tuning.forecast import OURS, PLAIN, WARM_START, forecast_of, ratios_to_plain
+from l2dive.evaluation.solve_harness import NO_SEARCHES, Arm
+from l2dive.evaluation.summary import OURS, PLAIN
+from l2dive.evaluation.tuning.forecast import WARM_START, forecast_of, ratios_to_plain
 from l2dive.evaluation.tuning.trials import Trials
 from l2dive.history.racing.changes import CHANGES, PLAIN_SCIP, Changes, in_words, schedule_of
 from l2dive.history.racing.evidence import Evidence
@@ -85,10 +86,9 @@ def calibrate(
         return None
     most = (_TRIALS_PER_INSTANCE + 2) * len(choosing) + 3 * len(judging)
     log.info("Calibrating: up to about %d solves of at most %g s.", most, runner.time_limit)
-    runner = runner.part(f"calibration-{diver.identity}")
     diver = replace(diver, schedule=_first_schedule(diver).updated(**given.schedule))
-    trials = Trials(runner.solve, choosing, known, "seconds")
-    racing = _Racing(diver, given, trials, runner.time_limit)
+    trials = Trials[Arm](runner, choosing, known, "seconds")
+    racing = _Racing(diver, given, trials)
     race = racing.run()
     if race is None:
         return None
@@ -105,15 +105,14 @@ def calibrate(
     plan = replace(race.plan_with(race.champion), changes=of_scip)
     chosen = replace(diver, schedule=schedule, learned=LearnedSettings(race.family, plan))
 
-    forecast = Trials(runner.part("forecast").solve, judging, known, "seconds")
     if changes != PLAIN_SCIP:
         warm_start = [Arm(WARM_START, past=diver.memory)] if diver.memory else []
-        forecast.run([Arm(PLAIN), Arm(OURS, diver=chosen), *warm_start], "Forecasting")
-    choice = trials.results.drop(columns=["outcome", "family"], errors="ignore")
-    tables = [choice.assign(purpose="choice", changes=choice.method.map(racing.changes_of))]
-    if len(forecast.results):
-        tables.append(forecast.results.assign(purpose="forecast"))
-    return Calibration(chosen, changes, pd.concat(tables, ignore_index=True), runner.time_limit)
+        trials.run([Arm(PLAIN), Arm(OURS, diver=chosen), *warm_start], "Forecasting", judging)
+    results = trials.results.drop(columns=["outcome", "family"], errors="ignore")
+    has_chosen = results.instance.isin([instance.name for instance in choosing])
+    results["purpose"] = np.where(has_chosen, "choice", "forecast")
+    results["changes"] = results.method.map(racing.changes_of).where(has_chosen)
+    return Calibration(chosen, changes, results, runner.time_limit)
 
 
 def _first_schedule(diver: DiverParts) -> Schedule:
@@ -136,11 +135,10 @@ def _may_drop_network(diver: DiverParts) -> bool:
 class _Racing:
     """The candidates come from a `Race`, as in a history. Here champion and challenger solve the same instances."""
 
-    def __init__(self, diver: DiverParts, given: Overrides, trials: Trials[Arm], time_limit: float) -> None:
+    def __init__(self, diver: DiverParts, given: Overrides, trials: Trials[Arm]) -> None:
         self._diver = diver
         self._sets_scip = given.scip_settings
         self._trials = trials
-        self._time_limit = time_limit
         self.given_keys = {key for key, value in given.schedule.items() if value is not None}
         self.changes_of: dict[str, str] = {}
         """By the candidate's name."""
@@ -193,7 +191,8 @@ class _Racing:
 
     def _tell(self, race: Race, changes: Changes, rows: Sequence[Row]) -> None:
         """A solve that fails counts as one that found nothing in all its time."""
-        failure = Outcome((), self._time_limit, "error", 1.0, self._time_limit)
+        time_limit = self._trials.runner.time_limit
+        failure = Outcome((), time_limit, "error", 1.0, time_limit)
         for row in rows:
             outcome = Outcome.from_json(row["outcome"]) if _is_sound(row) else failure
             race.tell(replace(outcome, changes=changes, instance=row["instance"]))

@@ -5,15 +5,12 @@ import pandas as pd
 from scipy.special import stdtrit
 
 from l2dive.evaluation.results import FINISHED, lacks_optimum
-from l2dive.evaluation.summary import by_instance, paired_runs
+from l2dive.evaluation.summary import OURS, PLAIN, log_ratios, paired_runs
 from l2dive.history.racing.evidence import Evidence
 
-PLAIN = "default"
-OURS = "l2dive"
 WARM_START = "warm-start"
 _COVERAGE = 0.9
-# Differences below these sizes mean nothing to a user.
-_NEGLIGIBLE = {"seconds": 0.1, "final_gap": 1e-4, "dual_gap": 1e-3, "primal_integral": 0.01}
+_MEASURES = ("seconds", "final_gap", "dual_gap", "primal_integral")
 
 
 def ratios_to_plain(runs: pd.DataFrame) -> dict[str, dict[str, float]]:
@@ -21,9 +18,9 @@ def ratios_to_plain(runs: pd.DataFrame) -> dict[str, dict[str, float]]:
     paired = paired_runs(runs)
     if PLAIN not in set(paired.method):
         return {}
-    measures = [measure for measure in _NEGLIGIBLE if paired[measure].notna().any()]
+    measures = [measure for measure in _MEASURES if paired[measure].notna().any()]
     return {
-        method: {measure: float(np.exp(_log_ratios(paired, measure, method, PLAIN).mean())) for measure in measures}
+        method: {measure: float(np.exp(log_ratios(paired, measure, method, PLAIN).mean())) for measure in measures}
         for method in paired.method.unique()
     }
 
@@ -54,14 +51,9 @@ def forecast_of(runs: pd.DataFrame, time_limit: float) -> str:
     return " ".join(sentences)
 
 
-def _log_ratios(paired: pd.DataFrame, measure: str, method: str, rival: str) -> "pd.Series[float]":
-    values = by_instance(paired, measure).dropna() + _NEGLIGIBLE[measure]
-    return np.log(values[method] / values[rival])
-
-
 def _with_range(paired: pd.DataFrame, measure: str, rival: str) -> str:
     """Student's confidence interval for the geometric mean."""
-    ratios = _log_ratios(paired, measure, OURS, rival)
+    ratios = log_ratios(paired, measure, OURS, rival)
     mean, error = Evidence.of(ratios)
     if len(ratios) < 2:
         return f"{np.exp(mean):.2f} (one instance gives no range)"

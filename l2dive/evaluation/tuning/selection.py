@@ -86,7 +86,7 @@ def choose_settings(
     instances = validation.instances[: options.instances]
     if not instances:
         return None
-    trials = Trials(runner.part(diver.identity).dive, instances, validation.known, "relative_gap")
+    trials = Trials(runner, instances, validation.known, "relative_gap")
     candidates = _Candidates(diver, given)
     base = replace(diver.settings, dives=1)
     tries_hubs = given.settings["hubs_first"] is None and _has_hubs(runner.cache.graphs, instances[0])

@@ -1,7 +1,7 @@
 """The loop of every tuner: candidates run on the same instances, and are compared instance by instance."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Generic, TypeVar
 
 import pandas as pd
@@ -10,6 +10,7 @@ from l2dive.data.collector import Collected
 from l2dive.evaluation.methods import Method
 from l2dive.evaluation.metrics import Row
 from l2dive.evaluation.results import results_table
+from l2dive.evaluation.runner import BenchmarkRunner
 from l2dive.evaluation.solve_harness import Arm
 from l2dive.evaluation.summary import by_instance, paired_runs, penalised_dives
 from l2dive.history.racing.evidence import Evidence
@@ -19,16 +20,12 @@ Candidate = TypeVar("Candidate", Method, Arm)
 
 
 class Trials(Generic[Candidate]):
-    """`run` is a runner's `dive` or `solve`. `measure` is a column of the results, in which lower is better."""
+    """`measure` is a column of the results, in which lower is better."""
 
     def __init__(
-        self,
-        run: Callable[[Sequence[Candidate], Sequence[Instance], str], list[Row]],
-        instances: Sequence[Instance],
-        known: Mapping[str, Collected],
-        measure: str,
+        self, runner: BenchmarkRunner, instances: Sequence[Instance], known: Mapping[str, Collected], measure: str
     ) -> None:
-        self._run: Callable[[Sequence[Candidate], Sequence[Instance], str], list[Row]] = run
+        self.runner = runner
         self._known = known
         self._rows: list[Row] = []
         self.instances = instances
@@ -47,7 +44,7 @@ class Trials(Generic[Candidate]):
         new = {candidate.name: candidate for candidate in candidates if candidate.name not in done}
         if not new or not instances:
             return []
-        rows = self._run(list(new.values()), instances, description)
+        rows = self.runner.run(list(new.values()), instances, description)
         self._rows += rows
         self.results = results_table(self._rows, self._known)
         runs = penalised_dives(self.results) if self.measure == "relative_gap" else paired_runs(self.results)

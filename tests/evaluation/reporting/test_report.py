@@ -5,13 +5,13 @@ from unittest.mock import Mock
 import pandas as pd
 import pytest
 
-from l2dive.evaluation.reporting.of_evaluation import Notes, report_evaluation
-from l2dive.evaluation.reporting.plots import solve_figures
-from l2dive.evaluation.reporting.report import Section, draw_pictures, write_report
-from l2dive.evaluation.reporting.tables import readable
+from l2dive.evaluation.reporting.of_evaluation import report_evaluation
+from l2dive.evaluation.reporting.plots import draw_pictures, solve_figures
+from l2dive.evaluation.reporting.report import Section, readable, write_report
 from l2dive.evaluation.reporting.verdict import verdict_on_solves
 from l2dive.evaluation.results import results_table, write_csv
 from l2dive.evaluation.summary import summarise_dives, summarise_solves
+from l2dive.problems.instance import Skipped
 from tests.evaluation.support import OPEN, QUICK, SLOW, dive_results, solve_row, solves
 
 
@@ -24,9 +24,8 @@ def test_names_stay_text(tmp_path):
     assert rows[0]["objective"] == "-5"
 
     summary = summarise_dives(results)
-    write_report(
-        tmp_path / "r.html", [Section(names[1], "dive", summary, names, draw_pictures("dive", results, summary))]
-    )
+    pictures = draw_pictures("dive", results, summary, tmp_path)
+    write_report(tmp_path / "r.html", [Section(names[1], "dive", summary, names, pictures)])
     page = (tmp_path / "r.html").read_text()
     assert "<script" not in page
     assert "&lt;script&gt;" in page
@@ -121,9 +120,8 @@ def test_the_page_opens_with_the_answer_and_then_has_the_pictures(tmp_path):
     results = solves(l2dive=QUICK, default=(None, 20, 99))
     summary, verdict = summarise_solves(results, "primal_integral"), verdict_on_solves(results)
     assert verdict[-1].startswith("Of 8 runs each, 0 with L2Dive and 8 without never came that close")
-    write_report(
-        tmp_path / "r.html", [Section("days", "solve", summary, [], draw_pictures("solve", results, summary), verdict)]
-    )
+    pictures = draw_pictures("solve", results, summary, tmp_path)
+    write_report(tmp_path / "r.html", [Section("days", "solve", summary, [], pictures, verdict)])
     page = (tmp_path / "r.html").read_text()
     parts = ("Use it:", "Solves finished", "Primal gap over time", "Which search found", "<table")
     places = [page.index(text) for text in parts]
@@ -159,7 +157,8 @@ def test_wandb_gets_one_name_whatever_the_rule_and_a_report_without_the_users_fi
     harness = SimpleNamespace(name="dive")
     problem = SimpleNamespace(name="files", path=tmp_path / "secret_folder")
     tracker = Mock()
-    report_evaluation(results, Notes(["3 instances."], ["Skipped secret.lp"]), harness, problem, tmp_path, tracker)
+    config = SimpleNamespace(harness=harness, problem=problem)
+    report_evaluation(results, ["3 instances."], [Skipped("a", "secret.lp")], config, tmp_path, tracker)
     names = ["l2dive", "l2dive-x2", "l2dive-dual-fractional", "control"]
     expected = {f"gap_percent/{name}": gap for gap, name in enumerate(names, 1)}
     assert tracker.figures.call_args.args[0] == pytest.approx(expected)

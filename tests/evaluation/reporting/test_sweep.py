@@ -79,8 +79,8 @@ def test_a_sweep_over_both_harnesses_ends_with_a_short_table_for_each(tmp_path, 
         summary = summarise_dives(results) if harness == "dive" else summarise_solves(results, "seconds")
         (tmp_path / harness).mkdir()
         write_csv(results, tmp_path / harness / "results.csv")
-        record = {"job": "evaluate", "title": "", "harness": harness, "notes": [], "pictures": {}, "verdict": []}
-        (tmp_path / harness / "job.json").write_text(json.dumps(record | {"summary": summary.to_dict("records")}))
+        section = {"title": "", "harness": harness, "notes": [], "pictures": {}, "summary": summary.to_dict("records")}
+        (tmp_path / harness / "job.json").write_text(json.dumps({"job": "evaluate", "section": section}))
     summarise_sweep(tmp_path, {tmp_path / harness: [f"harness={harness}"] for harness in jobs})
     tables = capsys.readouterr().out.partition("Report:")[0].split("Whole solves at a glance")
     methods = [re.findall(r"^([a-z]\S+) +\d", table, re.MULTILINE) for table in tables]

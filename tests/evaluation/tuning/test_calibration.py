@@ -27,10 +27,7 @@ class MadeUpRunner:
     def __init__(self, searches, cuts, failing=""):
         self.searches, self.cuts, self.failing = searches, cuts, failing
 
-    def part(self, name):
-        return self
-
-    def solve(self, arms, instances, description):
+    def run(self, arms, instances, description):
         return [self.row(arm, instance.name) for instance in instances for arm in arms]
 
     def row(self, arm, instance):
@@ -119,7 +116,7 @@ def test_searches_on_the_estimate_are_left_out_where_dives_need_force_and_do_not
 def test_the_race_cannot_drop_a_network_whose_dive_is_far_ahead(gaps, may_go):
     record = {"validation": dict(zip(("gap_percent", "control_gap_percent"), gaps, strict=False))}
     diver = replace(load_parts("setcover"), record=record)
-    assert _Racing(diver, config_with().overrides, None, 1.0).allows("no-network") == may_go
+    assert _Racing(diver, config_with().overrides, None).allows("no-network") == may_go
 
 
 def test_the_verdict_says_when_the_network_is_left_out():

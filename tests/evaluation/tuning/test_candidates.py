@@ -9,9 +9,11 @@ from pyscipopt import Model
 from l2dive.config.changes import CHANGES
 from l2dive.diving.diver_file import load_parts
 from l2dive.diving.settings import Schedule
-from l2dive.evaluation.tuning.comparison import draw_settings, tune_diver, with_changes
+from l2dive.evaluation.solve_harness import Arm
+from l2dive.evaluation.tuning.trials import Trials
 from l2dive.io.set_file import format_set_file, read_set_file
 from l2dive.problems.instance import Instance
+from l2dive.tune import draw_settings, winner_of, with_changes
 from tests.evaluation.support import solve_row
 
 
@@ -50,5 +52,5 @@ def test_a_change_must_lead_by_a_standard_error(seconds, winner):
         for number, value in enumerate(values)
     ]
     instances = [Instance(str(number), Path(), "") for number in range(len(seconds["same"]))]
-    runner = SimpleNamespace(solve=lambda *_: rows, time_limit=10)
-    assert tune_diver(load_parts("setcover"), list(seconds), instances, "seconds", runner).winner.name == winner
+    trials = Trials(SimpleNamespace(run=lambda *_: rows), instances, {}, "seconds")
+    assert winner_of([Arm(name, diver=load_parts("setcover")) for name in seconds], trials).name == winner

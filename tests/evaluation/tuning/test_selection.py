@@ -56,7 +56,7 @@ def made_up_choice(gaps_of):
             for instance, gap in zip(instances, gaps_of(method), strict=True)
         ]
 
-    runner = SimpleNamespace(part=lambda name: SimpleNamespace(dive=dive))
+    runner = SimpleNamespace(run=dive)
     known = {instance.name: Collected(100.0, "optimal", False) for instance in instances}
     shipped = load_parts("setcover")
     diver = DiverParts(shipped.architecture, shipped.weights)

@@ -1,34 +1,84 @@
-"""Who is compared with whom in each harness."""
+"""What the config asks of an evaluation: who is compared with whom, on which instances, and under which limits."""
 
+import importlib.util
 import logging
 from collections.abc import Sequence
-from dataclasses import replace
-from typing import Any
+from dataclasses import dataclass, replace
+from pathlib import Path
 
-from l2dive.config.schema import Harness, Overrides
+from l2dive.config.schema import Config, Harness, Overrides
+from l2dive.data.collector import Collected
+from l2dive.data.parallel.map import Pool
+from l2dive.data.remembering import Remembering
+from l2dive.diving.baselines import TRIVIAL_DIVERS
 from l2dive.diving.parts import DiverParts
-from l2dive.diving.settings import Schedule
 from l2dive.errors import ConfigError
 from l2dive.evaluation.divers import load_diver, with_overrides
 from l2dive.evaluation.methods import (
     ORACLE,
     SCIP_LOOP,
+    Baseline,
     Learned,
     Method,
     ModeOnly,
     Oracle,
     control_for,
     scip_divers,
-    trivial_divers,
 )
-from l2dive.evaluation.peers import PEERS, require_peer
-from l2dive.evaluation.solve_harness import Arm
+from l2dive.evaluation.peers import PEERS
+from l2dive.evaluation.references import read_references
+from l2dive.evaluation.resume_cache import ResumeCache
+from l2dive.evaluation.runner import BenchmarkRunner, Entrant
+from l2dive.evaluation.solve_harness import NO_SEARCHES, Arm
 from l2dive.history.memory.memory import Memory
 from l2dive.io.set_file import read_set_file
+from l2dive.problems.instance import Instance, Skipped
+from l2dive.workspace import Workspace
 
 log = logging.getLogger("l2dive")
 
-NO_SEARCHES = Schedule(searches=(), replace_scip_divers=False)
+
+@dataclass(frozen=True)
+class HeldOut:
+    instances: list[Instance]
+    known: dict[str, Collected]
+    """What the cache has on each, by name."""
+    listed: dict[str, float]
+    """The objectives in `harness.references`, by name."""
+    skipped: list[Skipped]
+
+
+def held_out_instances(harness: Harness, work: Workspace, pool: Pool) -> HeldOut:
+    found = work.instances(pool, harness.split)
+    split = found.split(harness.split)
+    listed = read_references(harness.references, (instance.name for instance in split.instances))
+    solved = work.labelling.collect(split, pool)
+    split.require_some(solved.instances)
+    return HeldOut(solved.instances, solved.known, listed, [*found.skipped, *solved.skipped])
+
+
+def runner_of(config: Config, work: Workspace, pool: Pool, folder: Path) -> BenchmarkRunner:
+    harness = config.harness
+    return BenchmarkRunner(
+        work.labelling.cache_for(harness.split),
+        pool,
+        config.harness_time_limit,
+        range(config.seed, config.seed + harness.seeds),
+        ResumeCache(folder),
+        # In another split, a new solution would change a training's labels.
+        keeps_solutions=harness.name == "solve" and harness.split == "test",
+        gap_limit=config.gap_limit,
+    )
+
+
+def entrants_of(config: Config, diver: DiverParts, work: Workspace, pool: Pool) -> Sequence[Entrant]:
+    if config.harness.name == "dive":
+        return dive_methods(config.harness, diver, config.overrides)
+    past = diver.memory
+    if past is None and "warm-start" in config.harness.arms:
+        training = work.labelling.collect(work.instances(pool, "train").split("train"), pool)
+        past = Remembering(config.memory, work.cache, pool).of(training.solved)
+    return solve_arms(config.harness, diver, past, config.workers)
 
 
 def dive_methods(harness: Harness, diver: DiverParts, overrides: Overrides) -> list[Method]:
@@ -54,7 +104,7 @@ def dive_methods(harness: Harness, diver: DiverParts, overrides: Overrides) -> l
         methods.append(Learned(f"l2dive-{label}", other.settings.updated(**budget), other))
 
     baselines = [ModeOnly("mode-only", one_dive, diver), Oracle(ORACLE, one_dive)]
-    baselines += [*scip_divers(one_dive), *trivial_divers(one_dive)]
+    baselines += [*scip_divers(one_dive), *(Baseline(name, one_dive) for name in TRIVIAL_DIVERS)]
     methods += [method for method in baselines if _is_wanted(method.name.removesuffix(SCIP_LOOP), harness)]
     return list({method.name: method for method in methods}.values())
 
@@ -65,9 +115,9 @@ def _is_wanted(baseline: str, harness: Harness) -> bool:
 
 def solve_arms(harness: Harness, diver: DiverParts, past: Memory | None, workers: int = 1) -> list[Arm]:
     """`past` is for the warm start. Every arm that can use more than one core gets `workers`."""
-    for name in harness.arms:
-        if name in PEERS:
-            require_peer(name)
+    for name in PEERS.keys() & harness.arms:
+        if importlib.util.find_spec(package := PEERS[name].package) is None:
+            raise ConfigError(f"harness.arms: {name} needs {package}; install L2Dive with its extra, as in '.[{name}]'")
     if "warm-start" in harness.arms and not past:
         raise ConfigError("harness.arms: warm-start needs a diver with a memory, or two solved training instances")
     if "tuned" in harness.arms and not harness.tuned:
@@ -78,7 +128,7 @@ def solve_arms(harness: Harness, diver: DiverParts, past: Memory | None, workers
         *([Arm("tuned", settings=read_set_file(harness.tuned))] if harness.tuned else []),
         Arm("warm-start", past=past),
         Arm("aggressive", is_aggressive=True),
-        *(Arm(name, solver=name, workers=workers) for name in PEERS),
+        *(Arm(name, workers=workers) for name in PEERS),
         Arm("settings", diver=replace(diver, schedule=NO_SEARCHES)),
         Arm("l2dive", diver=diver, workers=workers),
         Arm("memory", diver=_drawing_on(diver, network=False, memory=True), workers=workers),
@@ -97,13 +147,3 @@ def _drawing_on(diver: DiverParts, *, network: bool, memory: bool) -> DiverParts
     predicts = network or (memory and diver.memory)
     settings = diver.settings if predicts else control_for(diver, diver.settings)
     return replace(diver, settings=settings, schedule=diver.schedule.updated(use_network=network, use_memory=memory))
-
-
-def identity_of(entrants: Sequence[Method | Arm]) -> list[Any]:
-    """Tells whether files that the config only names have changed since an interrupted run."""
-    described: list[Any] = []
-    for entrant in entrants:
-        described += [entrant.name, repr(entrant.settings)]
-        if diver := getattr(entrant, "diver", None):
-            described += [diver.identity, repr(diver.settings), repr(diver.schedule), repr(diver.learned)]
-    return described
