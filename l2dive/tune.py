@@ -4,6 +4,7 @@ import logging
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from pyscipopt import Model
@@ -50,36 +51,35 @@ def tune(config: Config, output_dir: Path) -> Path:
         )
 
         if diver and options.target == "calibration":
-            runner = replace(runner, time_limit=config.time_limit or config.calibration.time_limit)
             judging = validation[options.instances : 2 * options.instances]
+            runner = replace(runner, time_limit=config.time_limit or config.calibration.time_limit)
             calibration = calibrate(diver, instances, judging, {}, config.overrides, runner)
             if calibration is None:
                 raise L2DiveError("tune.instances: no validation instance could be solved both with and without L2Dive")
             report_calibration(calibration, output_dir, tracker)
             print(calibration.verdict())
-            diver = replace(calibration.diver, record={**diver.record, "calibration": calibration.record})
-            return _save_diver(diver, problem, output_dir, tracker)
+            return _save_diver(calibration.diver, {"calibration": calibration.record}, problem, output_dir, tracker)
 
-        if diver:
-            arms = [Arm(changes, diver=with_changes(diver, changes)) for changes in options.candidates]
-        else:
-            rng = np.random.default_rng(config.seed)
-            count = options.budget // options.instances
-            arms = [Arm(f"candidate-{number}", settings=draw_settings(rng)) for number in range(count)]
         trials = Trials[Arm](runner, instances, {}, config.harness.measure)
-        winner = winner_of(arms, trials)
+        winner = winner_of(_candidates(config, diver), trials)
         report_trials(trials, output_dir, tracker)
         basis = (
-            f"{trials.measure} of {len(arms)} candidates on {len(instances)} validation instances: "
-            f"{len(trials.results)} solver calls of at most {runner.time_limit:g} s"
+            f"{trials.measure} of {trials.results.method.nunique()} candidates on {len(instances)} validation "
+            f"instances: {len(trials.results)} solver calls of at most {runner.time_limit:g} s"
         )
         print(f"{winner.name} is chosen by the {basis}.")
-
         if winner.diver is None:
             return _save_settings(winner.settings, basis, problem, output_dir, tracker)
         record = {"chosen": winner.name, "by": basis, "means": trials.scores.mean().to_dict()}
-        diver = replace(winner.diver, record={**winner.diver.record, "tuning": record})
-        return _save_diver(diver, problem, output_dir, tracker)
+        return _save_diver(winner.diver, {"tuning": record}, problem, output_dir, tracker)
+
+
+def _candidates(config: Config, diver: DiverParts | None) -> list[Arm]:
+    if diver:
+        return [Arm(changes, diver=with_changes(diver, changes)) for changes in config.tune.candidates]
+    rng = np.random.default_rng(config.seed)
+    count = config.tune.budget // config.tune.instances
+    return [Arm(f"candidate-{number}", settings=draw_settings(rng)) for number in range(count)]
 
 
 def winner_of(arms: Sequence[Arm], trials: Trials[Arm]) -> Arm:
@@ -120,9 +120,9 @@ def _save_settings(settings: Settings, basis: str, problem: str, output_dir: Pat
     return path
 
 
-def _save_diver(diver: DiverParts, problem: str, output_dir: Path, tracker: Tracker) -> Path:
+def _save_diver(diver: DiverParts, record: dict[str, Any], problem: str, output_dir: Path, tracker: Tracker) -> Path:
     path = output_dir / "diver.safetensors"
-    save_parts(diver, path)
+    save_parts(replace(diver, record={**diver.record, **record}), path)
     tracker.artifact(path, f"diver-{problem}", "model")
     print(f"Diver: {path}")
     return path

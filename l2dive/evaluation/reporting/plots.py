@@ -110,10 +110,8 @@ def _gap_against_time(summary: pd.DataFrame) -> Figure:
         axes.annotate(
             row["method"], point, place, textcoords="axes fraction", va="center", color=line["color"], arrowprops=line
         )
-    axes.set_yscale("symlog", linthresh=1)
+    _gaps_against_seconds(axes)
     axes.set_ylim(-0.05, max(1.4 * ordered.gap_percent.max(), 0.1))
-    axes.yaxis.set_major_formatter(_PLAIN)
-    _log_seconds(axes)
     axes.set(xlabel="mean seconds, features and prediction included", ylabel="mean relative gap in %")
     return figure
 
@@ -135,11 +133,8 @@ def _gap_over_time(results: pd.DataFrame, gap: str) -> Figure:
     for method, runs in results.groupby("method", sort=False):
         mean = np.mean([_gaps_at(trace, times) for trace in runs.trace], axis=0)
         axes.plot(times, 100 * mean, label=method, color=_colour(str(method)))
-    axes.set_yscale("symlog", linthresh=1)
-    axes.set_ylim(0, 120)
-    axes.yaxis.set_major_formatter(_PLAIN)
-    _log_seconds(axes)
-    axes.set(xlabel="seconds", ylabel=f"mean {gap} in %")
+    _gaps_against_seconds(axes)
+    axes.set(xlabel="seconds", ylabel=f"mean {gap} in %", ylim=(0, 120))
     figure.legend(frameon=False, loc="outside upper center", ncols=4)
     return figure
 
@@ -148,7 +143,9 @@ def _gaps_at(trace: list[Point], times: np.ndarray) -> np.ndarray:
     return np.take(gaps_of(trace), np.searchsorted([seconds for seconds, _, _ in trace], times, side="right"))
 
 
-def _log_seconds(axes: Axes) -> None:
+def _gaps_against_seconds(axes: Axes) -> None:
+    axes.set_yscale("symlog", linthresh=1)
+    axes.yaxis.set_major_formatter(_PLAIN)
     axes.set_xscale("log")
     axes.xaxis.set_major_locator(LogLocator(subs=(1, 3)))
     axes.xaxis.set_major_formatter(_PLAIN)

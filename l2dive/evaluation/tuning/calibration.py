@@ -8,16 +8,17 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.special import stdtrit
 
 from l2dive.config.schema import Overrides
 from l2dive.data.collector import Collected
 from l2dive.diving.parts import DiverParts
 from l2dive.diving.settings import Schedule
 from l2dive.evaluation.metrics import Row
+from l2dive.evaluation.results import FINISHED, lacks_optimum
 from l2dive.evaluation.runner import BenchmarkRunner
 from l2dive.evaluation.solve_harness import NO_SEARCHES, Arm
-from l2dive.evaluation.summary import OURS, PLAIN
-from l2dive.evaluation.tuning.forecast import WARM_START, forecast_of, ratios_to_plain
+from l2dive.evaluation.summary import OURS, PLAIN, log_ratios, paired_runs
 from l2dive.evaluation.tuning.trials import Trials
 from l2dive.history.racing.changes import CHANGES, PLAIN_SCIP, Changes, in_words, schedule_of
 from l2dive.history.racing.evidence import Evidence
@@ -39,6 +40,9 @@ _BATCH = 2  # Solves between two looks at the evidence. More use more workers, a
 _TURNS_IN_VAIN = 20  # A search is left out after this many turns without a solution. Fewer drop some that can gain.
 _ALWAYS_KEPT = ("replay", "greedy", "dive", "polish", "repair", "steer")
 """They run once, or only while there is no solution."""
+_WARM_START = "warm-start"
+_COVERAGE = 0.9  # Of the forecast's ranges.
+_MEASURES = ("seconds", "final_gap", "dual_gap", "primal_integral")
 
 
 @dataclass(frozen=True)
@@ -56,7 +60,7 @@ class Calibration:
             "changes": self.changes,
             "instances": self._forecast_runs.instance.nunique(),
             "time_limit": self.time_limit,
-            "ratios": ratios_to_plain(self._forecast_runs),
+            "ratios": _ratios_to_plain(self._forecast_runs),
         }
 
     def verdict(self) -> str:
@@ -66,7 +70,7 @@ class Calibration:
         lines = [f"Settings: {in_words(self.changes)}."]
         if not (self.diver.schedule.use_network and self.diver.schedule.searches):
             lines.append("The network adds nothing to whole solves: this diver does not use it.")
-        return "\n".join([*lines, forecast_of(self._forecast_runs, self.time_limit)])
+        return "\n".join([*lines, _forecast_of(self._forecast_runs, self.time_limit)])
 
     @property
     def _forecast_runs(self) -> pd.DataFrame:
@@ -106,7 +110,7 @@ def calibrate(
     chosen = replace(diver, schedule=schedule, learned=LearnedSettings(race.family, plan))
 
     if changes != PLAIN_SCIP:
-        warm_start = [Arm(WARM_START, past=diver.memory)] if diver.memory else []
+        warm_start = [Arm(_WARM_START, past=diver.memory)] if diver.memory else []
         trials.run([Arm(PLAIN), Arm(OURS, diver=chosen), *warm_start], "Forecasting", judging)
     results = trials.results.drop(columns=["outcome", "family"], errors="ignore")
     has_chosen = results.instance.isin([instance.name for instance in choosing])
@@ -200,3 +204,52 @@ class _Racing:
 
 def _is_sound(row: Row) -> bool:
     return "outcome" in row and row["status"] != "error"
+
+
+def _ratios_to_plain(runs: pd.DataFrame) -> dict[str, dict[str, float]]:
+    """For each arm and each measure that some instance has, the geometric mean of the ratios on the instances."""
+    paired = paired_runs(runs)
+    if PLAIN not in set(paired.method):
+        return {}
+    measures = [measure for measure in _MEASURES if paired[measure].notna().any()]
+    return {
+        method: {measure: float(np.exp(log_ratios(paired, measure, method, PLAIN).mean())) for measure in measures}
+        for method in paired.method.unique()
+    }
+
+
+def _forecast_of(runs: pd.DataFrame, time_limit: float) -> str:
+    """What to expect of a diver, from solves that chose none of its settings."""
+    paired = paired_runs(runs)
+    if not {OURS, PLAIN} <= set(paired.method):
+        return "What it gains is not known, as no further instance was solved both with and without it."
+    finished = paired.status.isin(FINISHED).groupby(paired.method).sum()
+    has_gaps = paired.final_gap.notna().any()
+    is_about_time = finished[[OURS, PLAIN]].any() or not has_gaps
+    measure, words = ("seconds", "solving time") if is_about_time else ("final_gap", "final gap")
+    integral = f", and a primal integral of {_with_range(paired, 'primal_integral', PLAIN)}" if has_gaps else ""
+    sentences = [f"Expect a {words} of {_with_range(paired, measure, PLAIN)} of default SCIP's{integral}."]
+    if _WARM_START in finished:
+        sentences.append(f"Against a warm start, the {words} is {_with_range(paired, measure, _WARM_START)}.")
+
+    count = paired.instance.nunique()
+    failed = runs.instance.nunique() - count
+    total = paired.groupby("method").seconds.sum()  # The mean ratio would hide a loss on the few hard instances.
+    sentences.append(
+        f"This is from {count} validation instance{'s' * (count != 1)} that did not choose the settings. Within "
+        f"{time_limit:g} s each, L2Dive finished {finished[OURS]} in {total[OURS]:.1f} s altogether, and default SCIP "
+        f"{finished[PLAIN]} in {total[PLAIN]:.1f} s" + (f"; a solve failed on {failed} more." if failed else ".")
+    )
+    if without_optimum := paired.instance[lacks_optimum(paired)].nunique():
+        sentences.append(f"Instances that are infeasible or unbounded ({without_optimum}) count only in the times.")
+    return " ".join(sentences)
+
+
+def _with_range(paired: pd.DataFrame, measure: str, rival: str) -> str:
+    """Student's confidence interval for the geometric mean."""
+    ratios = log_ratios(paired, measure, OURS, rival)
+    mean, error = Evidence.of(ratios)
+    if len(ratios) < 2:
+        return f"{np.exp(mean):.2f} (one instance gives no range)"
+    margin = stdtrit(len(ratios) - 1, (1 + _COVERAGE) / 2) * error
+    return f"{np.exp(mean):.2f} ({_COVERAGE:.0%} range {np.exp(mean - margin):.2f} to {np.exp(mean + margin):.2f})"
