@@ -6,7 +6,8 @@ from l2dive.diving.prediction import Prediction
 from l2dive.diving.predictor import Predictor
 from l2dive.diving.settings import DiveSettings, Schedule
 from l2dive.scip.original import Problem
-from l2dive.solver.heuristic import include
+from l2dive.solver.heuristic import set_up
+from l2dive.solver.solve import Setup
 from tests.support import random_packing
 
 pytestmark = pytest.mark.usefixtures("untimed_turns")
@@ -22,7 +23,7 @@ def solved_with(predictor, start):
     for variable, value in zip(model.getVars(), start, strict=True):
         model.setSolVal(solution, variable, value)
     model.addSol(solution)
-    heuristic = include(model, predictor, DiveSettings(), Schedule(searches=("revise",)), strict=True)
+    heuristic = set_up(model, Setup(predictor, DiveSettings(), Schedule(searches=("revise",)), strict=True))
     model.optimize()
     heuristic.raise_if_failed()
     return model, heuristic.stats
