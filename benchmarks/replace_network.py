@@ -7,14 +7,14 @@ import sys
 from dataclasses import replace
 from pathlib import Path
 
-from l2dive.diving.diver_file import load_parts, save_parts
+from l2dive.diving.diver import Diver
 
 
 def replace_network(run: Path, target: Path) -> None:
-    new = load_parts(run)
-    old = load_parts(target)
+    new = Diver.load(run)
+    old = Diver.load(target)
     record = {**new.record, "calibration": old.record["calibration"]}
-    save_parts(replace(new, schedule=old.schedule, learned=old.learned, record=record), target)
+    replace(new, schedule=old.schedule, learned=old.learned, record=record).save(target)
 
 
 if __name__ == "__main__":

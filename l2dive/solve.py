@@ -34,7 +34,7 @@ class Solved:
 def solve(config: Config) -> Solved:
     assert config.instance is not None
     target = config.solution
-    diver = None if config.diver is None else Diver(load_diver(config.diver, config.overrides))
+    diver = None if config.diver is None else load_diver(config.diver, config.overrides)
     history = _writable_history(config.history) if config.history else None
     own_settings = dict(read_set_file(config.scip_params)) if config.scip_params else {}
     if target:

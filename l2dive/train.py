@@ -6,7 +6,6 @@ from pathlib import Path
 from pytorch_lightning.utilities import rank_zero_only
 
 from l2dive.config.schema import Config
-from l2dive.diving.diver_file import save_parts
 from l2dive.evaluation.reporting.records import write_record
 from l2dive.evaluation.reporting.tracking import tracking
 from l2dive.learning.build import build_data, build_module, build_trainer, try_settings
@@ -46,7 +45,7 @@ def train(config: Config, output_dir: Path) -> Training | None:
         loss = keep_best_epoch(module, data, folder, config.resume, output_dir)
 
         diver = tuned_diver(module, data, config, loss, folder, output_dir, tracker)
-        save_parts(diver, path := output_dir / "diver.safetensors")
+        diver.save(path := output_dir / "diver.safetensors")
         figures = diver.record["validation"]
         tracker.figures({f"selection/{key}": value for key, value in figures.items()})
         tracker.artifact(path, f"diver-{config.problem.name}", "model")

@@ -11,8 +11,7 @@ from pyscipopt import Model
 
 from l2dive.config.changes import CHANGES
 from l2dive.config.schema import Config
-from l2dive.diving.diver_file import save_parts
-from l2dive.diving.parts import DiverParts
+from l2dive.diving.diver import Diver
 from l2dive.errors import L2DiveError
 from l2dive.evaluation.divers import diver_name, load_diver
 from l2dive.evaluation.reporting.of_tuning import report_calibration, report_trials
@@ -74,7 +73,7 @@ def tune(config: Config, output_dir: Path) -> Path:
         return _save_diver(winner.diver, {"tuning": record}, problem, output_dir, tracker)
 
 
-def _candidates(config: Config, diver: DiverParts | None) -> list[Arm]:
+def _candidates(config: Config, diver: Diver | None) -> list[Arm]:
     if diver:
         return [Arm(changes, diver=with_changes(diver, changes)) for changes in config.tune.candidates]
     rng = np.random.default_rng(config.seed)
@@ -102,7 +101,7 @@ def draw_settings(rng: np.random.Generator) -> Settings:
     return settings
 
 
-def with_changes(diver: DiverParts, changes: str) -> DiverParts:
+def with_changes(diver: Diver, changes: str) -> Diver:
     """`changes` joins names with a plus sign."""
     for name in changes.split("+"):
         if name != "same":
@@ -120,9 +119,9 @@ def _save_settings(settings: Settings, basis: str, problem: str, output_dir: Pat
     return path
 
 
-def _save_diver(diver: DiverParts, record: dict[str, Any], problem: str, output_dir: Path, tracker: Tracker) -> Path:
+def _save_diver(diver: Diver, record: dict[str, Any], problem: str, output_dir: Path, tracker: Tracker) -> Path:
     path = output_dir / "diver.safetensors"
-    save_parts(replace(diver, record={**diver.record, **record}), path)
+    replace(diver, record={**diver.record, **record}).save(path)
     tracker.artifact(path, f"diver-{problem}", "model")
     print(f"Diver: {path}")
     return path

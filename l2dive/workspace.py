@@ -23,7 +23,8 @@ from l2dive.history.memory.memory import Memory
 from l2dive.problems import BUILT_IN
 from l2dive.problems.folder import Folder
 from l2dive.scip import original
-from l2dive.solver.heuristic import Heuristic, include
+from l2dive.solver.heuristic import Heuristic, set_up
+from l2dive.solver.solve import Setup
 
 
 @dataclass(frozen=True)
@@ -83,4 +84,5 @@ def add_searches(memory: Memory | None, model: Model) -> Heuristic:
     """All searches help SCIP with a label. A model whose names the memory does not know is searched without it."""
     is_known = memory is not None and AlignedMemory.of(memory, original.Problem(model)) is not None
     schedule = Schedule(searches=ALL_SEARCHES, time_share=0.8, replace_scip_divers=False)
-    return include(model, Predictor(memory=memory if is_known else None), DiveSettings(rule="unguided"), schedule)
+    predictor = Predictor(memory=memory if is_known else None)
+    return set_up(model, Setup(predictor, DiveSettings(rule="unguided"), schedule))

@@ -5,9 +5,7 @@ os.environ.setdefault("OMP_NUM_THREADS", "1")
 import numpy as np
 import pytest
 
-import l2dive
-from l2dive.diving.diver_file import load_parts
-from l2dive.diving.parts import DiverParts
+from l2dive.diving.diver import Diver
 from tests.support import QUICK
 
 # By the start of their ids. These start processes, train, or solve many models.
@@ -21,7 +19,6 @@ SLOW = (
     "tests/problems/test_generators.py::test_the_verification_optimum",
     "tests/search/test_answers.py",
     "tests/search/test_polish.py::test_it_takes_a_poor_dive",
-    "tests/search/test_polish.py::test_whole_solves",
     "tests/test_installation.py",
 )
 
@@ -42,9 +39,9 @@ def wandb_folders(tmp_path_factory):
 @pytest.fixture(scope="session")
 def random_diver():
     """The set cover diver with its weights replaced by noise."""
-    diver, rng = load_parts("setcover"), np.random.default_rng(0)
+    diver, rng = Diver.load("setcover"), np.random.default_rng(0)
     weights = {name: rng.normal(0, 0.5, array.shape).astype(np.float32) for name, array in diver.weights.items()}
-    return l2dive.Diver(DiverParts(diver.architecture, weights))
+    return Diver(diver.architecture, weights)
 
 
 @pytest.fixture(scope="session")

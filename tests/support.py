@@ -13,10 +13,9 @@ import numpy as np
 import pytest
 from pyscipopt import SCIP_PARAMSETTING, Model, quicksum
 
-import l2dive
 from l2dive.data.graph.bipartite import build_graph
 from l2dive.data.graph.features import Features
-from l2dive.diving.diver_file import load_parts
+from l2dive.diving.diver import Diver
 from l2dive.diving.settings import ALL_SEARCHES
 from l2dive.history.memory.memory import Case, Memory
 from l2dive.history.racing.plan import LearnedSettings, Plan
@@ -132,14 +131,14 @@ def memory_of(models):
 
 def remembering(memory, name="setcover", **schedule):
     """A pretrained diver with this memory, and all searches on."""
-    parts = load_parts(name)
+    parts = Diver.load(name)
     schedule = {"searches": ALL_SEARCHES, "time_share": 0.6, "replace_scip_divers": False, **schedule}
-    return l2dive.Diver(replace(parts, memory=memory, schedule=parts.schedule.updated(**schedule)))
+    return replace(parts, memory=memory, schedule=parts.schedule.updated(**schedule))
 
 
 def with_changes(*changes, family=None, **plan):
     """The set cover diver with these learned settings, for any model unless a family is given."""
-    return l2dive.Diver(replace(load_parts("setcover"), learned=LearnedSettings(family, Plan(changes, **plan))))
+    return replace(Diver.load("setcover"), learned=LearnedSettings(family, Plan(changes, **plan)))
 
 
 def root_lp(model):

@@ -19,7 +19,7 @@ from l2dive.data.graph.bipartite import build_graph
 from l2dive.data.graph.features import Features
 from l2dive.data.graph_store import root_graph
 from l2dive.data.solution_store import SolutionStore
-from l2dive.diving.diver_file import load_parts
+from l2dive.diving.diver import Diver
 from l2dive.diving.settings import DiveSettings, Schedule
 from l2dive.errors import CacheError
 from l2dive.history.memory.aligned import AlignedMemory
@@ -64,7 +64,7 @@ def test_solutions_from_a_newer_release_are_left_untouched(tmp_path, monkeypatch
 @pytest.mark.parametrize("model", ["default", "paper"])
 def test_diver_version_1_still_predicts_what_it_did(model):
     graph, _ = at_root(read_model(V1 / "packing.lp"), root_graph)
-    logits = load_parts(V1 / f"{model}.safetensors").network.logits(graph)
+    logits = Diver.load(V1 / f"{model}.safetensors").network.logits(graph)
     np.testing.assert_allclose(logits[:, 0], json.loads((V1 / "logits.json").read_text())[model], atol=2e-3)
 
 
@@ -135,13 +135,13 @@ def test_a_diver_that_went_on_after_its_first_dives_gets_the_searches(key):
 
 @pytest.mark.parametrize("version", [1, 2, 3])
 def test_the_first_diver_versions_predict_alike(version):
-    diver = load_parts(FIXTURES / f"format{version}" / "default.safetensors")
+    diver = Diver.load(FIXTURES / f"format{version}" / "default.safetensors")
     logits = diver.network.logits(at_root(read_model(V1 / "packing.lp"), root_graph)[0])
     np.testing.assert_allclose(logits[:, 0], json.loads((V1 / "logits.json").read_text())["default"], atol=2e-3)
 
 
 def test_diver_version_4_remembers_what_it_did():
-    parts, model = load_parts(V4 / "default.safetensors"), read_model(V4 / "today.lp")
+    parts, model = Diver.load(V4 / "default.safetensors"), read_model(V4 / "today.lp")
     expected = json.loads((V4 / "expected.json").read_text())
     assert (len(parts.memory), parts.record["calibration"]["chosen"]) == (expected["instances"], expected["chosen"])
     aligned = AlignedMemory.of(parts.memory, Problem(model))
@@ -154,7 +154,7 @@ def test_diver_version_4_remembers_what_it_did():
 
 
 def test_a_network_that_read_the_memory_still_steers_a_good_dive():
-    assert set(migrations.RETIRED_FEATURES) < set(load_parts(V4 / "default.safetensors").architecture.variable_features)
+    assert set(migrations.RETIRED_FEATURES) < set(Diver.load(V4 / "default.safetensors").architecture.variable_features)
     plain, model = read_model(V4 / "today.lp"), read_model(V4 / "today.lp")
     plain.optimize()
     stop_at_root_lp(model)
@@ -177,14 +177,14 @@ def test_diver_version_2():
 def test_diver_version_5_predicts_with_its_own_network_and_features_what_it_did(monkeypatch):
     monkeypatch.syspath_prepend(V5)
     importlib.import_module("own_code")
-    parts, graph = load_parts(V5 / "own.safetensors"), at_root(read_model(V1 / "packing.lp"), root_graph)[0]
+    parts, graph = Diver.load(V5 / "own.safetensors"), at_root(read_model(V1 / "packing.lp"), root_graph)[0]
     assert parts.architecture.own_classes == ["own_code.Net", "own_code.Square", "own_code.Length"]
     logits = parts.network.logits(parts.architecture.own_features.added_to(graph))
     np.testing.assert_allclose(logits[:, 0], json.loads((V5 / "logits.json").read_text()), atol=2e-3)
 
 
 def test_diver_version_6_predicts_what_it_did_at_the_root_and_at_an_incumbent():
-    parts, expected = load_parts(V6 / "default.safetensors"), json.loads((V6 / "expected.json").read_text())
+    parts, expected = Diver.load(V6 / "default.safetensors"), json.loads((V6 / "expected.json").read_text())
     assert (parts.settings.rule, parts.settings.network_weight) == ("bulk", 0.5)
     at_lp = build_graph(Features(root_lp(read_model(V6 / "lots.lp")), scaled=parts.predictor.scales_inputs))
     np.testing.assert_allclose(parts.network.logits(at_lp)[:, 0], expected["at_root"], atol=2e-3)

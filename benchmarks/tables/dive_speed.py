@@ -16,7 +16,7 @@ from benchmarks.shared import instance, seconds, side_by_side
 from benchmarks.work import Row, Work
 from l2dive.data.graph.bipartite import Graph, build_graph
 from l2dive.data.graph.features import Features
-from l2dive.diving.diver_file import load_parts
+from l2dive.diving.diver import Diver
 from l2dive.evaluation.methods import Baseline, Learned, Method, Root
 from l2dive.evaluation.metrics import seconds_to_within
 from l2dive.evaluation.solve_harness import BoundRecorder
@@ -93,7 +93,7 @@ def feature_seconds(model: Model) -> dict[str, float]:
 
 
 def measure(problem: str, index: int) -> Row:
-    diver = load_parts(problem)
+    diver = Diver.load(problem)
     one_dive = replace(diver.settings, dives=1)
     row: Row = {"instance": index, **race(problem, index)}
     methods = {"one_dive": Learned("l2dive", one_dive, diver), "scip_dive": Baseline(PARTS[problem][1], one_dive)}

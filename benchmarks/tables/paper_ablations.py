@@ -7,7 +7,7 @@ import pandas as pd
 from benchmarks.paper import CLASSES, READINGS, SUBJECTS, gap_cell, paper_diver, prepared, train_paper_method
 from benchmarks.shared import side_by_side
 from benchmarks.work import Row, Work
-from l2dive.diving.diver_file import load_parts
+from l2dive.diving.diver import Diver
 from l2dive.evaluation.summary import summarise_dives
 
 PARTS = (*CLASSES, "setcover_plain", "cauctions_plain")
@@ -23,7 +23,7 @@ _CHANGES = {
 
 def run(part: str, work: Work) -> Iterator[Row]:
     name, _, change = part.partition("_")
-    rule = load_parts(paper_diver(name)).settings.rule
+    rule = Diver.load(paper_diver(name)).settings.rule
     if change:
         trained = train_paper_method(change, SUBJECTS[name], work, prepared(name, work, training=True), beliefs=False)
         harness = {"baselines": False, "extra": {change: {"diver": trained, "rule": rule}}}

@@ -9,7 +9,7 @@ import pandas as pd
 from benchmarks.paper import DIVERS, READINGS, SUBJECTS, prepared, train_paper_method
 from benchmarks.shared import markdown
 from benchmarks.work import Row, Work
-from l2dive.diving.diver_file import load_parts, save_parts
+from l2dive.diving.diver import Diver
 from l2dive.evaluation.summary import penalised_gaps
 from l2dive.workspace import Workspace
 
@@ -27,8 +27,8 @@ def run(part: str, work: Work) -> Iterator[Row]:
     best = runs[min(rows, key=lambda row: row["valid_loss"])["rate"]]
     harness = {"split": "valid", "baselines": False, "extra": {rule: {"rule": rule} for rule in READINGS}}
     reading = better_reading(pd.DataFrame(work.evaluate("readings", diver=best, harness=harness, **keys)))
-    diver = load_parts(best)
-    save_parts(replace(diver, settings=diver.settings.updated(rule=reading)), DIVERS / f"{part}-paper.safetensors")
+    diver = Diver.load(best)
+    replace(diver, settings=diver.settings.updated(rule=reading)).save(DIVERS / f"{part}-paper.safetensors")
     yield from ({**row, "reading": reading} for row in rows)
 
 
@@ -47,7 +47,7 @@ def _proven_labels(workspace: Workspace) -> int:
 def _training_figures(run: Path) -> Row:
     losses = pd.read_csv(run / "metrics.csv")["valid/loss"].dropna().reset_index(drop=True)
     return {
-        "instances": load_parts(run).record["trained_on"]["instances"],
+        "instances": Diver.load(run).record["trained_on"]["instances"],
         "epochs": len(losses),
         "best_epoch": losses.idxmin() + 1,
         "valid_loss": losses.min(),

@@ -1,8 +1,7 @@
 """A diver as the config names it: the file's settings, with the user's laid over them."""
 
 from l2dive.config.schema import Config, Overrides
-from l2dive.diving.diver_file import load_parts, pretrained_names
-from l2dive.diving.parts import DiverParts
+from l2dive.diving.diver import Diver, pretrained_names
 from l2dive.diving.rule import find_rule
 from l2dive.diving.settings import settings_read_by
 from l2dive.errors import ConfigError
@@ -17,8 +16,8 @@ def diver_name(config: Config) -> str:
     return config.diver or config.problem.name
 
 
-def load_diver(name_or_path: str, overrides: Overrides) -> DiverParts:
-    diver = with_overrides(load_parts(name_or_path), overrides)
+def load_diver(name_or_path: str, overrides: Overrides) -> Diver:
+    diver = with_overrides(Diver.load(name_or_path), overrides)
     rule = diver.settings.rule
     idle = {key for key, value in overrides.settings.items() if value is not None} - settings_read_by(rule)
     if idle and overrides.rule == "auto":  # The config has refused those of a rule that it names.
@@ -26,7 +25,7 @@ def load_diver(name_or_path: str, overrides: Overrides) -> DiverParts:
     return diver
 
 
-def with_overrides(diver: DiverParts, overrides: Overrides) -> DiverParts:
+def with_overrides(diver: Diver, overrides: Overrides) -> Diver:
     """All code that the result names is imported by now, so workers may import it too."""
     import_named(overrides)
     diver = diver.overridden({"rule": overrides.rule, **overrides.settings}, overrides.schedule)

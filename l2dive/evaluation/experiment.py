@@ -11,7 +11,7 @@ from l2dive.data.collector import Collected
 from l2dive.data.parallel.map import Pool
 from l2dive.data.remembering import Remembering
 from l2dive.diving.baselines import TRIVIAL_DIVERS
-from l2dive.diving.parts import DiverParts
+from l2dive.diving.diver import Diver
 from l2dive.errors import ConfigError
 from l2dive.evaluation.divers import load_diver, with_overrides
 from l2dive.evaluation.methods import (
@@ -71,7 +71,7 @@ def runner_of(config: Config, work: Workspace, pool: Pool, folder: Path) -> Benc
     )
 
 
-def entrants_of(config: Config, diver: DiverParts, work: Workspace, pool: Pool) -> Sequence[Entrant]:
+def entrants_of(config: Config, diver: Diver, work: Workspace, pool: Pool) -> Sequence[Entrant]:
     if config.harness.name == "dive":
         return dive_methods(config.harness, diver, config.overrides)
     past = diver.memory
@@ -81,7 +81,7 @@ def entrants_of(config: Config, diver: DiverParts, work: Workspace, pool: Pool) 
     return solve_arms(config.harness, diver, past, config.workers)
 
 
-def dive_methods(harness: Harness, diver: DiverParts, overrides: Overrides) -> list[Method]:
+def dive_methods(harness: Harness, diver: Diver, overrides: Overrides) -> list[Method]:
     """Ours comes first. It and its control run with one dive, as the baselines do, and with as many as are set."""
     name = "l2dive" if overrides.rule == "auto" else f"l2dive-{overrides.rule.rpartition('.')[2]}"
     one_dive = replace(diver.settings, dives=1)
@@ -113,7 +113,7 @@ def _is_wanted(baseline: str, harness: Harness) -> bool:
     return harness.baselines if isinstance(harness.baselines, bool) else baseline in harness.baselines
 
 
-def solve_arms(harness: Harness, diver: DiverParts, past: Memory | None, workers: int = 1) -> list[Arm]:
+def solve_arms(harness: Harness, diver: Diver, past: Memory | None, workers: int = 1) -> list[Arm]:
     """`past` is for the warm start. Every arm that can use more than one core gets `workers`."""
     for name in PEERS.keys() & harness.arms:
         if importlib.util.find_spec(package := PEERS[name].package) is None:
@@ -142,7 +142,7 @@ def solve_arms(harness: Harness, diver: DiverParts, past: Memory | None, workers
     return chosen
 
 
-def _drawing_on(diver: DiverParts, *, network: bool, memory: bool) -> DiverParts:
+def _drawing_on(diver: Diver, *, network: bool, memory: bool) -> Diver:
     """With nothing to predict by, it dives with the settings that were chosen for the control."""
     predicts = network or (memory and diver.memory)
     settings = diver.settings if predicts else control_for(diver, diver.settings)

@@ -8,8 +8,8 @@ from pyscipopt import Model
 
 from l2dive.data.solution_store import Solutions
 from l2dive.diving.baselines import PAPER_DIVERS, baseline
+from l2dive.diving.diver import Diver
 from l2dive.diving.loop import Dives
-from l2dive.diving.parts import DiverParts
 from l2dive.diving.prediction import Prediction
 from l2dive.diving.predictor import Predictor
 from l2dive.diving.report import Report
@@ -69,7 +69,7 @@ class Method:
 
 @dataclass(frozen=True)
 class Learned(Method):
-    diver: DiverParts
+    diver: Diver
 
     def predictor(self, root: Root) -> Predictor:
         predictor = self.diver.unaware_of(root.content_hash).predictor
@@ -132,7 +132,7 @@ def scip_divers(one_dive: DiveSettings) -> list[Method]:
     return [method for pair in pairs for method in pair]
 
 
-def control_for(diver: DiverParts, settings: DiveSettings) -> DiveSettings:
+def control_for(diver: Diver, settings: DiveSettings) -> DiveSettings:
     """The no-model rule that did best on validation, at the budget of `settings`.
 
     On a big-M family it keeps the depth that was chosen for it, as it needs far more steps than a network does.

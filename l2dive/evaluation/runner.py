@@ -74,8 +74,6 @@ class BenchmarkRunner:
             log.warning("%s failed on %s: %s", row["method"], row["instance"], row["error"])
         return rows
 
-    dive = run
-
     def skip(self, entrants: Sequence[Entrant], skipped: Sequence[Skipped]) -> list[Row]:
         return [row for entry in skipped for seed in self.seeds for row in _not_run(entrants, entry, seed, "skipped")]
 

@@ -10,7 +10,6 @@ import numpy as np
 from pyscipopt import SCIP_EVENTTYPE, SCIP_PARAMSETTING, Eventhdlr, Model
 
 from l2dive.diving.diver import Diver
-from l2dive.diving.parts import DiverParts
 from l2dive.diving.settings import Schedule
 from l2dive.errors import InstanceError
 from l2dive.evaluation.best_solutions import BestSolutions
@@ -43,7 +42,7 @@ class Arm:
     settings: Settings = field(default_factory=dict)
     scip_divers: bool = True
     is_aggressive: bool = False
-    diver: DiverParts | None = None
+    diver: Diver | None = None
     past: Memory | None = None
     """For a warm start."""
     is_oracle: bool = False
@@ -150,11 +149,11 @@ def _end_of(trace: Sequence[Point]) -> Row:
     return {"seconds": seconds, "objective": primal, "dual_bound": dual}
 
 
-def _attach(model: Model, diver: DiverParts, seed: int, workers: int) -> Heuristic:
+def _attach(model: Model, diver: Diver, seed: int, workers: int) -> Heuristic:
     """Names the rule and searches again, as a worker has not yet imported those that the job has accepted."""
     schedule = {"searches": diver.schedule.searches, "use_network": diver.schedule.use_network}
     rule = diver.settings.rule
-    return attach(model, Diver(diver), rule=rule, schedule=schedule, seed=seed, strict=True, workers=workers)
+    return attach(model, diver, rule=rule, schedule=schedule, seed=seed, strict=True, workers=workers)
 
 
 def _add_warm_start(model: Model, past: Memory) -> None:

@@ -20,7 +20,7 @@ from l2dive.data.examples import is_mostly_continuous
 from l2dive.data.graph.architecture import Architecture
 from l2dive.data.graph.bipartite import INCUMBENT_FEATURES
 from l2dive.data.labels import Labels
-from l2dive.diving.diver_file import load_parts
+from l2dive.diving.diver import Diver
 from l2dive.errors import ConfigError, L2DiveError
 from l2dive.evaluation.reporting.logger_check import is_wandb
 from l2dive.learning.architectures import load_weights
@@ -57,7 +57,7 @@ def build_module(config: Config, data: DiverDataModule | None = None) -> DiverMo
             checkpoint = read_checkpoint(Path(config.resume or config.init_from or "").expanduser())
             module.network.load_state_dict(network_weights(checkpoint))
         elif config.init_from:
-            load_weights(module.network, module.architecture, load_parts(config.init_from).weights)
+            load_weights(module.network, module.architecture, Diver.load(config.init_from).weights)
     except RuntimeError:
         key = "resume" if config.resume else "init_from"
         raise ConfigError(f"{key}: its weights do not fit '{module.architecture.network_name}' as it is now") from None

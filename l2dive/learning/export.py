@@ -6,8 +6,7 @@ from typing import Any
 
 from l2dive.config.schema import Config
 from l2dive.data.remembering import Remembering
-from l2dive.diving.diver import parts_of
-from l2dive.diving.parts import DiverParts
+from l2dive.diving.diver import Diver
 from l2dive.evaluation.divers import with_overrides
 from l2dive.evaluation.reporting.of_tuning import report_calibration, report_choice
 from l2dive.evaluation.reporting.tracking import Tracker
@@ -28,7 +27,7 @@ def tuned_diver(
     folder: Path,
     output_dir: Path,
     tracker: Tracker,
-) -> DiverParts:
+) -> Diver:
     """Dives on validation instances choose how it dives, and then whole solves choose the rest."""
     given = replace(config.overrides, rule=config.rule_to_train)
     training = data.examples["train"]
@@ -39,7 +38,7 @@ def tuned_diver(
         cache = data.work.cache
         solved = [*data.solved["train"].solved, *data.solved["valid"].solved]
         memory = Remembering(config.memory, cache, pool).memory_for_diver(solved)
-        diver = with_overrides(replace(parts_of(module.to_diver()), memory=memory), given)
+        diver = with_overrides(replace(module.to_diver(), memory=memory), given)
 
         runner = BenchmarkRunner(cache, pool, config.harness_time_limit, [config.seed], ResumeCache(folder))
         diving = replace(runner, dive_limit=config.selection.dive_seconds)

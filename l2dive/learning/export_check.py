@@ -11,14 +11,14 @@ from torch_geometric.data import Batch
 
 from l2dive.data.graph.architecture import Architecture
 from l2dive.data.graph.bipartite import FeatureTable, Graph
+from l2dive.diving.diver import Diver
 from l2dive.diving.own_network import own_class
-from l2dive.diving.parts import DiverParts
 from l2dive.errors import L2DiveError
 from l2dive.learning.architectures import BUILT_IN
 from l2dive.learning.sample import to_sample
 
 
-def check_export(network: nn.Module, parts: DiverParts) -> None:
+def check_export(network: nn.Module, parts: Diver) -> None:
     architecture = parts.architecture
     named = own_class(architecture) if architecture.network else BUILT_IN[architecture.kind]
     if type(network) is not named:

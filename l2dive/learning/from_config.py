@@ -12,7 +12,7 @@ from l2dive.config.objects import build, build_later, taken_by
 from l2dive.config.schema import Config
 from l2dive.data.graph.architecture import DEFAULT_ARCHITECTURE, Architecture
 from l2dive.data.graph.bipartite import INCUMBENT_FEATURES, feature_names
-from l2dive.diving.diver_file import load_parts
+from l2dive.diving.diver import Diver
 from l2dive.errors import ConfigError
 from l2dive.evaluation.divers import import_named
 from l2dive.learning.checkpoints import read_checkpoint
@@ -104,7 +104,7 @@ def _may_learn_from_incumbents(config: Config) -> bool:
 def _stored_in(source: str | Path) -> Architecture:
     if isinstance(source, Path) or is_checkpoint(source):
         return Architecture(**read_checkpoint(Path(source).expanduser())["hyper_parameters"]["architecture"])
-    return load_parts(source).architecture
+    return Diver.load(source).architecture
 
 
 def _shape(architecture: Architecture, config: Config) -> tuple[Any, ...]:

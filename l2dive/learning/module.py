@@ -16,9 +16,8 @@ from torch.optim.lr_scheduler import LRScheduler, ReduceLROnPlateau
 
 from l2dive.config.compose import load_config
 from l2dive.data.graph.architecture import Architecture
-from l2dive.diving.diver import Diver, parts_of
+from l2dive.diving.diver import Diver
 from l2dive.diving.own_network import checked_logits
-from l2dive.diving.parts import DiverParts
 from l2dive.diving.rule import find_rule
 from l2dive.diving.settings import DiveSettings
 from l2dive.learning.architectures import architecture_of, describe, load_weights, network_of, weights_of
@@ -130,14 +129,14 @@ class DiverModule(pl.LightningModule):
         if rule:
             find_rule(rule)
         settings = DiveSettings().updated(rule=rule or self.rule)
-        parts = DiverParts(self.architecture, weights_of(self.network, self.architecture), settings)
+        parts = Diver(self.architecture, weights_of(self.network, self.architecture), settings)
         check_export(self.network, parts)
-        return Diver(parts)
+        return parts
 
     @classmethod
     def from_diver(cls, diver: "str | os.PathLike[str] | Diver", **arguments: Any) -> Self:
         """A diver's network and rule, to fine-tune. The other arguments are those of the constructor."""
-        parts = parts_of(diver)
+        parts = Diver.load(diver)
         module = cls(parts.architecture, **{"rule": parts.settings.rule, **arguments})
         load_weights(module.network, module.architecture, parts.weights)
         return module

@@ -5,7 +5,6 @@ from typing import Any
 import pytorch_lightning as pl
 
 from l2dive.data.parallel.local import LocalPool
-from l2dive.diving.diver import parts_of
 from l2dive.evaluation.methods import Learned
 from l2dive.evaluation.results import results_table
 from l2dive.evaluation.runner import BenchmarkRunner
@@ -32,8 +31,8 @@ class DiveGapMonitor(pl.Callback):
         runner = BenchmarkRunner(
             work.cache, self._pool, _SECONDS_FOR_AN_INSTANCE, [work.seed], dive_limit=self.dive_seconds
         )
-        diver = parts_of(pl_module.to_diver())
-        rows = runner.dive([Learned("l2dive", diver.settings, diver)], validation.instances[: self.instances])
+        diver = pl_module.to_diver()
+        rows = runner.run([Learned("l2dive", diver.settings, diver)], validation.instances[: self.instances])
         for gap in penalised_gaps(results_table(rows, validation.known)):
             pl_module.log("valid/dive_gap_percent", 100 * gap, rank_zero_only=True)
 

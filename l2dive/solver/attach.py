@@ -8,7 +8,7 @@ from typing import Any
 
 from pyscipopt import SCIP_STAGE, Model
 
-from l2dive.diving.diver import Diver, parts_of
+from l2dive.diving.diver import Diver
 from l2dive.errors import ConfigError, L2DiveError
 from l2dive.history.history import History
 from l2dive.solver.heuristic import Heuristic, set_up
@@ -75,7 +75,7 @@ def attach_with(
     scip_settings: bool = True,
 ) -> Heuristic:
     """`how` and `when` may have any keys of `DiveSettings` and of `Schedule`."""
-    parts = (UNTRAINED if isinstance(diver, History) else parts_of(diver)).overridden(how, when)
+    parts = (UNTRAINED if isinstance(diver, History) else Diver.load(diver)).overridden(how, when)
     setup = Setup(
         parts.predictor,
         parts.settings,

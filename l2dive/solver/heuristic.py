@@ -11,9 +11,7 @@ from typing import Any
 
 from pyscipopt import SCIP_HEURTIMING, SCIP_RESULT, Heur, Model
 
-from l2dive.diving.predictor import Predictor
 from l2dive.diving.rule import find_rule
-from l2dive.diving.settings import DiveSettings, Schedule
 from l2dive.errors import L2DiveError
 from l2dive.history.racing.plan import Attempt
 from l2dive.scip.capi import address_of, functions
@@ -193,12 +191,6 @@ class Heuristic(ShieldedPlugIn, Heur):  # type: ignore[misc]
             log.warning(
                 "L2Dive failed and is now off; the solve goes on without it. %s: %s", type(error).__name__, error
             )
-
-
-def include(
-    model: Model, predictor: Predictor, settings: DiveSettings, schedule: Schedule, *, strict: bool = False
-) -> Heuristic:
-    return set_up(model, Setup(predictor, settings, schedule, strict=strict))
 
 
 def set_up(model: Model, setup: Setup) -> Heuristic:

@@ -10,7 +10,7 @@ import pandas as pd
 import psutil
 import pytest
 
-from l2dive.diving.diver_file import load_parts
+from l2dive.diving.diver import Diver
 from tests.support import QUICK_OVERRIDES, cli, finish, start, wait_until
 
 COMMON = ["experiment=smoke", "logger=none", "parallel.workers=1", "data_dir=cache", *QUICK_OVERRIDES]
@@ -66,7 +66,7 @@ def test_training_resumes_to_the_same_weights(tmp_path, how):
     assert pd.read_csv(tmp_path / "resumed" / "metrics.csv").epoch.max() == 39
     if how == signal.SIGKILL:
         cli(*train, "hydra.run.dir=whole", cwd=tmp_path)
-        assert load_parts(tmp_path / "resumed").identity == load_parts(tmp_path / "whole").identity
+        assert Diver.load(tmp_path / "resumed").identity == Diver.load(tmp_path / "whole").identity
 
 
 @pytest.mark.parametrize(("harness", "how"), [("dive", signal.SIGINT), ("solve", signal.SIGKILL)])

@@ -7,7 +7,7 @@ import pytest
 import yaml
 from wandb.proto.wandb_internal_pb2 import Record
 
-from l2dive.diving.diver_file import load_parts
+from l2dive.diving.diver import Diver
 from tests.support import QUICK_OVERRIDES, cli
 
 SMOKE = ["experiment=smoke", "parallel.workers=1", "hydra.sweep.dir=sweep"]
@@ -112,7 +112,7 @@ def test_ddp_in_a_sweep_runs_each_job_once_and_logs_on_rank_0(tmp_path):
         assert read_offline_run(tmp_path / "sweep" / job)["logged"].count("valid/loss") == 2
         # Three batches make two steps an epoch on two ranks.
         assert pd.read_csv(tmp_path / "sweep" / job / "metrics.csv").step.max() <= 4
-    assert load_parts(tmp_path / "sweep" / "0").identity != load_parts(tmp_path / "sweep" / "1").identity
+    assert Diver.load(tmp_path / "sweep" / "0").identity != Diver.load(tmp_path / "sweep" / "1").identity
 
 
 def test_a_failed_job_leaves_the_summary_of_the_others_and_none_of_an_earlier_sweep(tmp_path):
@@ -125,4 +125,4 @@ def test_a_failed_job_leaves_the_summary_of_the_others_and_none_of_an_earlier_sw
 def test_training_under_joblib_with_loader_workers(tmp_path):
     arguments = ["hydra/launcher=joblib", "hydra.launcher.n_jobs=2", "data.loader_workers=1", "logger=none"]
     cli("train", "-m", *arguments, *QUICK_OVERRIDES, *SMOKE, *NO_DIVES, cwd=tmp_path)
-    assert load_parts(tmp_path / "sweep" / "0").weights
+    assert Diver.load(tmp_path / "sweep" / "0").weights

@@ -11,7 +11,7 @@ from pyscipopt import Model
 from safetensors import safe_open
 
 import l2dive
-from l2dive.diving.diver_file import PRETRAINED, load_parts, pretrained_names
+from l2dive.diving.diver import PRETRAINED, Diver, pretrained_names
 from l2dive.diving.settings import Schedule
 from l2dive.history.racing.family import FamilyShape
 from l2dive.scip.settings import stop_at_root_lp
@@ -48,7 +48,7 @@ def test_pretrained_divers_are_small_and_find_solutions(name):
 def test_saving_loses_nothing(tmp_path):
     l2dive.Diver.load("setcover").save(tmp_path / "diver.safetensors")
     assert l2dive.Diver.load(tmp_path).metadata == l2dive.Diver.load("setcover").metadata
-    assert load_parts(tmp_path).identity == load_parts("setcover").identity
+    assert Diver.load(tmp_path).identity == Diver.load("setcover").identity
 
 
 @pytest.mark.parametrize(
@@ -108,7 +108,7 @@ def test_a_missing_file_lists_the_pretrained_names():
 
 @pytest.mark.parametrize("name", ["setcover", "facilities"])
 def test_a_setting_changes_only_what_it_names(name):
-    diver = load_parts(name)
+    diver = Diver.load(name)
     more_dives = diver.overridden({"dives": 4, "max_depth": None, "rule": "auto"}, {})
     assert more_dives.settings == replace(diver.settings, dives=4)
     assert (more_dives.schedule, more_dives.learned) == (diver.schedule, diver.learned)
@@ -118,10 +118,10 @@ def test_a_setting_changes_only_what_it_names(name):
 
 def stats_of_plain_diver(**keywords):
     """Its calibration chose neither a search nor the network."""
-    diver = replace(load_parts("setcover"), schedule=Schedule(searches=(), use_network=False))
+    diver = replace(Diver.load("setcover"), schedule=Schedule(searches=(), use_network=False))
     model = tiny("setcover", 1)
     stop_at_root_lp(model)
-    stats = l2dive.attach(model, l2dive.Diver(diver), strict=True, **keywords).stats
+    stats = l2dive.attach(model, diver, strict=True, **keywords).stats
     model.optimize()
     return stats
 
@@ -218,9 +218,9 @@ def test_a_description_beyond_the_limits_is_refused(tmp_path, edit, cause):
 
 @pytest.mark.parametrize("shape", [(9000,), (0, 10**9), (100, 1, 1)])
 def test_a_small_layer_that_would_compute_a_huge_one_is_refused(tmp_path, shape):
-    diver = load_parts("setcover")
+    diver = Diver.load("setcover")
     weights = {**diver.weights, "head.0.bias": np.zeros(shape, np.float32)}
-    l2dive.Diver(replace(diver, weights=weights)).save(tmp_path / "diver.safetensors")
+    replace(diver, weights=weights).save(tmp_path / "diver.safetensors")
     with pytest.raises(l2dive.L2DiveError, match=r"limit of (8192 inputs or outputs|2 dimensions) in head.0.bias"):
         l2dive.Diver.load(tmp_path)
 

@@ -12,7 +12,7 @@ from l2dive.data.graph.bits import decode
 from l2dive.data.graph.hubs import hubs_of
 from l2dive.data.graph_store import root_graph
 from l2dive.diving.bulk_rule import Bulk
-from l2dive.diving.diver_file import load_parts
+from l2dive.diving.diver import Diver
 from l2dive.diving.guided_rule import Guided, Unguided
 from l2dive.diving.loop import Dives
 from l2dive.diving.paper_rules import Confidence, Dual, DualAmongFractional, violates_complementary_slackness
@@ -126,7 +126,7 @@ def test_max_c_and_min_minus_c_give_the_same_dive(rule):
 def test_a_setting_that_a_rule_does_not_read_leaves_its_dives_as_they_are(rule):
     def dive(settings):
         def visit(model):
-            report = Learned("dive", settings, load_parts("cauctions")).run(Root(model, LpHandle(model), None, 0))
+            report = Learned("dive", settings, Diver.load("cauctions")).run(Root(model, LpHandle(model), None, 0))
             return model.getPrimalbound(), report.lp_solves, report.lp_iterations
 
         return at_root(random_packing(2).model(), visit)
@@ -143,7 +143,7 @@ def test_a_setting_that_a_rule_does_not_read_leaves_its_dives_as_they_are(rule):
 def test_predictions_follow_a_permutation_of_the_variables():
     def by_name(order):
         graph, origins = at_root(random_packing(3).model(order, presolve=False), root_graph)
-        return load_parts("cauctions").network.logits(graph)[np.argsort(origins.index), 0], origins.index
+        return Diver.load("cauctions").network.logits(graph)[np.argsort(origins.index), 0], origins.index
 
     (plain, columns), (shuffled, other_columns) = by_name(None), by_name(np.random.default_rng(0).permutation(60))
     assert (columns != other_columns).any()

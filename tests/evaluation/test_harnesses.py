@@ -11,8 +11,7 @@ from l2dive.data.cache import Cache
 from l2dive.data.collector import Collector
 from l2dive.data.solution_store import SolutionStore
 from l2dive.diving.baselines import TRIVIAL_DIVERS
-from l2dive.diving.diver import parts_of
-from l2dive.diving.diver_file import load_parts
+from l2dive.diving.diver import Diver
 from l2dive.diving.settings import DiveSettings
 from l2dive.evaluation.best_solutions import BestSolutions
 from l2dive.evaluation.dive_harness import DiveHarness
@@ -73,7 +72,7 @@ def test_every_baseline_dives_and_the_oracle_reaches_the_optimum(tmp_path):
 
 
 def test_a_fork_dives_exactly_as_attach_does_in_a_fresh_model(tmp_path):
-    instance, diver = as_instance(tiny("setcover"), tmp_path / "a.lp"), load_parts("setcover")
+    instance, diver = as_instance(tiny("setcover"), tmp_path / "a.lp"), Diver.load("setcover")
     rows, _ = dive_rows([*scip_divers(ONE_DIVE), Learned("l2dive", diver.settings, diver)], instance, tmp_path)
     model = read_model(instance.path)
     stop_at_root_lp(model)
@@ -131,7 +130,7 @@ def test_the_oracle_arm_starts_at_the_best_solution_that_another_arm_found(poorl
 
 def test_an_interrupted_run_is_taken_up_only_for_entrants_that_are_unchanged(poorly_known):
     instance, _, runner = poorly_known
-    diver = load_parts("cauctions")
+    diver = Diver.load("cauctions")
     other = replace(diver, weights={name: 0 * array for name, array in diver.weights.items()})
     arm = Arm("a", settings={"limits/nodes": 1}, diver=diver)
     runner = replace(runner, seeds=[0])
@@ -195,6 +194,6 @@ def test_a_warm_start_begins_at_a_past_solution_but_never_at_the_instances_own(t
 
     own = replace(memory, sources=[instance.content_hash[:12]])
     assert starts_at_optimum(past=memory)
-    assert starts_at_optimum(diver=parts_of(remembering(memory, time_share=0, searches=["replay"])))
+    assert starts_at_optimum(diver=Diver.load(remembering(memory, time_share=0, searches=["replay"])))
     assert not starts_at_optimum(past=own)
-    assert not starts_at_optimum(diver=parts_of(remembering(own, time_share=0, searches=["replay"])))
+    assert not starts_at_optimum(diver=Diver.load(remembering(own, time_share=0, searches=["replay"])))

@@ -4,7 +4,7 @@ import pytest
 
 from l2dive.config.compose import load_config
 from l2dive.data.solution_store import SolutionStore
-from l2dive.diving.diver import parts_of
+from l2dive.diving.diver import Diver
 from l2dive.evaluation.best_solutions import BestSolutions
 from l2dive.evaluation.divers import with_overrides
 from l2dive.evaluation.experiment import solve_arms
@@ -25,7 +25,7 @@ def solve(tmp_path):
 
 def settings_arm(**keys):
     config = load_config("evaluate", harness={"name": "solve", "arms": ["settings"]}, **keys)
-    (arm,) = solve_arms(config.harness, with_overrides(parts_of(with_changes(*CHANGES)), config.overrides), None, 2)
+    (arm,) = solve_arms(config.harness, with_overrides(Diver.load(with_changes(*CHANGES)), config.overrides), None, 2)
     return arm
 
 

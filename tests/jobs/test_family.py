@@ -12,7 +12,7 @@ from l2dive.data.collector import Collector
 from l2dive.data.options import Memory
 from l2dive.data.parallel.local import LocalPool
 from l2dive.data.remembering import Remembering
-from l2dive.diving.diver_file import load_parts
+from l2dive.diving.diver import Diver
 from l2dive.io.reader import DEFAULT_LIMITS
 from tests.support import as_instance, tiny
 
@@ -64,7 +64,7 @@ def test_train_then_all_arms(family, tmp_path, capsys):
 
 def test_solutions_can_be_kept_out_of_the_file(family, tmp_path):
     keys = {"memory": {"keep": False}, "calibration": {"instances": 0}, "selection": {"instances": 0}}
-    parts = load_parts(l2dive.train(**family, **keys, output_dir=tmp_path).diver)
+    parts = Diver.load(l2dive.train(**family, **keys, output_dir=tmp_path).diver)
     assert parts.memory is None
     assert parts.arrays.keys() == parts.weights.keys()
 

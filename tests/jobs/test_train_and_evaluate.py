@@ -8,7 +8,7 @@ from pyscipopt import Model
 
 import l2dive
 from l2dive.data.solution_store import SolutionStore
-from l2dive.diving.diver_file import load_parts
+from l2dive.diving.diver import Diver
 from l2dive.learning.checkpoints import read_checkpoint
 from tests.support import AWKWARD, FIXTURES, as_instance, random_milp, write_covers
 
@@ -23,7 +23,7 @@ def test_train_then_evaluate(quick, tmp_path, capsys):
     assert metrics["valid/dive_gap_percent"].count() == 4
     assert training.validation_loss == pytest.approx(metrics["valid/loss"].min())
     best = read_checkpoint(tmp_path / "train" / "checkpoints" / "best.ckpt")["state_dict"]
-    diver = load_parts(training.diver)
+    diver = Diver.load(training.diver)
     assert (diver.weights["head.0.weight"] == best["network.head.0.weight"].numpy()).all()
     tried = pd.read_csv(tmp_path / "train" / "validation.csv")
     assert training.validation_gap_percent == pytest.approx(
@@ -122,14 +122,14 @@ def test_tune_then_all_arms(quick, tmp_path):
 
 def test_tuning_a_diver_stores_the_winner(quick, tmp_path):
     tune = {"target": "diver", "candidates": ["beside+single", "beside+short"]}
-    diver = load_parts(l2dive.tune(**quick, tune=tune, dive={"noise": 0.25}, output_dir=tmp_path))
-    described, results = diver.description, pd.read_csv(tmp_path / "results.csv")
+    diver = Diver.load(l2dive.tune(**quick, tune=tune, dive={"noise": 0.25}, output_dir=tmp_path))
+    described, results = diver.metadata, pd.read_csv(tmp_path / "results.csv")
     assert described["tuning"]["means"] == pytest.approx(dict(results.groupby("method").primal_dual_integral.mean()))
     assert (
         described["settings"]["max_depth"] == {"beside+single": 100, "beside+short": 4}[described["tuning"]["chosen"]]
     )
     assert (described["settings"]["noise"], described["schedule"]["replace_scip_divers"]) == (0.25, False)
-    assert diver.identity == load_parts("setcover").identity
+    assert diver.identity == Diver.load("setcover").identity
     assert results.instance.str.contains("valid").all()
 
 

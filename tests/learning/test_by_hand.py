@@ -10,7 +10,7 @@ from torch_geometric import transforms
 from torch_geometric.data import HeteroData
 
 import l2dive
-from l2dive.diving.diver import parts_of
+from l2dive.diving.diver import Diver
 from l2dive.learning import DiverDataModule, DiverModule, PaperGNN, ResidualGNN
 from l2dive.problems import CombinatorialAuctions, FacilityLocation, Folder, SetCover, Several
 from tests.support import FIXTURES, QUICK, root_graph, tiny, write_covers
@@ -123,12 +123,12 @@ def test_a_folder_whose_validation_instance_is_too_easy_borrows_one(data_of, tmp
 
 @pytest.mark.parametrize("source", ["setcover", "lot_sizing", FIXTURES / "format1" / "paper.safetensors"], ids=str)
 def test_a_diver_comes_back_with_its_weights_and_can_be_trained(source, data_of, trainer):
-    module, stored = DiverModule.from_diver(source), parts_of(source)
+    module, stored = DiverModule.from_diver(source), Diver.load(source)
     graph = root_graph(tiny("cauctions"))
-    np.testing.assert_array_equal(parts_of(module.to_diver()).network.logits(graph), stored.network.logits(graph))
+    np.testing.assert_array_equal(module.to_diver().network.logits(graph), stored.network.logits(graph))
     assert module.rule == stored.settings.rule
     trainer.fit(module, data_of())
-    tuned = parts_of(module.to_diver()).weights
+    tuned = module.to_diver().weights
     assert not np.array_equal(tuned["head.0.weight"], stored.weights["head.0.weight"])
     assert all(np.array_equal(tuned[name], stored.weights[name]) for name in tuned if "scores" in name)
 

@@ -10,7 +10,7 @@ import torch
 
 import l2dive
 from l2dive.config.compose import load_config
-from l2dive.diving.diver_file import load_parts
+from l2dive.diving.diver import Diver
 from l2dive.learning.build import build_trainer
 from l2dive.learning.checkpoints import read_checkpoint
 from tests.support import FIXTURES
@@ -119,7 +119,7 @@ def test_a_bad_setting_fails_before_any_label(train, tmp_path, keys, message):
 def test_other_settings_of_lightning_end_in_a_diver(train, keys):
     training = train(**keys)
     assert np.isfinite(training.validation_loss)
-    assert load_parts(training.diver).weights
+    assert Diver.load(training.diver).weights
 
 
 def test_the_profiler_reports(train, caplog):
@@ -144,7 +144,7 @@ def test_an_interrupted_run_ends_with_the_same_weights_even_with_dropout(train):
     calls |= {"epochs": 0, "stop_at": 3}
     with pytest.raises(KeyboardInterrupt):
         train("resumed", **keys)
-    assert load_parts(train("resumed", **keys).diver).identity == load_parts(whole.diver).identity
+    assert Diver.load(train("resumed", **keys).diver).identity == Diver.load(whole.diver).identity
     assert calls["epochs"] == 5
 
 
@@ -156,8 +156,8 @@ def test_resuming_changes_nothing_and_leaves_the_hosts_state(train, model):
     state, threads = torch.get_rng_state(), torch.get_num_threads()
     whole, half = trained("whole", 4), trained("half", 2)
     rest = trained("rest", 4, resume=last_of(half))
-    assert load_parts(half.diver).identity != load_parts(whole.diver).identity == load_parts(rest.diver).identity
-    assert load_parts(trained("again", 4, resume=last_of(rest)).diver).identity == load_parts(whole.diver).identity
+    assert Diver.load(half.diver).identity != Diver.load(whole.diver).identity == Diver.load(rest.diver).identity
+    assert Diver.load(trained("again", 4, resume=last_of(rest)).diver).identity == Diver.load(whole.diver).identity
     assert torch.get_rng_state().equal(state)
     assert torch.get_num_threads() == threads
 
@@ -175,7 +175,7 @@ def test_resuming_on_other_data_needs_an_epoch_and_takes_the_new_settings(train,
     (group,) = best["optimizer_states"][0]["param_groups"]
     assert (best["epoch"], group["weight_decay"], group["initial_lr"]) == (2, 0.25, 1e-3)
     assert best["optimizer_states"][0]["state"][0]["step"] == best["global_step"]
-    assert load_parts(new.diver).architecture == load_parts(old.diver).architecture
+    assert Diver.load(new.diver).architecture == Diver.load(old.diver).architecture
 
 
 def test_a_checkpoint_of_the_first_version_resumes(train):
@@ -190,7 +190,7 @@ def test_fine_tuning_starts_from_the_weights_of_a_diver_or_a_checkpoint(train, t
     shutil.copy(FIXTURES / "format6" / "best.ckpt", tmp_path)
     for source, diver in (("setcover", "setcover"), (tmp_path / "best.ckpt", FIXTURES / "format6/default.safetensors")):
         training = train(init_from=source, model={"lr": 1e-4})
-        change = load_parts(training.diver).weights["head.0.weight"] - load_parts(diver).weights["head.0.weight"]
+        change = Diver.load(training.diver).weights["head.0.weight"] - Diver.load(diver).weights["head.0.weight"]
         assert 0 < np.abs(change).max() < 1e-3
         assert metrics(training).epoch.tolist() == [0, 1]
 
@@ -224,7 +224,7 @@ def test_the_weights_do_not_depend_on_the_validation_split(train):
 @pytest.mark.parametrize(("problem", "rounds"), [("cauctions", 3), ("facilities", 6)])
 def test_mostly_continuous_families_get_twice_the_rounds(train, problem, rounds):
     training = train(problem={"name": problem, "train": 3, "valid": 1}, collect={"time_limit": 60})
-    assert load_parts(training.diver).architecture.rounds == rounds
+    assert Diver.load(training.diver).architecture.rounds == rounds
 
 
 def test_a_lone_slurm_task_spawns_its_devices(monkeypatch, tmp_path):

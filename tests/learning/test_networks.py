@@ -8,7 +8,6 @@ from torch_geometric.data import Batch
 
 from l2dive.data.graph.architecture import LARGEST_SCORE, Architecture
 from l2dive.data.graph.bipartite import FeatureTable
-from l2dive.diving.diver import parts_of
 from l2dive.learning.edge_sums import fused_propagate
 from l2dive.learning.module import DiverModule
 from l2dive.learning.paper_gnn import BipartiteConv
@@ -40,13 +39,13 @@ def module(request, graphs):
 
 def test_numpy_inference_equals_the_batched_torch_network(module, graphs):
     together = module.network(Batch.from_data_list([to_sample(graph, module.architecture) for graph in graphs]))
-    network = parts_of(module.to_diver()).network
+    network = module.to_diver().network
     for graph, logits in zip(graphs, together.split([graph.edges.shape[1] for graph in graphs]), strict=True):
         np.testing.assert_allclose(network.logits(graph), logits[graph.integers], atol=2e-5)
 
 
 def test_features_are_read_by_name(module, graphs):
-    graph, network = graphs[0], parts_of(module.to_diver()).network
+    graph, network = graphs[0], module.to_diver().network
     names, values = graph.variables.names, graph.variables.values
     later_release = replace(graph, variables=FeatureTable(("new", *names[::-1]), np.vstack([values[0], values[::-1]])))
     np.testing.assert_array_equal(network.logits(later_release), network.logits(graph))

@@ -14,7 +14,7 @@ import l2dive
 from l2dive.data.graph.architecture import Architecture
 from l2dive.data.graph.own_features import OwnFeatures
 from l2dive.data.graph_store import GraphStore
-from l2dive.diving.diver import parts_of
+from l2dive.diving.diver import Diver
 from l2dive.learning import DiverModule
 from l2dive.learning.checkpoints import read_checkpoint
 from l2dive.learning.sample import to_sample
@@ -71,7 +71,7 @@ def test_a_stored_diver_predicts_for_one_graph_what_training_saw_in_a_batch(grap
 
     module.to_diver().save(tmp_path / "diver.safetensors")
     random_state = torch.get_rng_state()
-    np.testing.assert_allclose(parts_of(tmp_path).network.logits(extended[1]), expected, atol=1e-5)
+    np.testing.assert_allclose(Diver.load(tmp_path).network.logits(extended[1]), expected, atol=1e-5)
     assert torch.equal(torch.get_rng_state(), random_state)
 
 
@@ -100,10 +100,10 @@ def test_a_diver_says_which_import_it_lacks_and_only_an_importer_passes_it_on(mo
     ],
 )
 def test_a_file_whose_network_is_not_the_trained_one_is_refused(change, cause):
-    parts = parts_of(module_with(network=NETWORK).to_diver())
+    parts = Diver.load(module_with(network=NETWORK).to_diver())
     changed = replace(parts, architecture=replace(parts.architecture, network=NETWORK | change))
     with pytest.raises(l2dive.L2DiveError, match=cause):
-        l2dive.attach(tiny("setcover", **QUICK), l2dive.Diver(changed))
+        l2dive.attach(tiny("setcover", **QUICK), changed)
 
 
 @pytest.mark.parametrize(

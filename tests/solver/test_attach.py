@@ -8,7 +8,7 @@ import pytest
 from pyscipopt import SCIP_PARAMSETTING
 
 import l2dive
-from l2dive.diving.diver_file import load_parts
+from l2dive.diving.diver import Diver
 from l2dive.diving.guided_rule import Guided
 from tests.support import ROOT, random_packing, root_graph, tiny, with_changes
 
@@ -139,7 +139,7 @@ def test_the_first_dives_wait_for_cut_rounds_and_keep_the_first_prediction(round
     Watching.model = model = tiny("cauctions", 1, items=60, bids=250)
     model.setSeparating(SCIP_PARAMSETTING.FAST)
     model.setParams({"separating/maxroundsroot": 4, "presolving/maxrestarts": 0, "limits/nodes": 1})
-    first_lp = load_parts("cauctions").predict(root_graph(tiny("cauctions", 1, items=60, bids=250)))
+    first_lp = Diver.load("cauctions").predict(root_graph(tiny("cauctions", 1, items=60, bids=250)))
     heuristic = attach_dives(model, "cauctions", rule="my_rules.Watching", schedule={"cut_rounds": rounds})
     model.setHeuristics(SCIP_PARAMSETTING.OFF)
     model.optimize()

@@ -10,7 +10,7 @@ from typing import Any
 import pandas as pd
 
 from l2dive.config.schema import Config, Harness
-from l2dive.diving.parts import DiverParts
+from l2dive.diving.diver import Diver
 from l2dive.evaluation.divers import diver_name
 from l2dive.evaluation.experiment import HeldOut
 from l2dive.evaluation.reporting.plots import draw_pictures
@@ -34,7 +34,7 @@ class Evaluation:
     report: Path
 
 
-def notes_on(config: Config, diver: DiverParts, held_out: HeldOut) -> list[str]:
+def notes_on(config: Config, diver: Diver, held_out: HeldOut) -> list[str]:
     """They name none of the instances, so they may go to W&B."""
     harness = config.harness
     settings = diver.settings
@@ -58,7 +58,7 @@ def notes_on(config: Config, diver: DiverParts, held_out: HeldOut) -> list[str]:
     return notes
 
 
-def _has_seen(diver: DiverParts, instance: Instance) -> bool:
+def _has_seen(diver: Diver, instance: Instance) -> bool:
     """Divers of earlier releases list the hashes of the files, and later ones those of the models in them."""
     seen = diver.record.get("trained_on", {}).get("seen", [])
     return any(digest[:HASH_PREFIX] in seen for digest in (instance.content_hash, instance.model_hash))

@@ -14,8 +14,7 @@ from typing import Any
 import pandas as pd
 
 from l2dive.config.objects import build, taken_by
-from l2dive.diving.diver_file import load_parts, save_parts
-from l2dive.diving.parts import DiverParts
+from l2dive.diving.diver import Diver
 from l2dive.evaluation.reporting.logger_check import is_wandb
 
 log = logging.getLogger("l2dive")
@@ -77,13 +76,13 @@ class Tracker:
     def artifact(self, path: Path, name: str, kind: str) -> None:
         """The kind `model` is a diver file."""
         if self.run and kind == "model":
-            diver = load_parts(path)
+            diver = Diver.load(path)
             self.run.log_artifact(_diver_artifact(diver, name), aliases=[_alias_of(diver)])
         elif self.run:
             self.run.log_artifact(str(path), name=_artifact_name(name), type=kind)
 
     @_never_fatal("link the diver")
-    def uses(self, diver: DiverParts) -> None:
+    def uses(self, diver: Diver) -> None:
         """W&B knows an artifact by its content. An offline run cannot name one as its input, so it logs it again."""
         if self.run:
             name = f"diver-{diver.record.get('trained_on', {}).get('problem', 'own')}"
@@ -97,7 +96,7 @@ def tracking(
     node: Mapping[str, Any], job_type: str, problem: str, folder: Path, keys: dict[str, Any], diver: str | None = None
 ) -> Iterator[Tracker]:
     """`node` is the config's `logger`. The run's config is `keys`, and the training config of the `diver` it uses."""
-    stored = load_parts(diver) if diver else None
+    stored = Diver.load(diver) if diver else None
     if stored:
         keys = {**keys, "training": stored.record.get("config")}
     if is_wandb(node):
@@ -155,18 +154,18 @@ def _anonymous(table: pd.DataFrame) -> pd.DataFrame:
     return table.assign(instance=pd.factorize(table.instance)[0]) if "instance" in table else table
 
 
-def _diver_artifact(diver: DiverParts, name: str) -> Any:
+def _diver_artifact(diver: Diver, name: str) -> Any:
     """Without the memory, which holds the names, numbers and solutions of past instances."""
     import wandb
 
     artifact = wandb.Artifact(_artifact_name(name), type="model")
     with tempfile.TemporaryDirectory() as folder:
-        save_parts(replace(diver, memory=None), path := Path(folder, "diver.safetensors"))
+        replace(diver, memory=None).save(path := Path(folder, "diver.safetensors"))
         artifact.add_file(str(path))
     return artifact
 
 
-def _alias_of(diver: DiverParts) -> str:
+def _alias_of(diver: Diver) -> str:
     return "weights-" + replace(diver, memory=None).identity[:12]
 
 

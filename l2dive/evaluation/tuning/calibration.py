@@ -12,7 +12,7 @@ from scipy.special import stdtrit
 
 from l2dive.config.schema import Overrides
 from l2dive.data.collector import Collected
-from l2dive.diving.parts import DiverParts
+from l2dive.diving.diver import Diver
 from l2dive.diving.settings import Schedule
 from l2dive.evaluation.metrics import Row
 from l2dive.evaluation.results import FINISHED, lacks_optimum
@@ -47,7 +47,7 @@ _MEASURES = ("seconds", "final_gap", "dual_gap", "primal_integral")
 
 @dataclass(frozen=True)
 class Calibration:
-    diver: DiverParts
+    diver: Diver
     changes: Changes
     results: pd.DataFrame
     """Its column `purpose` tells the solves that chose from those of the forecast."""
@@ -78,7 +78,7 @@ class Calibration:
 
 
 def calibrate(
-    diver: DiverParts,
+    diver: Diver,
     choosing: Sequence[Instance],
     judging: Sequence[Instance],
     known: Mapping[str, Collected],
@@ -119,7 +119,7 @@ def calibrate(
     return Calibration(chosen, changes, results, runner.time_limit)
 
 
-def _first_schedule(diver: DiverParts) -> Schedule:
+def _first_schedule(diver: Diver) -> Schedule:
     if diver.schedule.time_share and diver.schedule.searches:
         return diver.schedule
     return diver.schedule.updated(searches=diver.promising_searches, **_FIRST_SCHEDULE)
@@ -130,7 +130,7 @@ def _may_gain(search: str, results: pd.DataFrame) -> bool:
     return bool(search in _ALWAYS_KEPT or solutions or turns < _TURNS_IN_VAIN)
 
 
-def _may_drop_network(diver: DiverParts) -> bool:
+def _may_drop_network(diver: Diver) -> bool:
     gaps = diver.record.get("validation", {})
     has_earned_it = gaps.get("gap_percent", math.inf) < _EARNS_ITS_PLACE * gaps.get("control_gap_percent", 0.0)
     return diver.schedule.use_network and not has_earned_it
@@ -139,7 +139,7 @@ def _may_drop_network(diver: DiverParts) -> bool:
 class _Racing:
     """The candidates come from a `Race`, as in a history. Here champion and challenger solve the same instances."""
 
-    def __init__(self, diver: DiverParts, given: Overrides, trials: Trials[Arm]) -> None:
+    def __init__(self, diver: Diver, given: Overrides, trials: Trials[Arm]) -> None:
         self._diver = diver
         self._sets_scip = given.scip_settings
         self._trials = trials

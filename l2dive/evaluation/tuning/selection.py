@@ -10,7 +10,7 @@ from l2dive.config.schema import Overrides, Selection
 from l2dive.data.examples import Examples
 from l2dive.data.graph.hubs import hubs_of
 from l2dive.data.graph_store import GraphStore
-from l2dive.diving.parts import DiverParts
+from l2dive.diving.diver import Diver
 from l2dive.diving.settings import DIRECTIONS, DiveSettings, Schedule
 from l2dive.evaluation.methods import SCIP_LOOP, Learned, Method, scip_divers
 from l2dive.evaluation.runner import BenchmarkRunner
@@ -46,7 +46,7 @@ _FLAGS_IN_A_NAME = ("hubs_first", "finish", "doubtful_first", "lookahead", "cost
 
 @dataclass(frozen=True)
 class Choice:
-    diver: DiverParts
+    diver: Diver
     figures: dict[str, Any]
     summary: pd.DataFrame
     clearly_beats_control: bool
@@ -75,7 +75,7 @@ class Choice:
 
 
 def choose_settings(
-    diver: DiverParts,
+    diver: Diver,
     validation: Examples,
     options: Selection,
     given: Overrides,
@@ -154,7 +154,7 @@ def _rounds(*, is_poor: bool, is_behind: bool, knows_states: bool) -> Iterator[t
 class _Candidates:
     """Makes them. What the user has `given` overrules each change to the settings."""
 
-    diver: DiverParts
+    diver: Diver
     given: Overrides
 
     def variants(self, leader: Method, changes: Sequence[Change]) -> list[Method]:

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from l2dive.diving.diver_file import load_parts, save_parts
+from l2dive.diving.diver import Diver
 from l2dive.diving.settings import ALL_SEARCHES, DiveSettings, Schedule
 from l2dive.evaluation.tuning.calibration import _Racing, calibrate
 from l2dive.problems.instance import Instance
@@ -48,15 +48,15 @@ class MadeUpRunner:
 
 def calibrated(searches=0.9, cuts=lambda _: 0.3, failing="", judging=JUDGING, **keys):
     given = config_with(**keys).overrides
-    diver = load_parts("setcover")
+    diver = Diver.load("setcover")
     diver = replace(diver, schedule=diver.schedule.updated(searches=ALL_SEARCHES, time_share=0.6), learned=None)
     return calibrate(diver, CHOOSING, judging, {}, given, MadeUpRunner(searches, cuts, failing))
 
 
 def test_a_change_that_pays_goes_into_the_diver_file(tmp_path):
     calibration = calibrated()
-    save_parts(replace(calibration.diver, record={"calibration": calibration.record}), tmp_path / "diver.safetensors")
-    stored = load_parts(tmp_path)
+    replace(calibration.diver, record={"calibration": calibration.record}).save(tmp_path / "diver.safetensors")
+    stored = Diver.load(tmp_path)
     assert limits_cuts(stored.learned.plan.changes)
     assert (stored.learned.family, stored.learned.plan.usual_seconds) == (FAMILY, pytest.approx(2.7))
     assert stored.record["calibration"]["chosen"] == "l2dive"
@@ -106,7 +106,7 @@ def test_a_search_that_had_turns_and_found_nothing_is_left_out():
 )
 def test_searches_on_the_estimate_are_left_out_where_dives_need_force_and_do_not_fail(finish, after_cuts, kept):
     settings, schedule = DiveSettings(finish=finish), Schedule(after_cuts=after_cuts)
-    diver = replace(load_parts("setcover"), settings=settings, schedule=schedule, learned=None)
+    diver = replace(Diver.load("setcover"), settings=settings, schedule=schedule, learned=None)
     given = config_with().overrides
     searches = calibrate(diver, CHOOSING, JUDGING, {}, given, MadeUpRunner(0.9, lambda _: 0.3)).diver.schedule.searches
     assert ("walk" in searches, "doubt" in searches) == (kept, True)
@@ -115,7 +115,7 @@ def test_searches_on_the_estimate_are_left_out_where_dives_need_force_and_do_not
 @pytest.mark.parametrize(("gaps", "may_go"), [((6, 10), False), ((7, 10), True), ((0, 0), True), ((), True)])
 def test_the_race_cannot_drop_a_network_whose_dive_is_far_ahead(gaps, may_go):
     record = {"validation": dict(zip(("gap_percent", "control_gap_percent"), gaps, strict=False))}
-    diver = replace(load_parts("setcover"), record=record)
+    diver = replace(Diver.load("setcover"), record=record)
     assert _Racing(diver, config_with().overrides, None).allows("no-network") == may_go
 
 

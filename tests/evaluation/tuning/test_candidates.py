@@ -7,7 +7,7 @@ import pytest
 from pyscipopt import Model
 
 from l2dive.config.changes import CHANGES
-from l2dive.diving.diver_file import load_parts
+from l2dive.diving.diver import Diver
 from l2dive.diving.settings import Schedule
 from l2dive.evaluation.solve_harness import Arm
 from l2dive.evaluation.tuning.trials import Trials
@@ -29,7 +29,7 @@ def test_tuning_draws_the_papers_choices_and_scip_reads_the_file(tmp_path):
 
 
 def test_each_named_change_gives_another_diver():
-    diver = load_parts("facilities")
+    diver = Diver.load("facilities")
     diver = replace(diver, settings=diver.settings.updated(dives=2), schedule=Schedule())
     assert len({(d.settings, d.schedule) for d in (with_changes(diver, name) for name in CHANGES)}) == len(CHANGES)
 
@@ -53,4 +53,4 @@ def test_a_change_must_lead_by_a_standard_error(seconds, winner):
     ]
     instances = [Instance(str(number), Path(), "") for number in range(len(seconds["same"]))]
     trials = Trials(SimpleNamespace(run=lambda *_: rows), instances, {}, "seconds")
-    assert winner_of([Arm(name, diver=load_parts("setcover")) for name in seconds], trials).name == winner
+    assert winner_of([Arm(name, diver=Diver.load("setcover")) for name in seconds], trials).name == winner

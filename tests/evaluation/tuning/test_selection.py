@@ -6,8 +6,7 @@ import pytest
 
 from l2dive.data.cache import Cache
 from l2dive.data.collector import Collected
-from l2dive.diving.diver_file import load_parts
-from l2dive.diving.parts import DiverParts
+from l2dive.diving.diver import Diver
 from l2dive.evaluation.runner import BenchmarkRunner
 from l2dive.evaluation.tuning.selection import choose_settings
 from l2dive.io.reader import DEFAULT_LIMITS
@@ -25,8 +24,8 @@ def choose(diver, instances, known, runner, **keys):
 
 def test_a_big_m_family_gets_dives_that_finish_and_wait_for_cuts_at_the_users_depth(tmp_path):
     """The network knows nothing. A trained one would depend on how far its labels got, and may need no cuts."""
-    shipped = load_parts("lot_sizing")
-    diver = DiverParts(shipped.architecture, {name: np.zeros_like(array) for name, array in shipped.weights.items()})
+    shipped = Diver.load("lot_sizing")
+    diver = Diver(shipped.architecture, {name: np.zeros_like(array) for name, array in shipped.weights.items()})
     model = tiny("lot_sizing", items=3, periods=10, spread=0)
     instance = as_instance(model, tmp_path / "a.lp")
     model.setParam("limits/nodes", 1)
@@ -58,8 +57,8 @@ def made_up_choice(gaps_of):
 
     runner = SimpleNamespace(run=dive)
     known = {instance.name: Collected(100.0, "optimal", False) for instance in instances}
-    shipped = load_parts("setcover")
-    diver = DiverParts(shipped.architecture, shipped.weights)
+    shipped = Diver.load("setcover")
+    diver = Diver(shipped.architecture, shipped.weights)
     return choose(diver, instances, known, runner, dive={"hubs_first": False})
 
 

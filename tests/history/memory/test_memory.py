@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import l2dive
-from l2dive.diving.diver_file import load_parts
+from l2dive.diving.diver import Diver
 from l2dive.history.memory.aligned import AlignedMemory
 from l2dive.scip.original import Problem
 from l2dive.search.value_estimates import ValueEstimates
@@ -86,5 +86,5 @@ def test_doubt_is_the_weight_of_the_past_solutions_that_disagree(memory):
 
 def test_it_survives_the_diver_file(memory, tmp_path):
     remembering(memory).save(tmp_path / "a.safetensors")
-    np.testing.assert_equal(load_parts(tmp_path / "a.safetensors").memory.to_arrays(), memory.to_arrays())
+    np.testing.assert_equal(Diver.load(tmp_path / "a.safetensors").memory.to_arrays(), memory.to_arrays())
     assert l2dive.Diver.load(tmp_path / "a.safetensors").metadata["memory"] == {"instances": 6, "variables": 60}

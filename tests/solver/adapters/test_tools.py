@@ -14,7 +14,7 @@ import pyscipopt
 import pytest
 
 import l2dive
-from l2dive.diving.diver_file import load_parts
+from l2dive.diving.diver import Diver
 from l2dive.history.records import Snapshot
 from l2dive.scip.original import Problem
 from l2dive.solver.adapters import api
@@ -91,7 +91,7 @@ def test_a_family_is_recorded_trained_on_and_then_solved(tool, tmp_path):
         data_dir=tmp_path / "cache",
         output_dir=tmp_path / "run",
     )
-    assert len(load_parts(training.diver).memory) == 4
+    assert len(Diver.load(training.diver).memory) == 4
     solver = solver_for(tool, training.diver, schedule={"searches": ["replay", "dive"]}, strict=True)
     assert_optimal(SOLVE[tool](Day(9, backwards=True), solver), tool, Day(9))
     assert solver.heuristic.stats.by_search["replay"].solutions > 0
