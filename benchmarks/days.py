@@ -14,10 +14,9 @@ from l2dive.data.solution_store import SolutionStore
 from l2dive.evaluation.best_solutions import BestSolutions
 from l2dive.evaluation.results import results_table
 from l2dive.evaluation.solve_harness import NO_SEARCHES, Arm, SolveHarness, traced_solve
-from l2dive.history.races import race_for, read_races
+from l2dive.history.history import race_for, read_races
 from l2dive.history.racing.changes import CHANGES
-from l2dive.history.racing.family import FamilyShape
-from l2dive.history.racing.plan import Attempt, LearnedSettings, Plan
+from l2dive.history.racing.plan import Attempt, FamilyShape, LearnedSettings, Plan
 from l2dive.io.reader import fingerprint, read_model
 from l2dive.problems.instance import Instance
 from l2dive.solver.untrained import UNTRAINED, untrained_diver

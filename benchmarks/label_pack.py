@@ -18,7 +18,7 @@ from benchmarks.table import BenchmarkError
 from l2dive.data.cache import Cache
 from l2dive.data.collector import Collector, is_integer
 from l2dive.data.instances import failed, report_skipped
-from l2dive.data.parallel.map import Failure, map_with_progress
+from l2dive.data.pools import Failure, map_with_progress
 from l2dive.data.solution_store import Solutions
 from l2dive.io.reader import read_model
 from l2dive.io.repair import make_feasible

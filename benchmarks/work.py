@@ -15,7 +15,7 @@ from loky import cpu_count
 
 import l2dive
 from benchmarks.table import BenchmarkError
-from l2dive.evaluation.resume_cache import ResumeCache
+from l2dive.evaluation.runner import ResumeCache
 from l2dive.scip.settings import scip_version
 
 Row = dict[str, Any]

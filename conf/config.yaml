@@ -134,7 +134,7 @@ hydra:
     chdir: false
   callbacks:
     l2dive:
-      _target_: l2dive.cli.checks.Checks
+      _target_: l2dive.cli.hydra.Checks
   job_logging:
     formatters:
       plain:

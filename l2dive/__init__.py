@@ -15,9 +15,9 @@ from l2dive.version import __version__
 if TYPE_CHECKING:
     from l2dive.data.graph.own_features import Feature
     from l2dive.diving.diver import Diver
+    from l2dive.diving.loop import Report
     from l2dive.diving.own_network import Batch
     from l2dive.diving.prediction import Prediction
-    from l2dive.diving.report import Report
     from l2dive.diving.rule import DiveContext, Rule, Step
     from l2dive.diving.settings import DiveSettings
     from l2dive.errors import L2DiveError
@@ -79,7 +79,7 @@ _HOMES = {
     **dict.fromkeys(["Bound", "Node"], "scip.probing"),
     **dict.fromkeys(["DiveContext", "Rule", "Step"], "diving.rule"),
     **dict.fromkeys(["Needs", "Search"], "search.search"),
-    "Report": "diving.report",
+    "Report": "diving.loop",
     **dict.fromkeys(["for_cvxpy", "for_linopy", "for_pulp", "for_pyomo"], "solver.adapters.api"),
     **dict.fromkeys(["collect", "evaluate", "generate", "solve", "train", "tune"], "jobs"),
 }

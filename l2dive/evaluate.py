@@ -5,7 +5,7 @@ from pathlib import Path
 from l2dive.config.schema import Config
 from l2dive.evaluation.divers import diver_name, load_diver
 from l2dive.evaluation.experiment import entrants_of, held_out_instances, runner_of
-from l2dive.evaluation.reporting.of_evaluation import Evaluation, notes_on, report_evaluation
+from l2dive.evaluation.reporting.of_jobs import Evaluation, notes_on, report_evaluation
 from l2dive.evaluation.reporting.tracking import tracking
 from l2dive.evaluation.results import results_table
 from l2dive.workspace import Workspace

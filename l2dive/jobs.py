@@ -12,7 +12,7 @@ from l2dive.config.schema import Config
 from l2dive.evaluation.reporting.logger_check import check_logger
 
 if TYPE_CHECKING:
-    from l2dive.evaluation.reporting.of_evaluation import Evaluation
+    from l2dive.evaluation.reporting.of_jobs import Evaluation
     from l2dive.solve import Solved
     from l2dive.train import Training
 

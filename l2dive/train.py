@@ -6,12 +6,11 @@ from pathlib import Path
 from pytorch_lightning.utilities import rank_zero_only
 
 from l2dive.config.schema import Config
-from l2dive.evaluation.reporting.records import write_record
+from l2dive.evaluation.reporting.sweep import write_record
 from l2dive.evaluation.reporting.tracking import tracking
 from l2dive.learning.build import build_data, build_module, build_trainer, try_settings
-from l2dive.learning.export import tuned_diver
+from l2dive.learning.export import inputs_of_training, sweep_record, tuned_diver
 from l2dive.learning.fitting import check_resume, fit, keep_best_epoch
-from l2dive.learning.record import inputs_of_training, sweep_record
 
 
 @dataclass(frozen=True)

@@ -14,10 +14,9 @@ from l2dive.config.schema import Config
 from l2dive.diving.diver import Diver
 from l2dive.errors import L2DiveError
 from l2dive.evaluation.divers import diver_name, load_diver
-from l2dive.evaluation.reporting.of_tuning import report_calibration, report_trials
+from l2dive.evaluation.reporting.of_jobs import report_calibration, report_trials
 from l2dive.evaluation.reporting.tracking import Tracker, tracking
-from l2dive.evaluation.resume_cache import ResumeCache
-from l2dive.evaluation.runner import BenchmarkRunner
+from l2dive.evaluation.runner import BenchmarkRunner, ResumeCache
 from l2dive.evaluation.solve_harness import Arm
 from l2dive.evaluation.tuning.calibration import calibrate
 from l2dive.evaluation.tuning.trials import Trials

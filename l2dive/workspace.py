@@ -13,9 +13,8 @@ from l2dive.data import options
 from l2dive.data.cache import Cache
 from l2dive.data.instances import Counts, Instances, Problem, instances_of
 from l2dive.data.labelling import Labelling
-from l2dive.data.parallel.map import Pool
-from l2dive.data.parallel.open import open_pool
-from l2dive.diving.predictor import Predictor
+from l2dive.data.pools import Pool, open_pool
+from l2dive.diving.prediction import Predictor
 from l2dive.diving.settings import ALL_SEARCHES, DiveSettings, Schedule
 from l2dive.errors import ConfigError
 from l2dive.history.memory.aligned import AlignedMemory

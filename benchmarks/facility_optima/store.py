@@ -9,7 +9,7 @@ from pyscipopt import Model
 
 from benchmarks.facility_optima.bound import Facilities
 from benchmarks.facility_optima.search import Search
-from l2dive.data.parallel.map import map_with_progress
+from l2dive.data.pools import map_with_progress
 from l2dive.data.solution_store import Solutions, SolutionStore
 from l2dive.io.reader import read_model
 from l2dive.problems.instance import Instance

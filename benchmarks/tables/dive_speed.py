@@ -17,7 +17,7 @@ from benchmarks.work import Row, Work
 from l2dive.data.graph.bipartite import Graph, build_graph
 from l2dive.data.graph.features import Features
 from l2dive.diving.diver import Diver
-from l2dive.evaluation.methods import Baseline, Learned, Method, Root
+from l2dive.evaluation.dive_harness import Baseline, Learned, Method, Root
 from l2dive.evaluation.metrics import seconds_to_within
 from l2dive.evaluation.solve_harness import BoundRecorder
 from l2dive.scip.lp import LpHandle

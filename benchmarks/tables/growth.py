@@ -15,9 +15,9 @@ from benchmarks.shared import markdown, seconds
 from benchmarks.work import Row, Work
 from l2dive.scip.original import Rows
 from l2dive.scip.program import Program
-from l2dive.search.lp_free.approximate_root import ApproximateRoot
 from l2dive.search.lp_free.cores import choose_core, log_odds_of_use
-from l2dive.search.lp_free.greedy import Greedy
+from l2dive.search.lp_free.estimated import ApproximateRoot
+from l2dive.search.lp_free.walk import Greedy
 
 COST = "about a minute"
 _IN_A_COLUMN = 20

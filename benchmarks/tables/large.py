@@ -9,7 +9,7 @@ from benchmarks.ratios import TITLES
 from benchmarks.shared import side_by_side
 from benchmarks.work import Row, Work
 from l2dive.evaluation.metrics import primal_dual_gap
-from l2dive.evaluation.summary import paired_p_value, paired_runs
+from l2dive.evaluation.results import paired_p_value, paired_runs
 
 PARTS: dict[str, dict[str, Any]] = {
     "set_cover": {"name": "setcover", "size": "large"},

@@ -12,7 +12,7 @@ from benchmarks.ratios import ratio
 from benchmarks.shared import side_by_side
 from benchmarks.work import Row, Work
 from l2dive.diving.baselines import PAPER_DIVERS
-from l2dive.evaluation.summary import paired_p_value, summarise_dives
+from l2dive.evaluation.results import paired_p_value, summarise_dives
 from l2dive.problems.generated import built_in
 from l2dive.scip.files import c_locale
 

@@ -8,7 +8,7 @@ from benchmarks.paper import CLASSES, READINGS, SUBJECTS, gap_cell, paper_diver,
 from benchmarks.shared import side_by_side
 from benchmarks.work import Row, Work
 from l2dive.diving.diver import Diver
-from l2dive.evaluation.summary import summarise_dives
+from l2dive.evaluation.results import summarise_dives
 
 PARTS = (*CLASSES, "setcover_plain", "cauctions_plain")
 COST = "minutes for each class, and one training run for each part that ends in _plain"

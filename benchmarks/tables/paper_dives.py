@@ -7,7 +7,7 @@ import pandas as pd
 from benchmarks.paper import CLASSES, SUBJECTS, gap_cell, paper_diver, prepared
 from benchmarks.shared import side_by_side
 from benchmarks.work import Row, Work
-from l2dive.evaluation.summary import summarise_dives
+from l2dive.evaluation.results import summarise_dives
 
 PARTS = (*CLASSES, "large_facilities")
 COST = "roughly a quarter of an hour for each part"

@@ -10,7 +10,7 @@ from benchmarks.paper import DIVERS, READINGS, SUBJECTS, prepared, train_paper_m
 from benchmarks.shared import markdown
 from benchmarks.work import Row, Work
 from l2dive.diving.diver import Diver
-from l2dive.evaluation.summary import penalised_gaps
+from l2dive.evaluation.results import penalised_gaps
 from l2dive.workspace import Workspace
 
 PARTS = tuple(SUBJECTS)

@@ -1,2 +1,2 @@
 # Our rule without a prediction, which is the control.
-_target_: l2dive.diving.guided_rule.Unguided
+_target_: l2dive.diving.our_rules.Unguided

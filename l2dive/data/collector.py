@@ -17,8 +17,8 @@ from l2dive.errors import InstanceError
 from l2dive.io.reader import DEFAULT_LIMITS, Limits, read_model
 from l2dive.io.repair import make_feasible
 from l2dive.io.solution_files import read_solution
+from l2dive.problems.folder import find_solution_file
 from l2dive.problems.instance import Instance
-from l2dive.problems.solution_lookup import find_solution_file
 from l2dive.scip.settings import Settings, apply_settings, prepare_batch_solve, scip_version
 from l2dive.scip.solutions import original_variables, solution_from, values_of
 

@@ -8,7 +8,7 @@ from l2dive.data.collector import Collected
 from l2dive.data.graph_store import GraphSize, GraphStore
 from l2dive.data.instances import failed, report_skipped
 from l2dive.data.labelling import Collection
-from l2dive.data.parallel.map import Failure, Pool, map_with_progress
+from l2dive.data.pools import Failure, Pool, map_with_progress
 from l2dive.errors import ConfigError
 from l2dive.problems.instance import Instance, Skipped
 

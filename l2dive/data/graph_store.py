@@ -22,7 +22,7 @@ from l2dive.io.storage import write_atomically
 from l2dive.own_code import digest_of_code, resolve
 from l2dive.problems.instance import Instance
 from l2dive.scip.lp import Lp, LpHandle
-from l2dive.scip.origins import Origins, find_origins
+from l2dive.scip.original import Origins, find_origins
 from l2dive.scip.root import at_root
 from l2dive.scip.settings import prepare_batch_solve, scip_version
 

@@ -7,13 +7,12 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from l2dive.data.cache import Cache
-from l2dive.data.parallel.map import Failure, Pool, map_with_progress
+from l2dive.data.pools import Failure, Pool, map_with_progress
 from l2dive.errors import ConfigError, InstanceError
 from l2dive.io.reader import Fingerprint, Limits, fingerprint
 from l2dive.problems.folder import UNSPLIT, Folder, declared_split, drop_duplicates, split_instances
-from l2dive.problems.generated import Generated
+from l2dive.problems.generated import Generated, Several
 from l2dive.problems.instance import Instance, Skipped
-from l2dive.problems.several import Several
 
 log = logging.getLogger("l2dive")
 

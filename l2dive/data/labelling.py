@@ -2,8 +2,9 @@
 
 import functools
 import logging
+import math
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import get_args
 
@@ -11,15 +12,92 @@ from pyscipopt import Model
 
 from l2dive.data.cache import Cache
 from l2dive.data.collector import Collected, Collector, SolFileOutcome
-from l2dive.data.emphasis import EMPHASES, MANY_NODES
 from l2dive.data.instances import Split, failed, report_skipped
-from l2dive.data.options import Collect, Labels, Memory
-from l2dive.data.parallel.map import Failure, Pool, map_with_progress
+from l2dive.data.options import Collect, Labels
+from l2dive.data.options import Memory as MemoryOptions
+from l2dive.data.pools import Failure, Pool, map_with_progress
 from l2dive.data.remembering import Remembering
-from l2dive.data.waves import AddSearches, Results, has_solution, solve_in_waves
 from l2dive.errors import ConfigError, L2DiveError
+from l2dive.history.memory.memory import Memory
 from l2dive.problems.instance import Instance, Skipped
-from l2dive.scip.settings import apply_settings
+from l2dive.scip.settings import Settings, apply_settings
+
+_COSTLY_HEURISTICS = (
+    "adaptivediving alns clique coefdiving conflictdiving crossover distributiondiving feaspump fracdiving gins "
+    "intshifting linesearchdiving locks objpscostdiving rens rins rootsoldiving vbounds"
+)
+_NO_CUTS_OR_RESTARTS: Settings = {"presolving/maxrestarts": 0, "separating/maxroundsroot": 0, "separating/maxrounds": 0}
+_LEAN: Settings = {
+    **_NO_CUTS_OR_RESTARTS,
+    "conflict/enable": False,
+    **{f"heuristics/{name}/freq": -1 for name in _COSTLY_HEURISTICS.split()},
+}
+_SOME_STRONG_BRANCHING: Settings = {
+    "branching/relpscost/maxreliable": 1.0,
+    "branching/relpscost/initcand": 10,
+    "branching/relpscost/maxlookahead": 4,
+}
+_CHEAP_ROOT_CUTS: Settings = {
+    "separating/maxroundsroot": 15,
+    "separating/aggregation/freq": -1,
+    "separating/gomory/freq": -1,
+}
+
+MANY_NODES: Settings = {**_NO_CUTS_OR_RESTARTS, **_SOME_STRONG_BRANCHING, "branching/relpscost/inititer": 10}
+"""For a hard first solution. Unlike the lean emphases, it keeps SCIP's heuristics and conflict analysis."""
+
+EMPHASES: dict[str, Settings] = {
+    "default": {},
+    "lean": {**_LEAN, "branching/pscost/priority": 100_000},
+    "lean_reliable": {**_LEAN, **_SOME_STRONG_BRANCHING},
+    "lean_cuts": {**_LEAN, **_SOME_STRONG_BRANCHING, **_CHEAP_ROOT_CUTS},
+}
+
+
+AddSearches = Callable[[Memory | None, Model], object]
+Results = dict[Instance, Collected | Failure]
+
+# Solved with no memory. More would give the second wave a better memory, and leave more labels unaided.
+_FIRST_WAVE = 4
+
+
+def has_solution(result: Collected | Failure) -> bool:
+    return isinstance(result, Collected) and result.best is not None
+
+
+def solve_in_waves(
+    collector: Collector,
+    instances: Sequence[Instance],
+    earlier: Sequence[Instance],
+    remembering: Remembering,
+    add_searches: AddSearches,
+    run: Callable[[Collector, Sequence[Instance]], Results],
+) -> Results:
+    """`earlier` are solved instances of another split. `run` collects some instances over the workers."""
+
+    def solved() -> list[Instance]:
+        return [*earlier, *(i for i, got in results.items() if has_solution(got))]
+
+    def memory_of(past: Sequence[Instance]) -> Memory | None:
+        memory = remembering.of(past) if len(past) > 1 else None
+        return memory if memory and remembering.names_matter(memory, past) else None
+
+    def helped_by(memory: Memory | None) -> Collector:
+        return replace(collector, add_heuristic=functools.partial(add_searches, memory))
+
+    waiting = [instance for instance in instances if collector.will_solve(instance)]
+    results = run(helped_by(None), [instance for instance in instances if instance not in waiting])
+    unaided = waiting[:_FIRST_WAVE] if len(solved()) < _FIRST_WAVE < len(waiting) else []
+    while waiting:
+        size = max(len(earlier) + len(results), _FIRST_WAVE)  # Unsolved ones count, so that the waves stay few.
+        results |= run(helped_by(memory_of(solved())), waiting[:size])
+        waiting = waiting[size:]
+    again = [i for i in unaided if isinstance(got := results[i], Collected) and got.status == "timelimit"]
+    if again and (memory := memory_of(solved())):
+        # The cache answers a request with the same limit, but not one with a longer.
+        results |= run(replace(helped_by(memory), time_limit=math.nextafter(collector.time_limit, math.inf)), again)
+    return results
+
 
 log = logging.getLogger("l2dive")
 
@@ -49,7 +127,7 @@ class Labelling:
     options: Collect
     labels: Labels
     cache: Cache
-    memory: Memory
+    memory: MemoryOptions
     """The limits of the memory that the searches get."""
     add_searches: AddSearches | None = None
     """Where SCIP alone is slow to find good solutions, L2Dive's searches give better labels in the same time."""

@@ -9,7 +9,7 @@ from l2dive.data.graph.bipartite import Graph
 from l2dive.data.graph.bits import encode, used_bits
 from l2dive.data.solution_store import Solutions
 from l2dive.scip.lp import Floats, Indices
-from l2dive.scip.origins import Origins
+from l2dive.scip.original import Origins
 
 _TIE = 1e-7
 

@@ -9,11 +9,10 @@ import numpy as np
 
 from l2dive.data.cache import Cache
 from l2dive.data.options import Memory as MemoryOptions
-from l2dive.data.parallel.map import Failure, Pool, map_with_progress
+from l2dive.data.pools import Failure, Pool, map_with_progress
 from l2dive.errors import CacheError
-from l2dive.history.memory.building import memory_of_newest
+from l2dive.history.memory.building import PROBES, Observation, memory_of_newest, names_matter, observe, probes_of
 from l2dive.history.memory.memory import MAX_LOADED_BYTES, Case, Memory
-from l2dive.history.memory.name_stability import PROBES, Observation, names_matter, observe, probes_of
 from l2dive.io.reader import read_model
 from l2dive.problems.instance import Instance
 from l2dive.scip.lp import Floats

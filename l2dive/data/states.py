@@ -21,7 +21,7 @@ from l2dive.data.graph.bipartite import Graph
 from l2dive.data.graph.remainder import remainder_of
 from l2dive.data.graph_store import GraphSize, GraphStore, StoredGraph, read_graph, write_graph
 from l2dive.data.instances import failed, report_skipped
-from l2dive.data.parallel.map import Failure, Pool, map_with_progress
+from l2dive.data.pools import Failure, Pool, map_with_progress
 from l2dive.data.solution_store import Solutions, SolutionStore
 from l2dive.errors import ConfigError
 from l2dive.io.reader import read_model
@@ -29,8 +29,7 @@ from l2dive.io.storage import write_atomically
 from l2dive.problems.instance import Instance
 from l2dive.scip.incumbents import Incumbents
 from l2dive.scip.lp import Floats, Indices, Lp, LpHandle
-from l2dive.scip.original import Problem
-from l2dive.scip.origins import Origins, find_origins
+from l2dive.scip.original import Origins, Problem, find_origins
 from l2dive.scip.probing import Bound, Node, Probing
 from l2dive.scip.root import VISITOR, at_root
 from l2dive.scip.settings import prepare_batch_solve

@@ -6,5 +6,5 @@
     prediction.py   the distribution q that the rules follow
     diver.py        a trained network with its settings
 
-guided_rule.py and bulk_rule.py hold our own rules, and baselines.py those that the paper compares with.
+our_rules.py holds our own rules, and baselines.py those that the paper compares with.
 """

@@ -21,8 +21,7 @@ from l2dive.data.graph.bipartite import INCUMBENT_FEATURES, FeatureTable, Graph,
 from l2dive.data.graph.own_features import is_own
 from l2dive.diving.inference import Array, Network
 from l2dive.diving.own_network import OwnNetwork
-from l2dive.diving.prediction import Prediction
-from l2dive.diving.predictor import Predictor
+from l2dive.diving.prediction import Prediction, Predictor
 from l2dive.diving.rule import find_rule
 from l2dive.diving.settings import ALL_SEARCHES, RULES, SEARCHES, DiveSettings, Schedule
 from l2dive.errors import ConfigError, DiverFileError

@@ -12,15 +12,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from l2dive.data.graph.beliefs import Beliefs
-from l2dive.data.graph.bipartite import build_graph
+from l2dive.data.graph.bipartite import build_graph, hubs_of
 from l2dive.data.graph.features import Features
-from l2dive.data.graph.hubs import hubs_of
 from l2dive.data.graph.remainder import remainder_of
-from l2dive.diving.prediction import Prediction
-from l2dive.diving.predictor import Predictor
+from l2dive.diving.prediction import Prediction, Predictor
 from l2dive.history.memory.aligned import AlignedMemory
 from l2dive.scip.lp import Floats, Indices, Lp, LpHandle
-from l2dive.scip.origins import Images
+from l2dive.scip.original import Images
 
 Asker = Callable[[], tuple[Prediction, Indices] | None]
 """Gives a prediction for the LP that is solved now, and the columns that it is for."""

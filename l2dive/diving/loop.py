@@ -3,12 +3,29 @@
 import math
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
 from typing import Any, Protocol
 
-from l2dive.diving.report import Report
 from l2dive.diving.rule import Rule, Step, rounding
 from l2dive.diving.settings import DiveSettings
 from l2dive.scip.probing import Bound, Node
+
+
+@dataclass(frozen=True)
+class Report:
+    """What one turn spent. Its seconds and its new incumbents are counted from outside."""
+
+    dives: int = 0
+    subproblems: int = 0
+    lp_solves: int = 0
+    lp_iterations: int = 0
+    seconds_lp: float = 0.0
+    progress: int = 0
+    """Steps towards a first solution. They earn time as a new incumbent does."""
+
+    def __add__(self, other: "Report") -> "Report":
+        return Report(**{key: value + vars(other)[key] for key, value in vars(self).items()})
+
 
 _LAST_START = 0.25  # The share of a turn in which dives start. More gives more dives, and cuts more of them short.
 _SURE = 0.95  # A step that is surer is not checked by looking ahead. More catches more errors, at twice the LP solves.

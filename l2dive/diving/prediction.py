@@ -1,4 +1,7 @@
-"""The model's distribution q over the integer variables."""
+"""The model's distribution q over the integer variables, and what a solve can draw on for it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -6,6 +9,7 @@ from scipy.special import expit
 
 from l2dive.data.graph.bipartite import Graph
 from l2dive.data.graph.bits import decode, encode, used_bits
+from l2dive.history.memory.memory import Memory
 from l2dive.scip.lp import Floats, Indices
 
 _BITS = 6  # Of a prediction that comes from no network.
@@ -85,3 +89,14 @@ class Prediction:
 def _bits_of(graph: Graph, values: Floats) -> NDArray[np.bool_]:
     """Of the nearest whole values within the bounds."""
     return encode(np.clip(np.nan_to_num(np.rint(values)), graph.lower, graph.upper), graph.anchor, _BITS)
+
+
+@dataclass(frozen=True)
+class Predictor:
+    network: Callable[[Graph], Prediction] | None = None
+    memory: Memory | None = None
+    scales_inputs: bool = False
+    network_reads_incumbent: bool = False
+
+    def restricted(self, *, network: bool, memory: bool) -> "Predictor":
+        return replace(self, network=self.network if network else None, memory=self.memory if memory else None)

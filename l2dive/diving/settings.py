@@ -12,9 +12,9 @@ from typing import Any, Self
 from l2dive.errors import ConfigError
 
 RULES = {
-    "guided": "l2dive.diving.guided_rule:Guided",
-    "unguided": "l2dive.diving.guided_rule:Unguided",
-    "bulk": "l2dive.diving.bulk_rule:Bulk",
+    "guided": "l2dive.diving.our_rules:Guided",
+    "unguided": "l2dive.diving.our_rules:Unguided",
+    "bulk": "l2dive.diving.our_rules:Bulk",
     "dual": "l2dive.diving.paper_rules:Dual",
     "dual-fractional": "l2dive.diving.paper_rules:DualAmongFractional",
     "confidence": "l2dive.diving.paper_rules:Confidence",
@@ -22,7 +22,7 @@ RULES = {
 }
 SEARCHES = {
     "replay": "l2dive.search.first_solutions:Replay",
-    "greedy": "l2dive.search.lp_free.greedy:Greedy",
+    "greedy": "l2dive.search.lp_free.walk:Greedy",
     "descend": "l2dive.search.lp_free.descend:Descend",
     "walk": "l2dive.search.lp_free.walk:Walk",
     "core": "l2dive.search.lp_free.cores:Core",

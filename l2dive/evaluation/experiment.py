@@ -2,19 +2,18 @@
 
 import importlib.util
 import logging
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 
 from l2dive.config.schema import Config, Harness, Overrides
 from l2dive.data.collector import Collected
-from l2dive.data.parallel.map import Pool
+from l2dive.data.pools import Pool
 from l2dive.data.remembering import Remembering
 from l2dive.diving.baselines import TRIVIAL_DIVERS
 from l2dive.diving.diver import Diver
-from l2dive.errors import ConfigError
-from l2dive.evaluation.divers import load_diver, with_overrides
-from l2dive.evaluation.methods import (
+from l2dive.errors import ConfigError, InstanceError
+from l2dive.evaluation.dive_harness import (
     ORACLE,
     SCIP_LOOP,
     Baseline,
@@ -25,15 +24,33 @@ from l2dive.evaluation.methods import (
     control_for,
     scip_divers,
 )
+from l2dive.evaluation.divers import load_diver, with_overrides
 from l2dive.evaluation.peers import PEERS
-from l2dive.evaluation.references import read_references
-from l2dive.evaluation.resume_cache import ResumeCache
-from l2dive.evaluation.runner import BenchmarkRunner, Entrant
+from l2dive.evaluation.runner import BenchmarkRunner, Entrant, ResumeCache
 from l2dive.evaluation.solve_harness import NO_SEARCHES, Arm
 from l2dive.history.memory.memory import Memory
 from l2dive.io.set_file import read_set_file
+from l2dive.io.tables import table_entries, values_by_name
+from l2dive.io.text import read_text
 from l2dive.problems.instance import Instance, Skipped
 from l2dive.workspace import Workspace
+
+
+def read_references(path: Path | None, instances: Iterable[str]) -> dict[str, float]:
+    """By instance name. The table gives an instance's name or its file name, and may list other instances too."""
+    if path is None:
+        return {}
+    keys = [(key, name) for name in instances for key in (PurePosixPath(name).name, name)]
+    known = {key for key, _ in keys}
+    try:
+        entries = [entry for entry in table_entries(read_text(path), known, path) if entry.name in known]
+        listed = values_by_name(entries, known, path)
+    except InstanceError as error:
+        raise ConfigError(str(error)) from None
+    if not listed:
+        raise ConfigError(f"{path}: it names none of the instances of this split")
+    return {name: listed[key] for key, name in keys if key in listed}
+
 
 log = logging.getLogger("l2dive")
 

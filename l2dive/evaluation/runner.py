@@ -1,23 +1,43 @@
-"""Running the harnesses over the workers. A failed run becomes a row, so that it is counted."""
+"""Running the harnesses over the workers. A failed run becomes a row, and an interrupted job goes on."""
 
+import contextlib
 import functools
+import hashlib
+import json
 import logging
 import random
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 from l2dive.data.cache import Cache
 from l2dive.data.instances import failed
-from l2dive.data.parallel.map import Failure, Pool, map_with_progress
+from l2dive.data.pools import Failure, Pool, map_with_progress
 from l2dive.data.solution_store import SolutionStore
 from l2dive.evaluation.best_solutions import BestSolutions
-from l2dive.evaluation.dive_harness import DiveHarness
-from l2dive.evaluation.methods import Method
+from l2dive.evaluation.dive_harness import DiveHarness, Method
 from l2dive.evaluation.metrics import Row
-from l2dive.evaluation.resume_cache import ResumeCache
 from l2dive.evaluation.solve_harness import Arm, SolveHarness
+from l2dive.io.storage import write_atomically
 from l2dive.problems.instance import Instance, Skipped
+
+
+@dataclass(frozen=True)
+class ResumeCache:
+    folder: Path | None = None
+
+    def once(self, key: str, work: Callable[[], Any]) -> Any:
+        """The result of `work`, which must fit JSON. It runs only if no result is on record under this key."""
+        if self.folder is None:
+            return work()
+        path = self.folder / f"{hashlib.sha256(key.encode()).hexdigest()[:32]}.json"
+        with contextlib.suppress(FileNotFoundError, ValueError):
+            return json.loads(path.read_bytes())
+        result = work()
+        write_atomically(path, json.dumps(result))
+        return result
+
 
 log = logging.getLogger("l2dive")
 

@@ -16,9 +16,8 @@ from l2dive.evaluation.best_solutions import BestSolutions
 from l2dive.evaluation.metrics import Point, Row, error_row, primal_dual_gap
 from l2dive.evaluation.peers import PEERS
 from l2dive.history.memory.memory import Memory
-from l2dive.history.racing.family import FamilyShape
 from l2dive.history.racing.outcome import Outcome
-from l2dive.history.racing.plan import Attempt
+from l2dive.history.racing.plan import Attempt, FamilyShape
 from l2dive.io.reader import DEFAULT_LIMITS, Limits, read_model
 from l2dive.io.repair import make_feasible
 from l2dive.problems.instance import Instance

@@ -5,6 +5,7 @@ import itertools
 import logging
 import math
 import os
+from collections.abc import Sequence
 from dataclasses import replace
 from numbers import Integral, Real
 from pathlib import Path
@@ -14,17 +15,50 @@ from pyscipopt import SCIP_STAGE, Model
 
 from l2dive.errors import ConfigError
 from l2dive.history.memory.aligned import kin_of
-from l2dive.history.memory.index import MemoryIndex
+from l2dive.history.memory.families import MemoryIndex
 from l2dive.history.memory.memory import Memory
-from l2dive.history.races import race_for, read_races, with_outcome
 from l2dive.history.racing.changes import PLAIN_SCIP, parameters_of
-from l2dive.history.racing.family import FamilyShape
 from l2dive.history.racing.outcome import Outcome
-from l2dive.history.racing.plan import Attempt, Plan
+from l2dive.history.racing.plan import Attempt, FamilyShape, Plan
+from l2dive.history.racing.race import Race
 from l2dive.history.records import Entry, Manifest, Snapshot, read_lessons, scan
-from l2dive.history.store import MANIFEST, MEMORY, RACES, HistoryError, Store, as_history_error, read_state
+from l2dive.history.store import (
+    MANIFEST,
+    MEMORY,
+    RACES,
+    HistoryError,
+    Store,
+    as_history_error,
+    read_state,
+    state_to_json,
+)
 from l2dive.history.summary import Comparison, summary_of
 from l2dive.scip.original import Problem
+
+_MOST_FAMILIES = 12  # More keep rare models' settings, and make each `attach` read a longer file.
+
+
+def read_races(path: Path) -> list[Race]:
+    """The latest first. If the file is damaged, the settings are learned again."""
+    return read_state(path, lambda content: list(map(Race.from_json, content["races"][:_MOST_FAMILIES]))) or []
+
+
+def race_for(races: list[Race], family: FamilyShape) -> Race:
+    """Solves that stop at very different gaps cannot be compared, so the match must hold both ways."""
+    return next((race for race in races if race.family.covers(family) and family.covers(race.family)), Race(family))
+
+
+def with_outcome(races: list[Race], family: FamilyShape, outcome: Outcome) -> bytes:
+    """The new content of the file."""
+    race = race_for(races, family)
+    race.tell(outcome)
+    race.advance()
+    return races_to_json([race, *(other for other in races if other is not race)][:_MOST_FAMILIES])
+
+
+def races_to_json(races: Sequence[Race]) -> bytes:
+    return state_to_json(races=[race.to_json() for race in races])
+
 
 log = logging.getLogger("l2dive")
 

@@ -19,22 +19,20 @@ import numpy as np
 from pyscipopt import SCIP_STAGE, Model
 
 from l2dive.errors import InstanceError
-from l2dive.history.memory.index import MAX_REMEMBERED, Lesson
+from l2dive.history.memory.families import MAX_REMEMBERED, Lesson
 from l2dive.history.memory.memory import HASH_PREFIX, Case
 from l2dive.history.store import HistoryError, digest, is_record_file, read_state, state_to_json
 from l2dive.io.reader import Limits, read_model
 from l2dive.io.solution_files import is_solver_output, read_solution
 from l2dive.io.writer import kinds_beyond_mps, numbered_text, plugins_beyond_mps, write_mps
-from l2dive.problems.folder import instance_files
-from l2dive.problems.solution_lookup import solution_file_by
+from l2dive.problems.folder import instance_files, solution_file_by
 from l2dive.progress import logged_progress
 from l2dive.scip.capi import address_of, functions
-from l2dive.scip.feasibility import first_feasible
+from l2dive.scip.files import portable
 from l2dive.scip.incumbents import Incumbents
 from l2dive.scip.lp import Floats
-from l2dive.scip.names import portable
 from l2dive.scip.original import Problem
-from l2dive.scip.solutions import values_of
+from l2dive.scip.solutions import first_feasible, values_of
 
 log = logging.getLogger("l2dive")
 

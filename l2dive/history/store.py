@@ -18,7 +18,7 @@ from types import FrameType
 from typing import Any, TypeVar
 
 from l2dive.errors import L2DiveError
-from l2dive.history.racing.family import FamilyShape
+from l2dive.history.racing.plan import FamilyShape
 from l2dive.io.storage import write_atomically
 
 T = TypeVar("T")

@@ -7,11 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from l2dive.history.memory.index import MemoryIndex
+from l2dive.history.memory.families import MemoryIndex
 from l2dive.history.racing.changes import PLAIN_SCIP, in_words
-from l2dive.history.racing.evidence import Evidence
 from l2dive.history.racing.outcome import SEARCHES, Outcome
-from l2dive.history.racing.race import Race
+from l2dive.history.racing.race import Evidence, Race
 from l2dive.history.store import state_to_json
 
 _CONFIDENCE = 0.9

@@ -7,8 +7,7 @@ from dataclasses import dataclass
 from pyscipopt import Model
 
 from l2dive.scip.capi import address_of, functions, pointers_at
-from l2dive.scip.files import text_written_by
-from l2dive.scip.names import portable
+from l2dive.scip.files import portable, text_written_by
 from l2dive.scip.original import Problem
 from l2dive.scip.plug_ins import changing_plug_in
 

@@ -23,10 +23,9 @@ from l2dive.data.labels import Labels
 from l2dive.diving.diver import Diver
 from l2dive.errors import ConfigError, L2DiveError
 from l2dive.evaluation.reporting.logger_check import is_wandb
-from l2dive.learning.architectures import load_weights
+from l2dive.learning.architectures import load_weights, made_up_graph
 from l2dive.learning.checkpoints import read_checkpoint
 from l2dive.learning.datamodule import DiverDataModule
-from l2dive.learning.export_check import made_up_graph
 from l2dive.learning.fitting import Repeatable, network_weights, quiet
 from l2dive.learning.from_config import data_arguments, is_checkpoint, module_arguments, seeded
 from l2dive.learning.module import DiverModule

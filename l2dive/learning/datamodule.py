@@ -19,10 +19,9 @@ from l2dive.data.graph.at_incumbent import reads_incumbent
 from l2dive.data.graph_store import GraphStore, StoredGraph
 from l2dive.data.instances import Instances, Problem
 from l2dive.data.labelling import Collection
-from l2dive.data.parallel.map import Pool
+from l2dive.data.pools import Pool
 from l2dive.data.states import States, affordable_states, has_beaten_solutions
-from l2dive.learning.batching import SizedBatches
-from l2dive.learning.dataset import SampleDataset
+from l2dive.learning.dataset import SampleDataset, SizedBatches
 from l2dive.learning.from_config import data_arguments
 from l2dive.learning.sample import BipartiteSample
 from l2dive.problems.folder import Folder

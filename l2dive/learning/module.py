@@ -20,9 +20,8 @@ from l2dive.diving.diver import Diver
 from l2dive.diving.own_network import checked_logits
 from l2dive.diving.rule import find_rule
 from l2dive.diving.settings import DiveSettings
-from l2dive.learning.architectures import architecture_of, describe, load_weights, network_of, weights_of
+from l2dive.learning.architectures import architecture_of, check_export, describe, load_weights, network_of, weights_of
 from l2dive.learning.checkpoints import read_checkpoint, rebuilt
-from l2dive.learning.export_check import check_export
 from l2dive.learning.from_config import module_arguments, seeded
 from l2dive.learning.loss import VariationalLoss
 from l2dive.learning.sample import BipartiteSample

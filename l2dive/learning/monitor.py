@@ -4,11 +4,10 @@ from typing import Any
 
 import pytorch_lightning as pl
 
-from l2dive.data.parallel.local import LocalPool
-from l2dive.evaluation.methods import Learned
-from l2dive.evaluation.results import results_table
+from l2dive.data.pools import LocalPool
+from l2dive.evaluation.dive_harness import Learned
+from l2dive.evaluation.results import penalised_gaps, results_table
 from l2dive.evaluation.runner import BenchmarkRunner
-from l2dive.evaluation.summary import penalised_gaps
 
 _SECONDS_FOR_AN_INSTANCE = 300.0
 

@@ -21,7 +21,7 @@ BUILT_IN = {
 """The class of each generator, by the name of its module and of its file in conf/problem."""
 
 _HOMES = {name: module for module, name in BUILT_IN.items()}
-_HOMES |= {"Folder": "folder", "Generated": "generated", "OwnGenerator": "generated", "Several": "several"}
+_HOMES |= {"Folder": "folder", "Generated": "generated", "OwnGenerator": "generated", "Several": "generated"}
 
 __all__ = list(_HOMES)
 

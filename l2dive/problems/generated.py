@@ -1,10 +1,10 @@
-"""The base of the generated problems: which instance is which, and writing it to the cache."""
+"""Generated problems: which instance is which, and writing it to the cache."""
 
 import gzip
 import hashlib
 import inspect
 import json
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, ClassVar
 
@@ -128,3 +128,20 @@ def _digest(*key: Any) -> bytes:
 
 def _rng_for(*key: Any) -> np.random.Generator:
     return np.random.default_rng(int.from_bytes(_digest(*key), "big"))
+
+
+class Several:
+    """Each split has its full count of every problem. They take turns in it, so that the first few cover them all.
+
+    Args:
+        names: the built-in problems by name, or problems that you have built.
+        size, mix: as for `Generated`, for those that are given by name.
+    """
+
+    name = "several"
+
+    def __init__(self, names: Sequence[str | Generated], size: str = "small", mix: float = 0.0) -> None:
+        self.problems = [built_in(name, size, mix=mix) if isinstance(name, str) else name for name in names]
+        distinct = {problem.name for problem in self.problems}
+        if not names or len(distinct) < len(names):
+            raise ConfigError("problem.names: must list different problems, as in [setcover,cauctions]")

@@ -1,9 +1,11 @@
-"""The C functions for living in the host's program: Python's own, and the kernels for signals."""
+"""Living in the host's program: Python's C functions, the kernels for signals, and starting a fresh interpreter."""
 
 import _signal  # type: ignore[import-not-found]
 import ctypes
 import functools
 import os
+import subprocess
+import sys
 import threading
 from ctypes import c_bool, c_int, c_ulong, c_void_p, py_object
 from typing import Any
@@ -41,3 +43,18 @@ def signal_kernels() -> Any:
     set_up(threading.main_thread().ident)
     os.register_at_fork(after_in_child=set_up)
     return library
+
+
+_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+
+
+def start_module(name: str, **streams: Any) -> "subprocess.Popen[bytes]":
+    """As `python -m name`, with this process's modules and one thread. `streams` are keywords of `Popen`."""
+    if getattr(sys, "frozen", False) or not sys.executable:
+        raise OSError("this program has no Python interpreter to start")
+    return subprocess.Popen(  # It uses vfork, which runs none of the libraries' fork handlers.
+        [sys.executable, "-P", "-m", name],
+        env={**os.environ, **_ONE_THREAD, "PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))},
+        start_new_session=True,  # Ctrl-C is for the host.
+        **streams,
+    )

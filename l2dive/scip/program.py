@@ -9,7 +9,7 @@ from pyscipopt import Model
 from scipy import sparse
 
 from l2dive.errors import ScipError
-from l2dive.kernels.arguments import PackedProgram
+from l2dive.kernels.library import PackedProgram
 from l2dive.scip.capi import Pointer, address_of, byref, captured_errors, functions
 from l2dive.scip.lp import INFINITY, Floats
 from l2dive.scip.original import Rows

@@ -17,8 +17,8 @@ from numpy.typing import NDArray
 from pyscipopt import SCIP_HEURTIMING, SCIP_RESULT, Heur, Model
 
 from l2dive.scip.capi import address_of, functions
-from l2dive.scip.interpreter import start_module
-from l2dive.scip.limits import fits_in_memory, seconds_left
+from l2dive.scip.host_capi import start_module
+from l2dive.scip.incumbents import fits_in_memory, seconds_left
 from l2dive.scip.lp import LpHandle, UnsolvedLp
 from l2dive.scip.original import Rows
 from l2dive.scip.root import LAST

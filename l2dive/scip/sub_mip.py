@@ -10,12 +10,12 @@ import numpy as np
 from pyscipopt import SCIP_EVENTTYPE, SCIP_PARAMSETTING, SCIP_STAGE, Eventhdlr, Model
 
 from l2dive.scip.capi import address_of, captured_errors, error_printer, functions
-from l2dive.scip.feasibility import copy_original
-from l2dive.scip.limits import fits_in_memory, megabytes_left, stretched
+from l2dive.scip.incumbents import fits_in_memory, megabytes_left, stretched
 from l2dive.scip.lp import INFINITY, Floats
 from l2dive.scip.original import constraints_of
 from l2dive.scip.program import Program, basis_at, finite, solve_linear
 from l2dive.scip.settings import switch_off_scip_divers
+from l2dive.scip.solutions import copy_original
 
 _ROUNDS = 5  # At the root. More closes a little more of the gap, and leaves less of a turn for branching.
 _ENOUGH_CLOSED = 0.75  # Less keeps cuts for more families, also where branching would be quicker.

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from l2dive.diving.report import Report
+from l2dive.diving.loop import Report
 from l2dive.history.memory.aligned import AlignedMemory
 from l2dive.scip.lp import Floats, Indices
 from l2dive.scip.original import Rows

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from l2dive.data.graph.at_incumbent import graph_at_incumbent
-from l2dive.diving.report import Report
+from l2dive.diving.loop import Report
 from l2dive.diving.settings import DiveSettings, Schedule
 from l2dive.scip.lp import Floats, Indices
 from l2dive.scip.probing import Probing

@@ -9,14 +9,11 @@ import numpy as np
 from pyscipopt import Model
 
 from l2dive.diving.guidance import Guidance, Stopwatch
-from l2dive.diving.prediction import Prediction
-from l2dive.diving.predictor import Predictor
+from l2dive.diving.prediction import Prediction, Predictor
 from l2dive.history.memory.aligned import AlignedMemory
-from l2dive.scip.incumbents import Incumbents
-from l2dive.scip.limits import LimitedIncumbents, cost_limit, seconds_left
+from l2dive.scip.incumbents import Incumbents, LimitedIncumbents, cost_limit, seconds_left
 from l2dive.scip.lp import Floats, Indices, LpHandle
-from l2dive.scip.original import Problem
-from l2dive.scip.origins import Images, find_images
+from l2dive.scip.original import Images, Problem, find_images
 from l2dive.scip.probing import Node, Probing
 from l2dive.scip.program import Program
 from l2dive.scip.sub_mip import SubMipSolver

@@ -7,12 +7,11 @@ from typing import ClassVar
 
 import numpy as np
 
-from l2dive.diving.guided_rule import Guided, Unguided
-from l2dive.diving.loop import Dives
-from l2dive.diving.report import Report
+from l2dive.diving.loop import Dives, Report
+from l2dive.diving.our_rules import Guided, Unguided
 from l2dive.diving.rule import DiveContext, find_rule, find_subclass
 from l2dive.diving.settings import SEARCHES, DiveSettings, Schedule
-from l2dive.scip.limits import stretched
+from l2dive.scip.incumbents import stretched
 from l2dive.scip.lp import Floats
 from l2dive.scip.probing import Probing
 from l2dive.search.scene import Scene

@@ -10,8 +10,7 @@ from l2dive.diving.guidance import Guidance
 from l2dive.diving.prediction import Prediction
 from l2dive.history.memory.aligned import AlignedMemory
 from l2dive.scip.lp import Floats, Indices
-from l2dive.scip.original import Problem
-from l2dive.scip.origins import Images
+from l2dive.scip.original import Images, Problem
 
 # The LP's say in a doubt, against the memory's. More follows today's changes, but also a weak relaxation's errors.
 _LP_SHARE = 0.3

@@ -15,9 +15,9 @@ from pyscipopt import Model
 
 from l2dive.errors import ConfigError
 from l2dive.history import history
-from l2dive.history.races import races_to_json, read_races
-from l2dive.history.racing.family import FamilyShape
+from l2dive.history.history import races_to_json, read_races
 from l2dive.history.racing.outcome import final_gap
+from l2dive.history.racing.plan import FamilyShape
 from l2dive.history.racing.race import Race
 from l2dive.history.records import LIMITS, Entry, Manifest
 from l2dive.history.store import COMPARISON, MANIFEST, MEMORY, RACES, HistoryError, as_history_error

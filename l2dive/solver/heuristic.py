@@ -24,7 +24,7 @@ from l2dive.scip.settings import is_solving
 from l2dive.scip.signals import DID_NOT_RUN, ShieldedPlugIn, handler_has_raised, is_in_main_thread, on_copy
 from l2dive.search.search import find_search
 from l2dive.solver.parameters import Parameters
-from l2dive.solver.scheduling.dive_timing import LP_TIMINGS
+from l2dive.solver.scheduling.scheduler import LP_TIMINGS
 from l2dive.solver.scheduling.stats import Stats
 from l2dive.solver.solve import NAME, Setup, Solve
 

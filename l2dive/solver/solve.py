@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 from pyscipopt import SCIP_HEURTIMING, SCIP_STAGE, Model
 
-from l2dive.diving.predictor import Predictor
+from l2dive.diving.prediction import Predictor
 from l2dive.diving.settings import DiveSettings, Schedule
 from l2dive.history.racing.changes import parameters_of, schedule_of
 from l2dive.history.racing.plan import Attempt, Plan
@@ -19,8 +19,7 @@ from l2dive.scip.plug_ins import changing_plug_in
 from l2dive.scip.settings import SCIP_DIVERS, set_frequency
 from l2dive.search.scene import Scene
 from l2dive.solver.parameters import Parameters
-from l2dive.solver.scheduling.dive_timing import LP_TIMINGS, DiveTiming
-from l2dive.solver.scheduling.scheduler import SearchScheduler
+from l2dive.solver.scheduling.scheduler import LP_TIMINGS, DiveTiming, SearchScheduler
 from l2dive.solver.scheduling.stats import Stats
 from l2dive.solver.workers.pool import WorkerPool
 

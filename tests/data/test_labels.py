@@ -6,7 +6,7 @@ from l2dive.data.graph_store import root_graph
 from l2dive.data.labels import make_labels
 from l2dive.data.solution_store import Solutions
 from l2dive.scip.lp import LpHandle
-from l2dive.scip.origins import Origins
+from l2dive.scip.original import Origins
 from l2dive.scip.root import at_root
 from l2dive.scip.solutions import original_variables, values_of
 from tests.support import random_packing

@@ -8,12 +8,12 @@ from l2dive.data.collector import Collector
 from l2dive.data.examples import Examples
 from l2dive.data.graph.architecture import DEFAULT_ARCHITECTURE
 from l2dive.data.graph_store import GraphSize, GraphStore, read_graph
-from l2dive.data.parallel.local import LocalPool
+from l2dive.data.pools import LocalPool
 from l2dive.data.solution_store import Solutions, SolutionStore
 from l2dive.data.states import States, _states_towards, affordable_states, has_beaten_solutions
 from l2dive.learning.dataset import SampleDataset
 from l2dive.scip.lp import LpHandle, is_fractional
-from l2dive.scip.origins import find_origins
+from l2dive.scip.original import find_origins
 from l2dive.scip.root import at_root
 from tests.support import as_instance, random_packing
 

@@ -13,7 +13,7 @@ from safetensors import safe_open
 import l2dive
 from l2dive.diving.diver import PRETRAINED, Diver, pretrained_names
 from l2dive.diving.settings import Schedule
-from l2dive.history.racing.family import FamilyShape
+from l2dive.history.racing.plan import FamilyShape
 from l2dive.scip.settings import stop_at_root_lp
 from tests.history.racing.support import FAMILY
 from tests.support import tiny

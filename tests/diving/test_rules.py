@@ -7,20 +7,18 @@ from scipy import sparse
 from scipy.optimize import linprog
 
 import l2dive
-from l2dive.data.graph.bipartite import smallest_graph
+from l2dive.data.graph.bipartite import hubs_of, smallest_graph
 from l2dive.data.graph.bits import decode
-from l2dive.data.graph.hubs import hubs_of
 from l2dive.data.graph_store import root_graph
-from l2dive.diving.bulk_rule import Bulk
 from l2dive.diving.diver import Diver
-from l2dive.diving.guided_rule import Guided, Unguided
 from l2dive.diving.loop import Dives
+from l2dive.diving.our_rules import Bulk, Guided, Unguided
 from l2dive.diving.paper_rules import Confidence, Dual, DualAmongFractional, violates_complementary_slackness
 from l2dive.diving.prediction import Prediction
 from l2dive.diving.rule import DiveContext, Rule, Step
 from l2dive.diving.settings import RULES as BUILT_IN_RULES
 from l2dive.diving.settings import DiveSettings, settings_read_by
-from l2dive.evaluation.methods import Learned, Method, Oracle, Root
+from l2dive.evaluation.dive_harness import Learned, Method, Oracle, Root
 from l2dive.problems import Routing
 from l2dive.scip.lp import LpHandle
 from l2dive.scip.probing import Bound, Node, Probing

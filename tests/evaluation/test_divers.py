@@ -5,8 +5,8 @@ import pytest
 from l2dive.config.schema import Overrides
 from l2dive.diving.diver import Diver
 from l2dive.diving.settings import DiveSettings, Schedule
+from l2dive.evaluation.dive_harness import control_for
 from l2dive.evaluation.divers import with_overrides
-from l2dive.evaluation.methods import control_for
 
 
 @pytest.mark.parametrize(

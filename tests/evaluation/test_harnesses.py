@@ -14,11 +14,9 @@ from l2dive.diving.baselines import TRIVIAL_DIVERS
 from l2dive.diving.diver import Diver
 from l2dive.diving.settings import DiveSettings
 from l2dive.evaluation.best_solutions import BestSolutions
-from l2dive.evaluation.dive_harness import DiveHarness
-from l2dive.evaluation.methods import Baseline, Learned, Method, Oracle, scip_divers
+from l2dive.evaluation.dive_harness import Baseline, DiveHarness, Learned, Method, Oracle, scip_divers
 from l2dive.evaluation.metrics import primal_dual_integral, relative_primal_gap
-from l2dive.evaluation.resume_cache import ResumeCache
-from l2dive.evaluation.runner import BenchmarkRunner
+from l2dive.evaluation.runner import BenchmarkRunner, ResumeCache
 from l2dive.evaluation.solve_harness import Arm, BoundRecorder, SolveHarness
 from l2dive.io.reader import DEFAULT_LIMITS, read_model
 from l2dive.scip.root import at_root

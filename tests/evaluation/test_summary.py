@@ -2,8 +2,7 @@ import pandas as pd
 import pytest
 
 from l2dive.data.collector import Collected
-from l2dive.evaluation.results import results_table
-from l2dive.evaluation.summary import penalised_gaps, summarise_dives, summarise_solves
+from l2dive.evaluation.results import penalised_gaps, results_table, summarise_dives, summarise_solves
 from tests.evaluation.support import dive_results, solve_row
 
 

@@ -6,8 +6,8 @@ import pytest
 from scipy import stats
 
 import l2dive
-from l2dive.history.races import read_races
-from l2dive.history.racing.family import FamilyShape
+from l2dive.history.history import read_races
+from l2dive.history.racing.plan import FamilyShape
 from l2dive.history.summary import Comparison, Pair, Timing
 from l2dive.solver import comparison
 from l2dive.solver.comparison import History

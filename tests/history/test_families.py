@@ -5,7 +5,7 @@ import shutil
 import pytest
 
 import l2dive
-from l2dive.history.memory import index
+from l2dive.history.memory import families as index
 from tests.history.support import filled, knapsack, load, remembered, solved
 from tests.support import FIXTURES
 

@@ -14,7 +14,7 @@ import sys
 import pytest
 
 import l2dive
-from l2dive.history.memory.index import MemoryIndex
+from l2dive.history.memory.families import MemoryIndex
 from l2dive.history.store import digest
 from tests.history.support import filled, knapsack, remembered, replayed, solved
 from tests.support import ROOT, finish

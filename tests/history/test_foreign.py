@@ -14,9 +14,9 @@ import pytest
 import l2dive
 from l2dive import progress
 from l2dive.history import records
-from l2dive.history.memory import index as _index
+from l2dive.history.memory import families as _index
 from l2dive.history.memory.building import memory_of_newest
-from l2dive.history.memory.index import MemoryIndex
+from l2dive.history.memory.families import MemoryIndex
 from l2dive.history.memory.memory import PARTS, Case, Memory
 from l2dive.history.store import digest
 from l2dive.io.reader import Limits

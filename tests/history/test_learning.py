@@ -8,7 +8,7 @@ from pyscipopt import SCIP_EVENTTYPE, SCIP_PARAMSETTING, SCIP_RESULT, Conshdlr, 
 
 import l2dive
 from l2dive.diving.settings import ALL_SEARCHES
-from l2dive.history.memory import index
+from l2dive.history.memory import families as index
 from l2dive.history.memory.memory import Case, Memory
 from l2dive.io.reader import read_model
 from l2dive.io.repair import make_feasible

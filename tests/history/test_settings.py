@@ -11,9 +11,9 @@ import pytest
 from pyscipopt import SCIP_HEURTIMING, SCIP_RESULT, Heur
 
 import l2dive
-from l2dive.history.races import race_for, read_races, with_outcome
+from l2dive.history.history import race_for, read_races, with_outcome
 from l2dive.history.racing.changes import PLAIN_SCIP
-from l2dive.history.racing.family import FamilyShape
+from l2dive.history.racing.plan import FamilyShape
 from tests.history.racing.support import outcome_of, run_days
 from tests.history.support import filled, knapsack, load, replayed, solved
 from tests.history.test_folder import files_of, save_own

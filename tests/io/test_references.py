@@ -1,7 +1,7 @@
 import pytest
 
 from l2dive.errors import ConfigError
-from l2dive.evaluation.references import read_references
+from l2dive.evaluation.experiment import read_references
 
 
 @pytest.mark.parametrize(

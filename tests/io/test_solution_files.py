@@ -9,8 +9,8 @@ from l2dive.data.solution_store import SolutionStore
 from l2dive.errors import InstanceError
 from l2dive.io.reader import fingerprint
 from l2dive.io.solution_files import read_solution
+from l2dive.problems.folder import find_solution_file
 from l2dive.problems.instance import Instance
-from l2dive.problems.solution_lookup import find_solution_file
 from tests.support import AWKWARD, FIXTURES
 
 SOLUTIONS = FIXTURES / "solutions"

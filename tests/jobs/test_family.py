@@ -10,7 +10,7 @@ import l2dive
 from l2dive.data.cache import Cache
 from l2dive.data.collector import Collector
 from l2dive.data.options import Memory
-from l2dive.data.parallel.local import LocalPool
+from l2dive.data.pools import LocalPool
 from l2dive.data.remembering import Remembering
 from l2dive.diving.diver import Diver
 from l2dive.io.reader import DEFAULT_LIMITS

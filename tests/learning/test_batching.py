@@ -5,8 +5,7 @@ from l2dive.data.collector import Collector
 from l2dive.data.graph.architecture import DEFAULT_ARCHITECTURE
 from l2dive.data.graph_store import GraphStore, StoredGraph
 from l2dive.data.solution_store import SolutionStore
-from l2dive.learning.batching import SizedBatches
-from l2dive.learning.dataset import SampleDataset
+from l2dive.learning.dataset import SampleDataset, SizedBatches
 from tests.support import as_instance, random_packing
 
 

@@ -13,7 +13,7 @@ from l2dive.data.labels import make_labels
 from l2dive.data.solution_store import Solutions
 from l2dive.learning.loss import VariationalLoss
 from l2dive.learning.sample import to_sample
-from l2dive.scip.origins import Origins
+from l2dive.scip.original import Origins
 from tests.support import random_packing, root_graph
 
 TEMPERATURE = 0.1

@@ -11,9 +11,8 @@ from l2dive.data.graph.bipartite import FeatureTable
 from l2dive.learning.edge_sums import fused_propagate
 from l2dive.learning.module import DiverModule
 from l2dive.learning.paper_gnn import BipartiteConv
-from l2dive.learning.residual_gnn import Neighbourhood
+from l2dive.learning.residual_gnn import Neighbourhood, Standardiser
 from l2dive.learning.sample import to_sample
-from l2dive.learning.standardiser import Standardiser
 from tests.support import random_milp, root_graph, tiny
 
 

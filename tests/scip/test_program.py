@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from pyscipopt import SCIP_STAGE, Model
 
-from l2dive.scip.limits import stretched
+from l2dive.scip.incumbents import stretched
 from l2dive.scip.original import Problem
 from l2dive.scip.program import Program
 from l2dive.scip.sub_mip import CutSelector, SecondScip, SubMipSolver

@@ -14,9 +14,7 @@ from l2dive.kernels import build as _build
 from l2dive.kernels.library import bind
 from l2dive.scip.original import Rows
 from l2dive.scip.program import Program
-from l2dive.search.lp_free.domains import Domains
-from l2dive.search.lp_free.pdhg import PdhgSolver
-from l2dive.search.lp_free.walker import Walker
+from l2dive.search.lp_free.solvers import Domains, PdhgSolver, Walker
 from tests.support import ROOT, random_milp, random_packing
 
 

@@ -68,5 +68,5 @@ def test_nothing_is_built_that_the_memory_limit_has_no_room_for(monkeypatch):
         return solved(model, ["greedy", "around"], memory).solutions
 
     memory = memory_of([MILP.model()])
-    monkeypatch.setattr("l2dive.scip.limits._BYTES_PER_NONZERO", 2**30)
+    monkeypatch.setattr("l2dive.scip.incumbents._BYTES_PER_NONZERO", 2**30)
     assert (solutions(10**7) > 0, solutions(500) > 0) == (True, False)

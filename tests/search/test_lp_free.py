@@ -8,8 +8,8 @@ from pyscipopt import Model
 
 import l2dive
 from l2dive.diving.settings import SEARCHES
-from l2dive.search.lp_free.approximate_root import ApproximateRoot
 from l2dive.search.lp_free.cores import choose_core, log_odds_of_use
+from l2dive.search.lp_free.estimated import ApproximateRoot
 from tests.support import memory_of, random_milp, remembering, tiny
 
 pytestmark = pytest.mark.usefixtures("untimed_turns")

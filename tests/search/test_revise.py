@@ -2,8 +2,7 @@ import numpy as np
 import pytest
 from pyscipopt import SCIP_PARAMSETTING
 
-from l2dive.diving.prediction import Prediction
-from l2dive.diving.predictor import Predictor
+from l2dive.diving.prediction import Prediction, Predictor
 from l2dive.diving.settings import DiveSettings, Schedule
 from l2dive.scip.original import Problem
 from l2dive.solver.heuristic import set_up

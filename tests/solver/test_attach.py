@@ -9,7 +9,7 @@ from pyscipopt import SCIP_PARAMSETTING
 
 import l2dive
 from l2dive.diving.diver import Diver
-from l2dive.diving.guided_rule import Guided
+from l2dive.diving.our_rules import Guided
 from tests.support import ROOT, random_packing, root_graph, tiny, with_changes
 
 DIVES_ALONE = {"searches": ["dive"], "time_share": 0}

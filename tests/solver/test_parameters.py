@@ -7,7 +7,7 @@ from pyscipopt import SCIP_EVENTTYPE, SCIP_PARAMEMPHASIS, SCIP_PARAMSETTING, Mod
 
 import l2dive
 from l2dive.history.racing.changes import parameters_of
-from l2dive.history.racing.family import FamilyShape
+from l2dive.history.racing.plan import FamilyShape
 from tests.support import random_packing, remembering, with_changes
 
 OF_PART = {

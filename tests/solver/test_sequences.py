@@ -8,7 +8,7 @@ from pyscipopt import SCIP_PARAMSETTING, Model, quicksum
 
 import l2dive
 from l2dive.diving.settings import SEARCHES
-from l2dive.history.memory.index import MemoryIndex
+from l2dive.history.memory.families import MemoryIndex
 from l2dive.scip.incumbents import Incumbents
 from l2dive.solver.solve import Solve
 from tests.support import random_packing, remembering

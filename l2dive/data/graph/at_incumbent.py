@@ -5,11 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from l2dive.data.graph.architecture import Architecture
-from l2dive.data.graph.bipartite import INCUMBENT_FEATURES, FeatureTable, Graph
-from l2dive.data.graph.unsolved import graph_at
-from l2dive.scip.lp import Floats
-from l2dive.scip.original import Problem
-from l2dive.scip.origins import Images
+from l2dive.data.graph.bipartite import INCUMBENT_FEATURES, FeatureTable, Graph, build_graph
+from l2dive.data.graph.features import Features
+from l2dive.scip.lp import Floats, Lp
+from l2dive.scip.original import Images, Problem
 
 
 def reads_incumbent(architecture: Architecture) -> bool:
@@ -24,3 +23,25 @@ def graph_at_incumbent(problem: Problem, incumbent: Floats, root: Floats, scaled
     values[1, graph.integers] = np.clip((root - incumbent)[images.column >= 0], -1, 1)
     table = FeatureTable((*graph.variables.names, *INCUMBENT_FEATURES), np.vstack([graph.variables.values, values]))
     return replace(graph, variables=table), images
+
+
+def graph_at(problem: Problem, x: Floats, scaled: bool) -> tuple[Graph, Images]:
+    """Fixed variables are left out, as presolve would. There are no duals and no basis."""
+    rows = problem.rows
+    free = np.flatnonzero(problem.lower < problem.upper)
+    settled = rows.matrix @ np.where(problem.lower < problem.upper, 0.0, x)
+    integers = np.flatnonzero(problem.is_integer[free])
+    of_columns = np.zeros(len(free))
+    of_rows = np.zeros(len(rows.lhs))
+    numbers = problem.cost[free], problem.lower[free], problem.upper[free], x[free], of_columns
+    lp = Lp(
+        rows.matrix[:, free],
+        rows.lhs - settled,
+        rows.rhs - settled,
+        *numbers,
+        of_rows,
+        of_columns > 0,
+        of_rows > 0,
+        integers,
+    )
+    return build_graph(Features(lp, with_beliefs=False, scaled=scaled)), Images.of_own(problem, free[integers])

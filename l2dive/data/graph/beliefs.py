@@ -12,8 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from l2dive.kernels.arguments import PackedMatrix
-from l2dive.kernels.library import bind
+from l2dive.kernels.library import PackedMatrix, bind
 from l2dive.scip.lp import Floats
 
 # Inverse temperature and sweeps. Each stage starts from the one before. Costs are in units of the typical cost.

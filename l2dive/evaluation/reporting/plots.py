@@ -9,8 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from l2dive.evaluation.metrics import Point, gaps_of, to_reference
-from l2dive.evaluation.results import FAILED, FINISHED, lacks_optimum
-from l2dive.evaluation.summary import by_instance, with_better_loop
+from l2dive.evaluation.results import FAILED, FINISHED, by_instance, lacks_optimum, with_better_loop
 
 # Okabe and Ito's colours, which stay apart for the colour-blind.
 _COLOURS = {

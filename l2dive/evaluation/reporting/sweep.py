@@ -1,4 +1,4 @@
-"""The one table that a sweep ends with."""
+"""The one table that a sweep ends with, from the job.json that each finished job leaves."""
 
 import json
 import logging
@@ -8,9 +8,18 @@ from typing import Any
 
 import pandas as pd
 
-from l2dive.evaluation.reporting.records import RECORD
+from l2dive.config.schema import Problem
 from l2dive.evaluation.reporting.report import Section, print_table, write_report
 from l2dive.evaluation.results import write_csv
+from l2dive.io.storage import write_atomically
+
+RECORD = "job.json"
+
+
+def write_record(folder: Path, job: str, problem: Problem, content: dict[str, Any]) -> None:
+    name = str(problem.path) if problem.path else problem.name
+    write_atomically(folder / RECORD, json.dumps({"job": job, "problem": name, **content}))
+
 
 log = logging.getLogger("l2dive")
 

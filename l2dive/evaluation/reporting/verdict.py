@@ -8,8 +8,16 @@ import pandas as pd
 
 from l2dive.diving.baselines import PAPER_DIVERS
 from l2dive.evaluation.peers import PEERS
-from l2dive.evaluation.results import FINISHED, lacks_optimum
-from l2dive.evaluation.summary import INTEGRALS, OURS, PLAIN, log_ratios, paired_p_value, paired_runs
+from l2dive.evaluation.results import (
+    FINISHED,
+    INTEGRALS,
+    OURS,
+    PLAIN,
+    lacks_optimum,
+    log_ratios,
+    paired_p_value,
+    paired_runs,
+)
 from l2dive.history.racing.outcome import Outcome
 
 _RIVALS = {"warm-start": "a warm start", "aggressive": "aggressive SCIP"} | {n: peer.title for n, peer in PEERS.items()}

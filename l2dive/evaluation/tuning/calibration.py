@@ -15,17 +15,14 @@ from l2dive.data.collector import Collected
 from l2dive.diving.diver import Diver
 from l2dive.diving.settings import Schedule
 from l2dive.evaluation.metrics import Row
-from l2dive.evaluation.results import FINISHED, lacks_optimum
+from l2dive.evaluation.results import FINISHED, OURS, PLAIN, lacks_optimum, log_ratios, paired_runs
 from l2dive.evaluation.runner import BenchmarkRunner
 from l2dive.evaluation.solve_harness import NO_SEARCHES, Arm
-from l2dive.evaluation.summary import OURS, PLAIN, log_ratios, paired_runs
 from l2dive.evaluation.tuning.trials import Trials
 from l2dive.history.racing.changes import CHANGES, PLAIN_SCIP, Changes, in_words, schedule_of
-from l2dive.history.racing.evidence import Evidence
-from l2dive.history.racing.family import FamilyShape
 from l2dive.history.racing.outcome import Outcome
-from l2dive.history.racing.plan import LearnedSettings, Plan
-from l2dive.history.racing.race import Race
+from l2dive.history.racing.plan import FamilyShape, LearnedSettings, Plan
+from l2dive.history.racing.race import Evidence, Race
 from l2dive.problems.instance import Instance
 
 log = logging.getLogger("l2dive")

@@ -8,13 +8,13 @@ import pandas as pd
 
 from l2dive.config.schema import Overrides, Selection
 from l2dive.data.examples import Examples
-from l2dive.data.graph.hubs import hubs_of
+from l2dive.data.graph.bipartite import hubs_of
 from l2dive.data.graph_store import GraphStore
 from l2dive.diving.diver import Diver
 from l2dive.diving.settings import DIRECTIONS, DiveSettings, Schedule
-from l2dive.evaluation.methods import SCIP_LOOP, Learned, Method, scip_divers
+from l2dive.evaluation.dive_harness import SCIP_LOOP, Learned, Method, scip_divers
+from l2dive.evaluation.results import dives_made, summarise_dives
 from l2dive.evaluation.runner import BenchmarkRunner
-from l2dive.evaluation.summary import dives_made, summarise_dives
 from l2dive.evaluation.tuning.trials import Trials
 from l2dive.problems.instance import Instance
 

@@ -7,13 +7,12 @@ from typing import Generic, TypeVar
 import pandas as pd
 
 from l2dive.data.collector import Collected
-from l2dive.evaluation.methods import Method
+from l2dive.evaluation.dive_harness import Method
 from l2dive.evaluation.metrics import Row
-from l2dive.evaluation.results import results_table
+from l2dive.evaluation.results import by_instance, paired_runs, penalised_dives, results_table
 from l2dive.evaluation.runner import BenchmarkRunner
 from l2dive.evaluation.solve_harness import Arm
-from l2dive.evaluation.summary import by_instance, paired_runs, penalised_dives
-from l2dive.history.racing.evidence import Evidence
+from l2dive.history.racing.race import Evidence
 from l2dive.problems.instance import Instance
 
 Candidate = TypeVar("Candidate", Method, Arm)

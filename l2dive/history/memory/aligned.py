@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 
 from l2dive.history.memory.memory import PARTS_OF_VARIABLES, Case, Memory, Singles, profile_of
 from l2dive.history.memory.name_patterns import or_by_place, pair
+from l2dive.scip.files import portable
 from l2dive.scip.lp import Floats, Indices
-from l2dive.scip.names import portable
 from l2dive.scip.original import Problem
 
 # In spreads. A higher cap tells large changes apart, and lets a few of them decide which instance is nearest.

@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
+from l2dive.scip.files import portable
 from l2dive.scip.lp import Floats, Indices
-from l2dive.scip.names import portable
 from l2dive.scip.original import Problem
 
 Singles = NDArray[np.float32]

@@ -1,12 +1,14 @@
-"""One solve as the configurator sees it: what was changed, how it ended, and where the time went."""
+"""How a solve ended and where its time went, and which changes that speaks for."""
 
 import math
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple
 
+import numpy as np
 from pyscipopt import SCIP_STAGE, Model
 
-from l2dive.history.racing.changes import Changes
+from l2dive.history.racing.changes import HEURISTICS, PRESOLVERS, SEPARATORS, Changes
 from l2dive.scip.statistics import Statistics
 
 SEARCHES = "heuristics/l2dive"
@@ -90,3 +92,111 @@ def _size(value: Any) -> float:
     if not 0 <= float(value) < math.inf:
         raise ValueError(f"{value!r} is no time or count")
     return float(value)
+
+
+# How far the log of the time may end from what the statistics promise. Switching off what was idle does about what it
+# says; cuts and presolve act through the tree; branching can go either way by a large factor.
+SURE = 0.1
+LIKELY = 0.3
+BOLD = 0.5
+_LOADING_HIGHS = 0.6  # Seconds to start its process.
+_SOLVES_IN_VAIN = 3  # Before the searches may go. Fewer judge them before the memory has anything to give.
+
+
+class Suggestion(NamedTuple):
+    changes: Changes
+    saving: float
+    """The share of the time that it is expected to save."""
+    doubt: float
+
+
+def suggestions(outcomes: Sequence[Outcome]) -> list[Suggestion]:
+    """Each saving is the time at stake, less a part for what the step may have been worth. The largest comes first."""
+    return sorted(_all_for(_Profile(outcomes)), key=lambda suggestion: -suggestion.saving)
+
+
+class _Profile:
+    """Long solves count for more, as they do for the user."""
+
+    def __init__(self, outcomes: Sequence[Outcome]) -> None:
+        self.outcomes = outcomes
+        self._total = max(sum(outcome.seconds for outcome in outcomes), 1e-9)
+        self.seconds = self._total / len(outcomes)
+
+    def share(self, *keys: str) -> float:
+        return sum(outcome.statistics.seconds.get(key, 0) for outcome in self.outcomes for key in keys) / self._total
+
+    def yielded(self, key: str) -> float:
+        return float(np.mean([outcome.statistics.yields.get(key, 0) for outcome in self.outcomes]))
+
+    def has_run(self, key: str) -> bool:
+        return any(key in outcome.statistics.seconds for outcome in self.outcomes)
+
+
+def _all_for(profile: _Profile) -> Iterator[Suggestion]:
+    yield from _about_presolve(profile)
+    yield from _about_cuts(profile)
+    yield from _about_heuristics(profile)
+    in_tree = profile.yielded("nodes") > 50
+    yield Suggestion(("no-conflicts",), profile.share("conflicts") + 0.03 * in_tree, LIKELY)
+    yield Suggestion(("little-strong-branching",), 0.5 * profile.share("strong branching"), BOLD)
+    yield Suggestion(("highs-basis",), 0.6 * profile.share("first LP") - _LOADING_HIGHS / profile.seconds, LIKELY)
+    yield Suggestion(("primal-simplex",), 0.2 * profile.share("first LP"), BOLD)
+    # Bold, so that it is tried alone. Among others it would win by their gains, whatever the network is worth.
+    yield Suggestion(("no-network",), 0.3 * profile.share(SEARCHES), BOLD)
+
+
+def _about_presolve(profile: _Profile) -> Iterator[Suggestion]:
+    def idle(name: str) -> bool:
+        return profile.share(f"presolving/{name}") > 0.01 and not profile.yielded(f"presolving/{name}")
+
+    costly = [name for name in PRESOLVERS if idle(name)]
+    saving = profile.share(*(f"presolving/{name}" for name in costly))
+    yield Suggestion(tuple(f"no-presolver:{name}" for name in costly), saving, SURE)
+    probing = profile.share("presolving/probing")
+    symmetry = profile.share("presolving/symmetry")
+    yield Suggestion(("no-probing",), (1.0 if idle("probing") else 0.7) * probing, LIKELY)
+    yield Suggestion(("no-symmetry",), 0.7 * symmetry, LIKELY)
+    yield Suggestion(("short-presolve",), 0.3 * (profile.share("presolving") - probing - symmetry - saving), BOLD)
+    # A restart does presolve and the root again.
+    again = profile.yielded("restarts") / (1 + profile.yielded("restarts"))
+    yield Suggestion(("no-restarts",), 0.6 * again * max(profile.share("presolving", "cuts"), 0.2), LIKELY)
+
+
+def _about_cuts(profile: _Profile) -> Iterator[Suggestion]:
+    """Cuts that took the bound less than a third of its way are seldom worth their time."""
+    worth = profile.yielded("cuts")
+    at_root = profile.share("cuts") - profile.share("tree cuts")
+    if worth < 1 / 3:
+        yield Suggestion(("no-cuts",), profile.share("cuts") * (1 - worth), LIKELY)
+    yield Suggestion(("few-cuts",), 0.5 * at_root * (1 - worth), BOLD)
+    yield Suggestion(("no-tree-cuts",), 0.7 * profile.share("tree cuts"), LIKELY)
+    keys = [f"separating/{name}" for name in SEPARATORS]
+    applied = max(sum(map(profile.yielded, keys)), 1.0)
+    spent = max(profile.share(*keys), 1e-9)
+    for name, key in zip(SEPARATORS, keys, strict=True):
+        of_cuts = profile.yielded(key) / applied
+        of_time = profile.share(key) / spent
+        if of_cuts < of_time / 2:
+            doubt = SURE if of_cuts < 0.02 else LIKELY if of_cuts < 0.2 else BOLD
+            yield Suggestion((f"no-separator:{name}",), profile.share(key) * (1 - of_cuts / of_time), doubt)
+
+
+def _about_heuristics(profile: _Profile) -> Iterator[Suggestion]:
+    ran = [name for name in HEURISTICS if profile.has_run(f"heuristics/{name}")]
+    idle = [name for name in ran if not profile.yielded(f"heuristics/{name}")]
+    for names, part, doubt in ((idle, 1.0, SURE), ([name for name in ran if name not in idle], 0.4, BOLD)):
+        saving = part * profile.share(*(f"heuristics/{name}" for name in names))
+        yield Suggestion(tuple(f"no-heuristic:{name}" for name in names), saving, doubt)
+
+    ours = profile.yielded(SEARCHES)
+    theirs = sum(profile.yielded(f"heuristics/{name}") for name in ran)
+    waiting = profile.yielded("ended by a solution")
+    if not ours and len(profile.outcomes) >= _SOLVES_IN_VAIN:
+        yield Suggestion(("no-search",), profile.share(SEARCHES), SURE)
+    elif len(profile.outcomes) > 1:
+        yield Suggestion(("less-search",), 0.3 * profile.share(SEARCHES) * (1 - waiting), LIKELY)
+    # Where the searches find most of the solutions, more of them may end a solve that waits for one, or close more gap.
+    unfinished = float(np.mean([not outcome.is_finished for outcome in profile.outcomes]))
+    if profile.has_run(SEARCHES) and ours >= theirs:
+        yield Suggestion(("more-search",), 0.15 * (unfinished + waiting * (1 - profile.share(SEARCHES))), LIKELY)

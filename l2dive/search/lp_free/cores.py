@@ -5,11 +5,10 @@ import math
 import numpy as np
 from scipy.special import logit
 
-from l2dive.diving.report import Report
-from l2dive.scip.limits import stretched
+from l2dive.diving.loop import Report
+from l2dive.scip.incumbents import stretched
 from l2dive.scip.lp import Floats
-from l2dive.search.lp_free.approximate_root import ApproximateRoot, ReducedProblem
-from l2dive.search.lp_free.estimated import OnEstimate
+from l2dive.search.lp_free.estimated import ApproximateRoot, OnEstimate, ReducedProblem
 from l2dive.search.scene import Scene
 
 # More trusts the reduced costs more, against the noise.

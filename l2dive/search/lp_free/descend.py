@@ -8,20 +8,16 @@ from typing import Self
 
 import numpy as np
 
-from l2dive.diving.guided_rule import Guided, Unguided
-from l2dive.diving.loop import Dives
-from l2dive.diving.report import Report
+from l2dive.diving.loop import Dives, Report
+from l2dive.diving.our_rules import Guided, Unguided
 from l2dive.diving.rule import DiveContext, Rule
 from l2dive.diving.settings import DiveSettings
-from l2dive.scip.limits import stretched
+from l2dive.scip.incumbents import stretched
 from l2dive.scip.lp import Floats
 from l2dive.scip.probing import Bound, Node
-from l2dive.search.lp_free.approximate_root import ApproximateRoot, ReducedProblem
 from l2dive.search.lp_free.cores import choose_core, log_odds_of_use
-from l2dive.search.lp_free.domains import Domains
-from l2dive.search.lp_free.estimated import OnEstimate
-from l2dive.search.lp_free.pdhg import PdhgSolver
-from l2dive.search.lp_free.walker import Walker
+from l2dive.search.lp_free.estimated import ApproximateRoot, OnEstimate, ReducedProblem
+from l2dive.search.lp_free.solvers import Domains, PdhgSolver, Walker
 from l2dive.search.scene import Scene
 from l2dive.search.search import complete
 

@@ -16,7 +16,7 @@ from cvxpy.reductions.solvers.conic_solvers.scip_conif import SCIP, STATUS_MAP, 
 from pyscipopt import Expr, Model
 
 from l2dive.errors import ConfigError
-from l2dive.scip.names import rename_constraints, rename_variables
+from l2dive.scip.files import rename_constraints, rename_variables
 from l2dive.solver.adapters.api import Assistant, Assisted, duals_of, has_solution, keep_duals
 
 _USERS_PARAMETERS = "l2dive_parameters"  # A key of one solve's data, as threads may share the solver.

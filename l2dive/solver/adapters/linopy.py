@@ -15,9 +15,8 @@ from linopy.constants import Result, Solution, SolverStatus, Status
 from pyscipopt import SCIP_PARAMEMPHASIS, SCIP_PARAMSETTING, Model
 
 from l2dive.errors import ConfigError
-from l2dive.scip.files import c_locale
+from l2dive.scip.files import c_locale, rename_constraints, rename_variables
 from l2dive.scip.lp import Floats
-from l2dive.scip.names import rename_constraints, rename_variables
 from l2dive.solver.adapters.api import Assistant, Assisted, duals_of, has_solution, keep_duals
 
 _NUMBERED = re.compile(r"[xc](\d+)")

@@ -22,7 +22,7 @@ from pyomo.core.staleflag import StaleFlagManager
 from pyscipopt import Expr, ExprCons, Model, quicksum
 
 from l2dive.errors import ConfigError
-from l2dive.scip.names import rename_constraints, rename_variables
+from l2dive.scip.files import rename_constraints, rename_variables
 from l2dive.solver.adapters.api import Assistant, Assisted, duals_of, has_solution, keep_duals
 
 _KEYWORDS_BESIDE_THE_CONFIG = {"name", "options", "solver_io"}

@@ -1,16 +1,50 @@
-"""The searches of one solve, and their turns."""
+"""The searches of one solve: when they run, and whose turn it is."""
 
 import math
 import time
 from collections.abc import Callable, Mapping
 
-from l2dive.diving.report import Report
+from pyscipopt import SCIP_HEURTIMING, Model
+
+from l2dive.diving.loop import Report
 from l2dive.diving.settings import ALL_SEARCHES, DiveSettings, Schedule
 from l2dive.history.racing.plan import Plan
+from l2dive.scip.lp import lp_is_readable
 from l2dive.search.scene import Scene
 from l2dive.search.search import Needs, find_search
 from l2dive.solver.scheduling.stats import Stats, add_turn
 from l2dive.solver.scheduling.time_budget import SolveProgress, TimeBudget
+
+LP_TIMINGS = SCIP_HEURTIMING.DURINGLPLOOP | SCIP_HEURTIMING.AFTERLPLOOP
+
+
+class DiveTiming:
+    """At the first root LP, and with `after_cuts` once more after the root's cuts. Not again after a restart."""
+
+    def __init__(self, schedule: Schedule) -> None:
+        self._schedule = schedule
+        self._first_lp_is_due = True
+        self._after_cuts_is_due = schedule.after_cuts
+
+    def begin_run(self) -> None:
+        """After presolve, and again after each restart."""
+        self._after_cuts_is_due &= self._first_lp_is_due
+
+    def is_due(self, model: Model, timing: int) -> bool:
+        if not timing & LP_TIMINGS or model.getDepth() > 0:
+            return False
+        cuts_are_done = timing != SCIP_HEURTIMING.DURINGLPLOOP
+        is_due = self._first_lp_is_due or (cuts_are_done and self._after_cuts_is_due)
+        return bool(is_due and lp_is_readable(model) and model.getNLPBranchCands() > 0)
+
+    def awaits_cuts(self, model: Model, timing: int) -> bool:
+        return bool(timing == SCIP_HEURTIMING.DURINGLPLOOP and model.getNSepaRounds() < self._schedule.cut_rounds)
+
+    def take(self, timing: int) -> None:
+        """Notes that the searches run now."""
+        self._first_lp_is_due = False
+        self._after_cuts_is_due &= timing == SCIP_HEURTIMING.DURINGLPLOOP
+
 
 # A higher decay factor rides out a few failures, and a lower one follows the phases of a solve sooner.
 _WEIGHT_DECAY = 0.6

@@ -2,7 +2,7 @@
 
 from dataclasses import asdict, dataclass, field
 
-from l2dive.diving.report import Report
+from l2dive.diving.loop import Report
 
 
 @dataclass

@@ -12,7 +12,7 @@ import warnings
 import numpy as np
 
 from l2dive.diving.settings import DiveSettings, Schedule
-from l2dive.scip.limits import megabytes_left
+from l2dive.scip.incumbents import megabytes_left
 from l2dive.search.scene import Scene
 from l2dive.solver.scheduling.scheduler import searches_on_own_core
 from l2dive.solver.scheduling.stats import SearchStats, Stats

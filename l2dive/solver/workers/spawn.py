@@ -15,11 +15,11 @@ from typing import IO, Any
 
 from pyscipopt import SCIP_HEURTIMING, SCIP_PARAMSETTING, Heur, Model
 
-from l2dive.diving.predictor import Predictor
+from l2dive.diving.prediction import Predictor
 from l2dive.scip.capi import address_of, functions
 from l2dive.scip.files import c_locale
-from l2dive.scip.interpreter import start_module
-from l2dive.scip.limits import cost_limit
+from l2dive.scip.host_capi import start_module
+from l2dive.scip.incumbents import cost_limit
 from l2dive.scip.original import Problem
 from l2dive.scip.root import FIRST
 from l2dive.search.scene import Scene

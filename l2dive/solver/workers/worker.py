@@ -13,8 +13,7 @@ from typing import Any
 import numpy as np
 
 from l2dive.diving.settings import DiveSettings, Schedule
-from l2dive.scip.incumbents import Incumbents
-from l2dive.scip.limits import megabytes_left
+from l2dive.scip.incumbents import Incumbents, megabytes_left
 from l2dive.scip.lp import Floats
 from l2dive.scip.program import Program
 from l2dive.search.scene import Scene

@@ -6,8 +6,7 @@ import sys
 
 import pytest
 
-from l2dive.data.parallel.local import LocalPool
-from l2dive.data.parallel.map import Failure, map_with_progress
+from l2dive.data.pools import Failure, LocalPool, map_with_progress
 from l2dive.errors import InstanceError
 
 

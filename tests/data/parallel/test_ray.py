@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import l2dive
-from l2dive.data.parallel.ray import RayPool
+from l2dive.data.pools import RayPool
 from l2dive.data.solution_store import SolutionStore
 from l2dive.errors import ConfigError
 from tests.support import wait_until

@@ -5,12 +5,11 @@ from unittest.mock import Mock
 import pandas as pd
 import pytest
 
-from l2dive.evaluation.reporting.of_evaluation import report_evaluation
+from l2dive.evaluation.reporting.of_jobs import report_evaluation
 from l2dive.evaluation.reporting.plots import draw_pictures, solve_figures
 from l2dive.evaluation.reporting.report import Section, readable, write_report
 from l2dive.evaluation.reporting.verdict import verdict_on_solves
-from l2dive.evaluation.results import results_table, write_csv
-from l2dive.evaluation.summary import summarise_dives, summarise_solves
+from l2dive.evaluation.results import results_table, summarise_dives, summarise_solves, write_csv
 from l2dive.problems.instance import Skipped
 from tests.evaluation.support import OPEN, QUICK, SLOW, dive_results, solve_row, solves
 

@@ -5,8 +5,7 @@ import pandas as pd
 import pytest
 
 from l2dive.evaluation.reporting.sweep import summarise_sweep
-from l2dive.evaluation.results import write_csv
-from l2dive.evaluation.summary import summarise_dives, summarise_solves
+from l2dive.evaluation.results import summarise_dives, summarise_solves, write_csv
 from tests.evaluation.support import QUICK, SLOW, dive_results, solves
 
 

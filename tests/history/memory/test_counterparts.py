@@ -9,10 +9,9 @@ from pyscipopt import Model, quicksum
 
 import l2dive
 from l2dive.history.memory.aligned import AlignedMemory
-from l2dive.history.memory.building import memory_of_newest
+from l2dive.history.memory.building import memory_of_newest, names_matter, observe, probes_of
 from l2dive.history.memory.memory import Case, Memory
 from l2dive.history.memory.name_patterns import pair
-from l2dive.history.memory.name_stability import names_matter, observe, probes_of
 from l2dive.scip.original import Problem
 from l2dive.solver.untrained import untrained_diver
 from tests.history.support import replayed

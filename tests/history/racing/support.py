@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from l2dive.history.racing.family import FamilyShape
 from l2dive.history.racing.outcome import SEARCHES, Outcome
+from l2dive.history.racing.plan import FamilyShape
 from l2dive.history.racing.race import Race
 from l2dive.scip.statistics import Statistics
 

@@ -9,8 +9,7 @@ from pyscipopt import Model
 import l2dive
 from l2dive.diving.settings import Schedule
 from l2dive.history.racing.changes import CHANGES, in_words, joined, parameters_of
-from l2dive.history.racing.outcome import SEARCHES, Outcome
-from l2dive.history.racing.suggestions import suggestions
+from l2dive.history.racing.outcome import SEARCHES, Outcome, suggestions
 from l2dive.scip.root_basis import BasisHeuristic
 from tests.history.support import knapsack, solved
 from tests.support import random_milp, random_packing, with_changes

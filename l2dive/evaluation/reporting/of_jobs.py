@@ -1,4 +1,4 @@
-"""What an evaluation leaves in the run folder, in W&B and on the screen."""
+"""What an evaluation, or a choice of settings, leaves in the run folder, in W&B and on the screen."""
 
 import logging
 import re
@@ -11,15 +11,19 @@ import pandas as pd
 
 from l2dive.config.schema import Config, Harness
 from l2dive.diving.diver import Diver
+from l2dive.errors import L2DiveError
 from l2dive.evaluation.divers import diver_name
 from l2dive.evaluation.experiment import HeldOut
 from l2dive.evaluation.reporting.plots import draw_pictures
-from l2dive.evaluation.reporting.records import write_record
 from l2dive.evaluation.reporting.report import Section, print_table, write_report
+from l2dive.evaluation.reporting.sweep import write_record
 from l2dive.evaluation.reporting.tracking import Tracker
 from l2dive.evaluation.reporting.verdict import verdict_on_dives, verdict_on_solves
-from l2dive.evaluation.results import INTERNAL_COLUMNS, write_csv
-from l2dive.evaluation.summary import summarise_dives, summarise_solves
+from l2dive.evaluation.results import INTERNAL_COLUMNS, lacks_optimum, summarise_dives, summarise_solves, write_csv
+from l2dive.evaluation.solve_harness import Arm
+from l2dive.evaluation.tuning.calibration import Calibration
+from l2dive.evaluation.tuning.selection import Choice
+from l2dive.evaluation.tuning.trials import Trials
 from l2dive.history.memory.memory import HASH_PREFIX
 from l2dive.history.racing.changes import in_words
 from l2dive.problems.instance import Instance, Skipped
@@ -113,3 +117,29 @@ def _figures(summary: pd.DataFrame, measure: str, first_method: str) -> dict[str
         names = names.str.replace(rf"^{re.escape(first_method)}(?=(-x\d+|-searches)?$)", "l2dive", regex=True)
     values = summary.reindex(columns=[measure])[measure]
     return {f"{measure}/{name}": value for name, value in zip(names, values, strict=True)}
+
+
+def report_choice(choice: Choice, folder: Path, tracker: Tracker) -> None:
+    write_csv(choice.summary, folder / "validation.csv")
+    tracker.tables(validation=choice.summary)
+    print(choice.verdict())
+
+
+def report_calibration(calibration: Calibration, folder: Path, tracker: Tracker) -> None:
+    write_csv(calibration.results, folder / "calibration.csv")
+    ratios = calibration.record["ratios"]
+    tracker.tables(calibration=pd.DataFrame([{"method": name, **own} for name, own in ratios.items()]))
+
+
+def report_trials(trials: Trials[Arm], folder: Path, tracker: Tracker) -> None:
+    """Trials that decide nothing are an error, raised once the tables that show why are written."""
+    summary = summarise_solves(trials.results, trials.measure)
+    write_csv(trials.results, folder / "results.csv")
+    write_csv(summary, folder / "summary.csv")
+    if lacks_optimum(trials.results).all() and trials.scores.empty:
+        raise L2DiveError(f"harness.measure: infeasible and unbounded instances have no {trials.measure}; use seconds")
+    if trials.scores.empty:
+        raise L2DiveError(f"{folder / 'results.csv'}: no instance was solved by every candidate")
+    tracker.tables(summary=summary)
+    shown = ["method", "solved", "no_optimum", "errors", trials.measure, f"{trials.measure}_standard_error"]
+    print_table(summary[shown], "Candidates")

@@ -17,9 +17,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from l2dive.history.memory.aligned import LEAST_OVERLAP, Counterparts, kin_of
-from l2dive.history.memory.building import MemoryBuilder
+from l2dive.history.memory.building import LEAST_PROBES, PROBES, MemoryBuilder, Probe, names_matter, observe, probes_of
 from l2dive.history.memory.memory import MAX_LOADED_BYTES, PARTS, PARTS_OF_VARIABLES, Case, Memory
-from l2dive.history.memory.name_stability import LEAST_PROBES, PROBES, Probe, names_matter, observe, probes_of
 from l2dive.history.store import HistoryError, as_history_error
 from l2dive.scip.original import Problem
 

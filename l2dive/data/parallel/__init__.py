@@ -1,1 +1,0 @@
-"""One map, on this machine or on Ray."""
