@@ -3,6 +3,9 @@ BIN := .venv/bin
 DATA ?= outputs/data
 PROBLEMS ?= setcover cauctions facilities indset load_balancing nn_verification routing lot_sizing
 
+# The tests start hundreds of processes, each of which would compile the package again.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: setup test quick lint figures demo pretrained
 
 setup: .venv/.installed

@@ -36,6 +36,8 @@ def run_command(line, folder):
     shrunk = ["experiment=smoke", "parallel.workers=1", "logger=none"]
     if not any(argument.startswith("problem=") and argument != "problem=setcover" for argument in arguments):
         shrunk += QUICK_OVERRIDES
+    if command.startswith("train") and "model=paper" not in arguments:
+        shrunk += ["calibration.instances=1", "selection.monitor_every=0"]
     given = {argument.partition("=")[0] for argument in arguments}
     shrunk = [override for override in shrunk if override.partition("=")[0] not in given]
     cli(command.removesuffix(".py"), *arguments, *shrunk, cwd=folder)
@@ -105,13 +107,14 @@ def test_every_key_is_documented():
 
 
 def table_of_settings():
+    keys = all_keys()
     rows = ["| key | default | meaning |", "|---|---|---|"]
     for group, declaration in (("dive", DiveSettings), ("schedule", Schedule)):
         for field in fields(declaration):
             names = {"rule": RULES, "searches": SEARCHES}.get(field.name, ())
             meaning = field.metadata["meaning"] + (": " if names else "") + ", ".join(f"`{name}`" for name in names)
             default = json.dumps(field.default, separators=(",", ":")).replace('"', "")
-            key = field.name if field.name in all_keys() else f"{group}.{field.name}"
+            key = field.name if field.name in keys else f"{group}.{field.name}"
             rows.append(f"| `{key}` | `{default}` | {meaning} |")
     return "\n".join(rows)
 

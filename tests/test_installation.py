@@ -120,7 +120,7 @@ def test_the_light_wheel_solves_with_nothing_but_what_it_declares(tmp_path):
 
     link_into(site, installed_closure([line.partition(";")[0] for line in light.requires], {}).values())
     output = run(python, "-I", "-c", _WITH_THE_TOOLS, ROOT / "docs" / "modelling-tools.md", cwd=tmp_path)
-    assert output.lower().count("optimal 23.0") == 3
+    assert output.lower().count("optimal 23.0") == 4
 
 
 def test_the_light_wheel_asks_for_the_same_versions():

@@ -117,9 +117,9 @@ def test_ddp_in_a_sweep_runs_each_job_once_and_logs_on_rank_0(tmp_path):
 
 def test_a_failed_job_leaves_the_summary_of_the_others_and_none_of_an_earlier_sweep(tmp_path):
     arguments = ["harness.baselines=false", "logger=none", "hydra.sweep.subdir=job/${hydra.job.num}"]
-    cli("evaluate", "-m", "diver=setcover,indset,cauctions", *arguments, *QUICK_OVERRIDES, *SMOKE, cwd=tmp_path)
+    cli("evaluate", "-m", "diver=setcover,indset", *arguments, *QUICK_OVERRIDES, *SMOKE, cwd=tmp_path)
     cli("evaluate", "-m", "diver=setcover,absent", *arguments, *QUICK_OVERRIDES, *SMOKE, cwd=tmp_path, status=1)
-    assert set(pd.read_csv(tmp_path / "sweep" / "summary.csv").job) == {"#0 diver='setcover'"}
+    assert set(pd.read_csv(tmp_path / "sweep" / "summary.csv").job) == {"#job/0 diver='setcover'"}
 
 
 def test_training_under_joblib_with_loader_workers(tmp_path):

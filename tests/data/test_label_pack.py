@@ -10,12 +10,13 @@ from benchmarks.table import BenchmarkError
 from l2dive.config.compose import load_config
 from l2dive.data.collector import Collector
 from l2dive.data.solution_store import SolutionStore
+from l2dive.workspace import Workspace
 from tests.support import as_instance, random_milp, random_packing
 
 
 def config_for(folder, cache):
     problem = {"name": "files", "path": folder / "instances", "valid_share": 0}
-    return load_config("collect", problem=problem, data_dir=folder / cache, parallel={"workers": 1})
+    return Workspace.of(load_config("collect", problem=problem, data_dir=folder / cache, parallel={"workers": 1}))
 
 
 @pytest.fixture

@@ -29,7 +29,8 @@ def family(quick, tmp_path_factory):
     return {**quick, "problem": {"name": "files", "path": folder, "train": None}, "collect": {"time_limit": 30}}
 
 
-def test_train_then_all_arms(family, tmp_path, capsys):
+def test_train_then_all_arms(family, tmp_path, capsys, monkeypatch):
+    monkeypatch.delenv("WANDB_DATA_DIR")  # So that the files are staged in the run folder.
     training = l2dive.train(**family | {"logger": "wandb"}, time_limit=30, output_dir=tmp_path / "train")
     output = capsys.readouterr().out
     assert "warm start" in output or "does not help here" in output
