@@ -1,6 +1,7 @@
 """Living in the host's program: Python's C functions, the kernels for signals, and starting a fresh interpreter."""
 
 import _signal  # type: ignore[import-not-found]
+import contextlib
 import ctypes
 import functools
 import os
@@ -58,3 +59,16 @@ def start_module(name: str, **streams: Any) -> "subprocess.Popen[bytes]":
         start_new_session=True,  # Ctrl-C is for the host.
         **streams,
     )
+
+
+def is_safe_to_fork() -> bool:
+    """A lock that another thread holds stays locked in the child, and OpenBLAS hangs if a fork finds it at work."""
+    return len(sys._current_frames()) == 1
+
+
+def exit_status(process: int, options: int) -> int | None:
+    """None while it runs, and 0 if the host has reaped it."""
+    with contextlib.suppress(ChildProcessError):
+        ended, status = os.waitpid(process, options)
+        return os.waitstatus_to_exitcode(status) if ended else None
+    return 0

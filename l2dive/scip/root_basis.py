@@ -4,20 +4,24 @@ SCIP still proves the basis optimal itself, so a wrong one costs time and nothin
 """
 
 import contextlib
+import functools
 import logging
+import os
 import pickle
-import subprocess
+import signal
 import tempfile
 import time
-from collections.abc import Callable
-from typing import Any
+import warnings
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from typing import IO, Any
 
 import numpy as np
 from numpy.typing import NDArray
 from pyscipopt import SCIP_HEURTIMING, SCIP_RESULT, Heur, Model
 
 from l2dive.scip.capi import address_of, functions
-from l2dive.scip.host_capi import start_module
+from l2dive.scip.host_capi import exit_status, is_safe_to_fork, start_module
 from l2dive.scip.incumbents import fits_in_memory, seconds_left
 from l2dive.scip.lp import LpHandle, UnsolvedLp
 from l2dive.scip.original import Rows
@@ -31,7 +35,10 @@ BASIS_FREQUENCY = f"heuristics/{BASIS_HEURISTIC}/freq"
 # More lets HiGHS finish a slow LP, and leaves SCIP less time for its own try if HiGHS does not.
 _SHARE_OF_THE_TIME_LEFT = 0.7
 _FEWEST_NONZEROS = 1000  # SCIP solves a smaller LP long before a process has started.
-_SECONDS_BETWEEN_LOOKS = 0.01
+_SECONDS_BETWEEN_LOOKS = 0.005
+
+Poll = Callable[[], int | None]
+"""Gives a process's exit status, or None while it runs."""
 
 
 class BasisHeuristic(ShieldedPlugIn, Heur):  # type: ignore[misc]
@@ -82,19 +89,51 @@ def _basis_from_highs(model: Model, lp: UnsolvedLp) -> NDArray[np.int32]:
     seconds = _SHARE_OF_THE_TIME_LEFT * seconds_left(model)
     deadline = time.monotonic() + seconds
     scip = address_of(model)
-    with tempfile.TemporaryFile() as question, tempfile.TemporaryFile() as answer:
-        pickle.dump({**vars(lp), "seconds": max(seconds, 0.0)}, question)
-        question.seek(0)
-        with start_module("l2dive.scip.highs_basis", stdin=question, stdout=answer) as process:
-            try:
-                while process.poll() is None:
-                    if time.monotonic() > deadline or handler_has_raised() or functions().SCIPisStopped(scip):
-                        return np.zeros(0, dtype=np.int32)
-                    with contextlib.suppress(subprocess.TimeoutExpired):
-                        process.wait(_SECONDS_BETWEEN_LOOKS)
-            finally:
-                process.kill()
-        if process.returncode:
-            raise OSError(f"its process ended with status {process.returncode}")
+    start = _forked if is_safe_to_fork() else _spawned
+    with tempfile.TemporaryFile() as answer:
+        with start({**vars(lp), "seconds": max(seconds, 0.0)}, answer) as poll:
+            while (status := poll()) is None:
+                if time.monotonic() > deadline or handler_has_raised() or functions().SCIPisStopped(scip):
+                    return np.zeros(0, dtype=np.int32)
+                time.sleep(_SECONDS_BETWEEN_LOOKS)
+        if status:
+            raise OSError(f"its process ended with status {status}")
         answer.seek(0)
         return np.frombuffer(answer.read(), dtype=np.int32)
+
+
+@contextlib.contextmanager
+def _forked(question: dict[str, Any], answer: IO[bytes]) -> Iterator[Poll]:
+    """Within milliseconds, once SciPy's HiGHS is loaded."""
+    from l2dive.scip.highs_basis import optimal_basis
+
+    with warnings.catch_warnings(action="ignore", category=DeprecationWarning):  # About the idle threads of BLAS.
+        process = os.fork()
+    if process == 0:
+        try:
+            signal.pthread_sigmask(signal.SIG_BLOCK, signal.valid_signals())  # They are the host's.
+            # In a new thread, as the host's may have a pool of HiGHS's workers, which a fork leaves behind.
+            answer.write(ThreadPoolExecutor(1).submit(optimal_basis, **question).result().tobytes())
+            answer.flush()
+            os._exit(0)
+        finally:
+            os._exit(1)
+    try:
+        yield functools.partial(exit_status, process, os.WNOHANG)
+    finally:
+        if exit_status(process, os.WNOHANG) is None:
+            os.kill(process, signal.SIGKILL)
+            exit_status(process, 0)
+
+
+@contextlib.contextmanager
+def _spawned(question: dict[str, Any], answer: IO[bytes]) -> Iterator[Poll]:
+    """It is safe beside other threads, and takes half a second."""
+    with tempfile.TemporaryFile() as file:
+        pickle.dump(question, file)
+        file.seek(0)
+        with start_module("l2dive.scip.highs_basis", stdin=file, stdout=answer) as process:
+            try:
+                yield process.poll
+            finally:
+                process.kill()

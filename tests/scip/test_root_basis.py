@@ -4,8 +4,10 @@ import os
 import signal
 import subprocess
 import sys
+import time
 
 import numpy as np
+import psutil
 import pytest
 from pyscipopt import SCIP_PARAMSETTING
 
@@ -22,7 +24,12 @@ def until_the_root(*changes):
     return model
 
 
-def test_it_spares_scip_the_pivots_of_its_first_lp():
+@pytest.fixture(params=[True, False], ids=["forked", "spawned"])
+def either_process(request, monkeypatch):
+    monkeypatch.setattr("l2dive.scip.root_basis.is_safe_to_fork", lambda: request.param)
+
+
+def test_it_spares_scip_the_pivots_of_its_first_lp(either_process):
     usual, model = until_the_root(), until_the_root("highs-basis")
     usual.optimize()
     model.optimize()
@@ -44,27 +51,33 @@ def test_the_basis_is_optimal_with_any_kind_of_rows_and_bounds():
 
 
 @pytest.mark.parametrize("cause", ["timelimit", "userinterrupt"])
-def test_a_limit_or_a_signal_ends_highs_at_once(cause, monkeypatch):
-    model, processes = until_the_root("highs-basis"), []
+def test_a_limit_or_a_signal_ends_highs_at_once(cause, either_process, monkeypatch):
+    model = until_the_root("highs-basis")
     model.resetParam("limits/nodes")
+    before, started = set(psutil.Process().children()), set()
 
     def start_endless(name, **streams):
-        processes.append(subprocess.Popen([sys.executable, "-c", "import time; time.sleep(600)"], **streams))
-        if cause == "timelimit":
+        return subprocess.Popen([sys.executable, "-c", "import time; time.sleep(600)"], **streams)
+
+    def stop():
+        started.update(set(psutil.Process().children()) - before)
+        if started and cause == "timelimit":
             model.setParam("limits/time", 0)
-        else:
+        elif started:
             os.kill(os.getpid(), signal.SIGINT)
-        return processes[0]
+        return False
 
     monkeypatch.setattr("l2dive.scip.root_basis.start_module", start_endless)
+    monkeypatch.setattr("l2dive.scip.highs_basis.optimal_basis", lambda **_: time.sleep(600))
+    monkeypatch.setattr("l2dive.scip.root_basis.handler_has_raised", stop)
     model.optimize()
-    assert (model.getStatus(), processes[0].returncode) == (cause, -signal.SIGKILL)
+    assert (model.getStatus(), [process.is_running() for process in started]) == (cause, [False])
     assert model.data.scip_settings == {}
 
 
 def test_aggressive_heuristics_do_not_start_it(monkeypatch):
     starts = []
-    monkeypatch.setattr("l2dive.scip.root_basis.start_module", lambda name, **_: starts.append(name))
+    monkeypatch.setattr("l2dive.scip.root_basis._basis_from_highs", lambda *given: starts.append(given))
     model = until_the_root()
     model.setParam("heuristics/l2dive-basis/freq", 20)  # As setHeuristics(AGGRESSIVE) does.
     model.optimize()

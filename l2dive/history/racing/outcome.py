@@ -99,7 +99,7 @@ def _size(value: Any) -> float:
 SURE = 0.1
 LIKELY = 0.3
 BOLD = 0.5
-_LOADING_HIGHS = 0.6  # Seconds to start its process.
+_LOADING_HIGHS = 0.25  # Seconds, once in each process.
 _SOLVES_IN_VAIN = 3  # Before the searches may go. Fewer judge them before the memory has anything to give.
 
 

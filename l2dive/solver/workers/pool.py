@@ -1,17 +1,16 @@
 """Workers that search on other cores while SCIP goes on, and the trade of incumbents with them."""
 
-import contextlib
 import gc
 import logging
 import math
 import os
 import signal
-import sys
 import warnings
 
 import numpy as np
 
 from l2dive.diving.settings import DiveSettings, Schedule
+from l2dive.scip.host_capi import exit_status, is_safe_to_fork
 from l2dive.scip.incumbents import megabytes_left
 from l2dive.search.scene import Scene
 from l2dive.solver.scheduling.scheduler import searches_on_own_core
@@ -59,13 +58,13 @@ class WorkerPool:
         """The next trade starts new workers, which know what the solve has learned by then."""
         while self._processes and os.getpid() == self._owner:
             _, process = self._processes.popitem()
-            if _exit_code(process, os.WNOHANG) is None:
+            if exit_status(process, os.WNOHANG) is None:
                 os.kill(process, signal.SIGKILL)
-                _exit_code(process, 0)
+                exit_status(process, 0)
 
     def _collect(self, board: Board) -> None:
         for place, process in list(self._processes.items()):  # First, so that a worker's last solution is not missed.
-            if (exit_code := _exit_code(process, os.WNOHANG)) is not None:
+            if (exit_code := exit_status(process, os.WNOHANG)) is not None:
                 self._retire(board, place, exit_code)
         for place in np.flatnonzero(board.open_costs() < math.inf).tolist():
             if place != MAIN and (slot := board.read(place)) is not None:
@@ -143,11 +142,6 @@ class WorkerPool:
         log.warning("L2Dive lost a worker, and the solve goes on without it: %s", cause)
 
 
-def is_safe_to_fork() -> bool:
-    """A lock that another thread holds stays locked in the child, and OpenBLAS hangs if a fork finds it at work."""
-    return len(sys._current_frames()) == 1
-
-
 def _fork_worker(scene: Scene, assignment: Assignment) -> int:
     """Returns the process id. A fork takes milliseconds, and knows all that the solve knows."""
     # Python warns of the idle threads of BLAS.
@@ -166,11 +160,3 @@ def _leave_signals_to_the_host() -> None:
         if number == signal.SIGINT or callable(signal.getsignal(number)):
             signal.signal(number, signal.SIG_IGN)
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
-
-
-def _exit_code(process: int, options: int) -> int | None:
-    """None while it runs, and 0 if the host has reaped it."""
-    with contextlib.suppress(ChildProcessError):
-        ended, status = os.waitpid(process, options)
-        return os.waitstatus_to_exitcode(status) if ended else None
-    return 0

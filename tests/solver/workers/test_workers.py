@@ -14,8 +14,8 @@ from pyscipopt import SCIP_EVENTTYPE, SCIP_RESULT, Conshdlr, Eventhdlr
 
 import l2dive
 from l2dive.diving.settings import SEARCHES
+from l2dive.scip.host_capi import is_safe_to_fork
 from l2dive.scip.incumbents import megabytes_left
-from l2dive.solver.workers.pool import is_safe_to_fork
 from tests.support import ROOT, random_packing, remembering, tiny, wait_until
 
 MAIN = os.getpid()
