@@ -49,7 +49,7 @@ def pack(path: Path, workspace: Workspace, splits: Sequence[str]) -> dict[str, E
 def unpack(path: Path, workspace: Workspace, splits: Sequence[str]) -> int:
     """Into the cache, wherever that has solved an instance for less time. Returns how many entries it wrote."""
     entries = read_pack(path)
-    cache = replace(workspace.cache, recipe="")  # So that a training with any `collect` keys takes these labels.
+    cache = replace(workspace.cache, recipe=None)  # So that trainings with other `collect` keys take these labels.
     restore = functools.partial(_restore, entries, cache)
     return sum(_for_each(restore, workspace, splits, "Unpacking")) if entries else 0
 

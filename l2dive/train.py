@@ -41,7 +41,7 @@ def train(config: Config, output_dir: Path) -> Training | None:
     ):
         trainer = build_trainer(config, folder, output_dir, tracker.lightning_logger())
         fit(trainer, module, data, folder, config.resume)
-        loss = keep_best_epoch(module, data, folder, config.resume, output_dir)
+        loss = keep_best_epoch(trainer, module, data, folder, config.resume, output_dir)
 
         diver = tuned_diver(module, data, config, loss, folder, output_dir, tracker)
         diver.save(path := output_dir / "diver.safetensors")

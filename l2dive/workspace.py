@@ -12,8 +12,9 @@ from l2dive.config.objects import build, taken_by
 from l2dive.data import options
 from l2dive.data.cache import Cache
 from l2dive.data.instances import Counts, Instances, Problem, instances_of
-from l2dive.data.labelling import Labelling
+from l2dive.data.labelling import EMPHASES, Labelling
 from l2dive.data.pools import Pool, open_pool
+from l2dive.data.solution_store import Recipe
 from l2dive.diving.prediction import Predictor
 from l2dive.diving.settings import ALL_SEARCHES, DiveSettings, Schedule
 from l2dive.errors import ConfigError
@@ -46,7 +47,9 @@ class Workspace:
     @property
     def cache(self) -> Cache:
         """Labels that were collected in different ways lie apart, so that a sweep compares what it says."""
-        recipe = f"{self.collect.emphasis}-pool{self.collect.pool_size}" + "-searches" * self._has_searches
+        collect = self.collect
+        name = f"{collect.emphasis}-pool{collect.pool_size}" + "-searches" * self._has_searches
+        recipe = Recipe(name, EMPHASES[collect.emphasis], collect.pool_size == options.Collect().pool_size)
         return replace(Cache.open(self.data_dir, self.limits), recipe=recipe)
 
     @property

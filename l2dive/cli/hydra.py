@@ -124,6 +124,8 @@ def _task(command: str, values: DictConfig) -> float | None:
     output_dir = Path(runtime.runtime.output_dir)
     if runtime.mode == RunMode.MULTIRUN and values.logger.get("group", "") is None:
         values.logger.group = Path(runtime.sweep.dir).name
+    if isinstance(values.rule, str) and any(override.startswith("rule=") for override in runtime.overrides.task):
+        values.rule = runtime.runtime.choices["rule"]  # An experiment's plain key is laid over the group's choice.
     config = checked(values, command)
     try:
         outcome = run_job(command, config, output_dir)

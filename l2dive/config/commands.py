@@ -65,6 +65,8 @@ def check_needs(config: Config, command: str) -> None:
     if command == "train":
         if config.rule_to_train == "unguided":
             raise ConfigError("rule: must be a rule that uses the network")
+        if config.trainer.get("max_epochs") == 0 and not config.init_from:
+            raise ConfigError("trainer.max_epochs: must be at least 1, or -1 for no limit")
         if config.resume and config.init_from:
             raise ConfigError("init_from: starts a new training, and resume goes on with an old one; give one of them")
 
@@ -94,7 +96,7 @@ def _idle_keys(config: Config, command: str) -> Iterator[tuple[list[str], str]]:
         yield ["problem.valid_share", "problem.test_share"], "on generated instances"
     if problem.generator:
         yield ["problem.size", "problem.mix"], "on your own generator"
-    else:
+    elif str(problem.target).startswith("l2dive."):
         yield ["problem.name"], "without problem.generator (problem=NAME chooses a problem)"
     if problem.name == "several":
         yield ["problem.params"], "on several problems"
@@ -109,10 +111,27 @@ def _idle_keys(config: Config, command: str) -> Iterator[tuple[list[str], str]]:
         yield [f"model.{key}" for key in shape], "beside init_from, whose network keeps its shape"
     if model.scheduler not in SCHEDULERS.values():
         yield ["model.lr_schedule"], "beside your own model.scheduler"
+    if model.optimizer.get("lr") != model.lr or (model.scheduler or {}).get("max_lr", model.lr) != model.lr:
+        yield ["model.lr", "lr_grid"], "beside model.optimizer.lr or model.scheduler.max_lr, unless that is ${model.lr}"
+    if model.optimizer.get("weight_decay") != model.weight_decay:
+        yield ["model.weight_decay"], "beside another model.optimizer.weight_decay"
+    if config.rule not in ("auto", model.rule):
+        yield ["model.rule"], "beside rule"
+    if config.labels.solutions != "optima":
+        yield ["collect.max_optima"], "without labels.solutions=optima"
+    if not config.selection.instances:
+        yield ["selection.max_dives"], "under selection.instances=0"
+    if command == "train" and not config.calibration.instances:
+        yield ["calibration.time_limit"], "under calibration.instances=0"
+    if config.selection.monitor_every and not config.callbacks.get("dive_gap"):
+        yield ["selection.monitor_every", "selection.monitor_instances"], "without callbacks.dive_gap"
+    if (config.callbacks.get("early_stopping") or {}).get("patience", 0) is None:
+        yield ["callbacks.early_stopping"], "without model.patience"
     if not config.callbacks.get("early_stopping"):
         yield ["model.patience"], "without callbacks.early_stopping"
     rule = config.rule_to_train if command == "train" else config.rule
-    if rule != "auto" and "descend" not in (config.schedule["searches"] or ()):  # That search steers by `guided`.
+    has_other_rules = config.harness.extra or "descend" in (config.schedule["searches"] or ())
+    if rule != "auto" and not has_other_rules:
         yield [f"dive.{name}" for name in config.dive.keys() - settings_read_by(rule)], f"under rule={rule}"
     if command == "evaluate" and config.harness.name == "dive":
         yield ["harness.arms", "harness.tuned", "harness.measure", "gap_limit", "workers"], "under harness=dive"

@@ -14,7 +14,7 @@ from filelock import FileLock, Timeout
 
 from l2dive.data import options
 from l2dive.data.graph_store import GraphStore
-from l2dive.data.solution_store import SolutionStore
+from l2dive.data.solution_store import Recipe, SolutionStore
 from l2dive.io.reader import Limits
 from l2dive.version import __version__
 
@@ -26,7 +26,7 @@ class Cache:
     folder: Path
     limits: Limits
     """Of the files that are read to fill it."""
-    recipe: str = ""
+    recipe: Recipe | None = None
     """As in `SolutionStore`."""
 
     @classmethod

@@ -200,7 +200,7 @@ class Labelling:
 
     def cache_for(self, split: str) -> Cache:
         """A reference is the best solution known, by whatever recipe."""
-        return replace(self.cache, recipe="") if split == "test" else self.cache
+        return replace(self.cache, recipe=None) if split == "test" else self.cache
 
 
 def collect_all(pool: Pool, description: str, collector: Collector, instances: Sequence[Instance]) -> Results:

@@ -26,11 +26,15 @@ class Labels:
     """For each solution, how much worse it is than the best, as a share of the best's magnitude."""
 
 
-def make_labels(graph: Graph, origins: Origins, solutions: Solutions, solution_set: str, bits: int) -> Labels:
+def make_labels(
+    graph: Graph, origins: Origins, solutions: Solutions, solution_set: str, bits: int, max_optima: int = 100
+) -> Labels:
     """`solution_set` is `best`, `pool` or `optima`."""
     costs = solutions.costs
     excess = (costs - costs[0]) / (abs(costs[0]) or 1.0)
     chosen = {"best": np.arange(len(costs)) == 0, "pool": ~solutions.enumerated, "optima": excess <= _TIE}[solution_set]
+    if solution_set == "optima":  # The cache may hold more, from another run.
+        chosen &= np.cumsum(chosen) <= max_optima
     values = origins.column_values(solutions.values[chosen])
     whole = np.rint(values)
     # Presolve may have cut this very solution off, keeping another that is as good.

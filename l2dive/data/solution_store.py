@@ -4,6 +4,7 @@ import io
 import json
 import zipfile
 import zlib
+from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
 from typing import Any
@@ -76,18 +77,37 @@ _UNREADABLE = (FileNotFoundError, EOFError, KeyError, TypeError, ValueError, zip
 
 
 @dataclass(frozen=True)
+class Recipe:
+    """The settings that decide which solutions a solve keeps."""
+
+    name: str
+    emphasis: Mapping[str, Any] = field(hash=False)
+    has_usual_pool: bool
+
+    def accepts(self, path: Path) -> bool:
+        """An entry from a label pack or an earlier release names no recipe, so its record must tell."""
+        if name := _stored_in(path, "recipe"):
+            return bool(name == self.name)
+        header = _stored_in(path, "header")
+        if not header or not header.get("time_limit"):
+            return True
+        has_emphasis = self.emphasis.items() <= header["settings"].items()
+        return self.has_usual_pool and (has_emphasis or header["status"] in PROVEN)
+
+
+@dataclass(frozen=True)
 class SolutionStore:
     data_dir: Path
-    recipe: str = ""
-    """A name for the settings that decide which solutions a solve keeps. Without one, any entry will do."""
+    recipe: Recipe | None = None
+    """Without one, any entry will do."""
 
     def path(self, content_hash: str) -> Path:
         """The first recipe to solve an instance has the main place, and each further one a subfolder."""
         main = self.data_dir / "solutions" / f"{content_hash}.npz"
         if not self.recipe:
             return main
-        apart = main.parent / self.recipe / main.name
-        return apart if apart.exists() or _recipe_of(main) not in ("", self.recipe) else main
+        apart = main.parent / self.recipe.name / main.name
+        return apart if apart.exists() or not self.recipe.accepts(main) else main
 
     def lock(self, content_hash: str) -> FileLock:
         """The system releases it when its holder dies."""
@@ -118,7 +138,7 @@ class SolutionStore:
             buffer,
             header=_as_bytes(header),
             names=_as_bytes(variable_names),
-            recipe=_as_bytes(self.recipe or _recipe_of(path)),
+            recipe=_as_bytes(self.recipe.name if self.recipe else _stored_in(path, "recipe")),
             data=values.data,
             indices=values.indices,
             indptr=values.indptr,
@@ -128,10 +148,10 @@ class SolutionStore:
         write_atomically(path, buffer.getvalue())
 
 
-def _recipe_of(path: Path) -> str:
+def _stored_in(path: Path, key: str) -> Any:
     try:
         with path.open("rb") as file, np.load(file, allow_pickle=False) as entry:
-            return str(json.loads(entry["recipe"].tobytes()))
+            return json.loads(entry[key].tobytes())
     except _UNREADABLE:
         return ""
 

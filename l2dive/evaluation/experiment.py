@@ -24,7 +24,7 @@ from l2dive.evaluation.dive_harness import (
     control_for,
     scip_divers,
 )
-from l2dive.evaluation.divers import load_diver, with_overrides
+from l2dive.evaluation.divers import with_overrides
 from l2dive.evaluation.peers import PEERS
 from l2dive.evaluation.runner import BenchmarkRunner, Entrant, ResumeCache
 from l2dive.evaluation.solve_harness import NO_SEARCHES, Arm
@@ -116,7 +116,7 @@ def dive_methods(harness: Harness, diver: Diver, overrides: Overrides) -> list[M
 
     for label, extra in harness.extra.items():
         own = replace(overrides, rule=extra.rule)
-        other = load_diver(extra.diver, own) if extra.diver else with_overrides(diver, own)
+        other = with_overrides(Diver.load(extra.diver or diver), own)
         budget = {"dives": 1, "max_depth": one_dive.max_depth, "max_lp_iterations": one_dive.max_lp_iterations}
         methods.append(Learned(f"l2dive-{label}", other.settings.updated(**budget), other))
 

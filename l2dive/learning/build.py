@@ -20,14 +20,12 @@ from l2dive.data.examples import is_mostly_continuous
 from l2dive.data.graph.architecture import Architecture
 from l2dive.data.graph.bipartite import INCUMBENT_FEATURES
 from l2dive.data.labels import Labels
-from l2dive.diving.diver import Diver
 from l2dive.errors import ConfigError, L2DiveError
 from l2dive.evaluation.reporting.logger_check import is_wandb
-from l2dive.learning.architectures import load_weights, made_up_graph
-from l2dive.learning.checkpoints import read_checkpoint
+from l2dive.learning.architectures import made_up_graph
 from l2dive.learning.datamodule import DiverDataModule
-from l2dive.learning.fitting import Repeatable, network_weights, quiet
-from l2dive.learning.from_config import data_arguments, is_checkpoint, module_arguments, seeded
+from l2dive.learning.fitting import Repeatable, quiet
+from l2dive.learning.from_config import data_arguments, load_first_weights, module_arguments, seeded
 from l2dive.learning.module import DiverModule
 from l2dive.learning.sample import to_sample
 
@@ -38,6 +36,7 @@ _SET_BY_L2DIVE = {
     "default_root_dir": "use hydra.run.dir",
     "use_distributed_sampler": "the data module shares the batches out",
 }
+_KEYS_SET_BY_L2DIVE = {"best": {"dirpath", "save_top_k"}, "last": {"dirpath", "save_top_k"}}
 
 
 def build_data(config: Config) -> DiverDataModule:
@@ -51,15 +50,7 @@ def build_module(config: Config, data: DiverDataModule | None = None) -> DiverMo
         arguments["network"] = _fitted_to(data, arguments["network"], chooses_rounds=config.model.rounds is None)
     with seeded(config.training_seed):
         module = DiverModule(**arguments)
-    try:
-        if config.resume or (config.init_from and is_checkpoint(config.init_from)):
-            checkpoint = read_checkpoint(Path(config.resume or config.init_from or "").expanduser())
-            module.network.load_state_dict(network_weights(checkpoint))
-        elif config.init_from:
-            load_weights(module.network, module.architecture, Diver.load(config.init_from).weights)
-    except RuntimeError:
-        key = "resume" if config.resume else "init_from"
-        raise ConfigError(f"{key}: its weights do not fit '{module.architecture.network_name}' as it is now") from None
+    load_first_weights(module.network, module.architecture, config)
     return module
 
 
@@ -87,7 +78,9 @@ def build_trainer(config: Config, folder: Path, output_dir: Path, logger: Any = 
         has_ranks = trainer.world_size > 1 and not is_lone_task
         is_started_by_cluster = has_ranks and (SLURMEnvironment.detect() or TorchElasticEnvironment.detect())
         if type(trainer.strategy.launcher).__name__ == "_SubprocessScriptLauncher" and not is_started_by_cluster:
-            trainer = build("trainer", config.trainer, **arguments, strategy="ddp_spawn")
+            chosen = str(config.trainer.get("strategy"))
+            spawned = chosen.replace("ddp", "ddp_spawn") if chosen.startswith("ddp") else "ddp_spawn"
+            trainer = build("trainer", config.trainer, **arguments, strategy=spawned)
     return trainer
 
 
@@ -121,13 +114,30 @@ def _fitted_to(data: DiverDataModule, architecture: Architecture, chooses_rounds
 def _callbacks(config: Config, folder: Path) -> list[pl.Callback]:
     callbacks = []
     for name, node in config.callbacks.items():
-        if node is None or (name == "early_stopping" and node.get("patience") is None):
+        if node is None or (name == "early_stopping" and node.get("patience", 0) is None):
             continue
+        for key in _KEYS_SET_BY_L2DIVE.get(name, set()) & node.keys():
+            raise ConfigError(f"callbacks.{name}.{key}: `train` needs its own; add another ModelCheckpoint for yours")
+        if (monitor := node.get("monitor")) and not _is_logged(monitor, config):
+            raise ConfigError(
+                f"callbacks.{name}.monitor: must be valid/loss or train/loss, "
+                "or valid/dive_gap_percent with selection.monitor_every=1"
+            )
         place = {"dirpath": folder} if name in ("best", "last") else {}
         callbacks.append(build(f"callbacks.{name}", node, **place))
         if not isinstance(callbacks[-1], pl.Callback):
             raise ConfigError(f"callbacks.{name}: '{node['_target_']}' is not a pytorch_lightning.Callback")
     return callbacks
+
+
+def _is_logged(measure: str, config: Config) -> bool:
+    """In every epoch. A user's callback may log anything."""
+    targets = [node["_target_"] for node in config.callbacks.values() if node]
+    if not all(target.startswith(("pytorch_lightning.", "l2dive.")) for target in targets):
+        return True
+    if measure == "valid/dive_gap_percent":
+        return (config.callbacks.get("dive_gap") or {}).get("every") == 1
+    return measure in ("valid/loss", "train/loss", "step", "epoch")
 
 
 def _try_loss(module: DiverModule) -> None:

@@ -36,10 +36,15 @@ def rebuilt(key: str, described: dict[str, Any] | None, path: Path) -> Any:
     arguments = dict(described)
     name = arguments.pop("_target_")
     found = imported_class(name)
-    advice = f"{path}: its {key} is '{name}'; import that class first, or pass {key}= to load_from_checkpoint"
+    advice = f"{path}: its {key} is '{name}'; pass {key}= to load_from_checkpoint, or if it is a class, import it"
     if found is None or not issubclass(found, _BASES[key]):
         raise L2DiveError(advice)
     try:
         return found(**arguments) if key == "loss" else partial(found, **arguments)
     except TypeError:
         raise L2DiveError(advice) from None
+
+
+def network_weights(checkpoint: dict[str, Any]) -> dict[str, Any]:
+    weights = checkpoint["state_dict"].items()
+    return {name.removeprefix("network."): tensor for name, tensor in weights if name.startswith("network.")}

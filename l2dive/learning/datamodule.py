@@ -144,7 +144,15 @@ class DiverDataModule(pl.LightningDataModule):
         sizes = [graph.size.variables + graph.size.rows + graph.size.edges for graph in graphs]
         seed = self.training_seed if split == "train" else None
         return DataLoader(
-            SampleDataset(graphs, solutions, self.architecture, solution_set, memory_bytes, self.transform),
+            SampleDataset(
+                graphs,
+                solutions,
+                self.architecture,
+                solution_set,
+                memory_bytes,
+                self.transform,
+                self.work.collect.max_optima,
+            ),
             batch_sampler=SizedBatches(sizes, self.batch_size, self.max_batch_size, seed, rank, ranks),
             generator=torch.Generator().manual_seed(self.training_seed),  # Else it would shift the dropout.
             num_workers=self.loader_workers,

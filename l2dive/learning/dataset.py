@@ -26,12 +26,14 @@ class SampleDataset(Dataset):  # type: ignore[misc]
         solution_set: str = "pool",
         memory_bytes: int = 0,
         transform: Callable[[BipartiteSample], Any] | None = None,
+        max_optima: int = 100,
     ) -> None:
         super().__init__(transform=transform)
         self._graphs = graphs
         self._solutions = solutions
         self._architecture = architecture
         self._solution_set = solution_set
+        self._max_optima = max_optima
         self._free_bytes = memory_bytes
         self._kept: dict[int, BipartiteSample] = {}
 
@@ -56,7 +58,7 @@ class SampleDataset(Dataset):  # type: ignore[misc]
         graph, origins = found
         # A state's fixings are those of the best solution, and the others may contradict them.
         solution_set = "best" if stored.is_state else self._solution_set
-        labels = make_labels(graph, origins, solutions, solution_set, self._architecture.bits)
+        labels = make_labels(graph, origins, solutions, solution_set, self._architecture.bits, self._max_optima)
         return to_sample(graph, self._architecture, labels)
 
 

@@ -20,6 +20,7 @@ from l2dive.evaluation.tuning.selection import choose_settings
 from l2dive.history.memory.memory import HASH_PREFIX
 from l2dive.learning.architectures import weights_of
 from l2dive.learning.datamodule import DiverDataModule
+from l2dive.learning.from_config import is_checkpoint
 from l2dive.learning.module import DiverModule
 from l2dive.own_code import digest_of_code
 from l2dive.scip.settings import scip_version
@@ -83,13 +84,16 @@ def training_record(config: Config, data: DiverDataModule, figures: dict[str, An
     sizes = {key: [getattr(size, key) for size in training.sizes.values()] for key in ("variables", "rows", "edges")}
     keys = {key: config.all_keys[key] for key in _TRAINING_KEYS}
     del keys["problem"]["path"]  # A diver file travels.
+    keys["init_from"] = config.init_from and Path(config.init_from).name
+    parent = Diver.load(config.init_from).record if config.init_from and not is_checkpoint(config.init_from) else {}
+    seen_before = parent.get("trained_on", {}).get("seen", [])
     return {
         "trained_on": {
             "problem": config.problem.name,
             "instances": len(training.instances),
             "seed": config.seed,
             **{key: [min(values), max(values)] for key, values in sizes.items()},
-            "seen": [instance.model_hash[:HASH_PREFIX] for instance in seen],
+            "seen": [*seen_before, *(instance.model_hash[:HASH_PREFIX] for instance in seen)],
         },
         "config": keys,
         "validation": figures,
@@ -109,7 +113,7 @@ def sweep_record(config: Config, data: DiverDataModule, figures: dict[str, Any])
     references = [(instance.model_hash, data.examples["valid"].known[instance.name].best) for instance in dived]
     solutions = [data.work.cache.solutions.load(instance.content_hash) for instance in validation]
     labels = [own and own.values.tobytes() for own in solutions]
-    loss = config.labels, config.model.loss, data.architecture.bits
+    loss = config.labels, config.collect.max_optima, config.model.loss, data.architecture.bits
     return {
         "validation_loss": figures["loss"],
         "validation_gap_percent": figures.get("gap_percent"),

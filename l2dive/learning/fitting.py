@@ -14,11 +14,12 @@ import pandas as pd
 import pytorch_lightning as pl
 import torch
 from lightning_fabric.utilities.exceptions import MisconfigurationException
+from pytorch_lightning.callbacks import ModelCheckpoint
 
 from l2dive.config.schema import Config
 from l2dive.errors import ConfigError, L2DiveError
 from l2dive.io.storage import copy_atomically, write_atomically
-from l2dive.learning.checkpoints import DamagedCheckpointError, read_checkpoint
+from l2dive.learning.checkpoints import DamagedCheckpointError, network_weights, read_checkpoint
 from l2dive.learning.datamodule import DiverDataModule
 from l2dive.learning.module import DiverModule
 
@@ -83,10 +84,11 @@ def fit(trainer: pl.Trainer, module: DiverModule, data: DiverDataModule, folder:
 
 
 def keep_best_epoch(
-    module: DiverModule, data: DiverDataModule, folder: Path, resume: Path | None, output_dir: Path
+    trainer: pl.Trainer, module: DiverModule, data: DiverDataModule, folder: Path, resume: Path | None, output_dir: Path
 ) -> float:
     """Gives the module the best weights, and the run folder its checkpoints and metrics. Returns the loss."""
-    candidates = [folder / BEST] if (folder / BEST).exists() else []
+    keepers = [own for own in trainer.checkpoint_callbacks if isinstance(own, ModelCheckpoint) and own.monitor]
+    candidates = [Path(own.best_model_path) for own in keepers if Path(own.best_model_path).is_file()][:1]
     if resume:  # Its best epoch competes only if it has not been trained on today's validation instances.
         earlier = [path for path in (resume, resume.with_name(BEST)) if _is_of_same_run(path, module, data)]
         candidates += earlier if candidates or not (folder / LAST).exists() else []
@@ -102,11 +104,6 @@ def keep_best_epoch(
             copy_atomically(source, output_dir / "checkpoints" / name)
     _gather_metrics(folder, output_dir / "metrics.csv")
     return loss
-
-
-def network_weights(checkpoint: dict[str, Any]) -> dict[str, Any]:
-    weights = checkpoint["state_dict"].items()
-    return {name.removeprefix("network."): tensor for name, tensor in weights if name.startswith("network.")}
 
 
 @contextlib.contextmanager

@@ -1,6 +1,7 @@
 """From the config to the arguments of the data module and of the module."""
 
 import contextlib
+import inspect
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
@@ -12,10 +13,12 @@ from l2dive.config.objects import build, build_later, taken_by
 from l2dive.config.schema import Config
 from l2dive.data.graph.architecture import DEFAULT_ARCHITECTURE, Architecture
 from l2dive.data.graph.bipartite import INCUMBENT_FEATURES, feature_names
+from l2dive.data.options import Labels
 from l2dive.diving.diver import Diver
 from l2dive.errors import ConfigError
 from l2dive.evaluation.divers import import_named
-from l2dive.learning.checkpoints import read_checkpoint
+from l2dive.learning.architectures import load_weights
+from l2dive.learning.checkpoints import network_weights, read_checkpoint
 from l2dive.workspace import problem_of
 
 
@@ -32,12 +35,11 @@ def data_arguments(config: Config) -> dict[str, Any]:
 
 def module_arguments(config: Config) -> dict[str, Any]:
     model = config.model
-    temperature = taken_by("model.loss", model.loss, temperature=config.labels.temperature)
     return {
         "network": architecture_for(config),
         "optimizer": build_later("model.optimizer", model.optimizer),
         "scheduler": model.scheduler and build_later("model.scheduler", model.scheduler),
-        "loss": build("model.loss", model.loss, **temperature),
+        "loss": _loss_of(config),
         "rule": None if config.rule_to_train == "auto" else config.rule_to_train,
     }
 
@@ -61,6 +63,19 @@ def architecture_for(config: Config) -> Architecture:
     return stored
 
 
+def load_first_weights(network: torch.nn.Module, architecture: Architecture, config: Config) -> None:
+    """Those of `resume` or `init_from`, if either is given."""
+    source = config.resume or config.init_from
+    try:
+        if source and (config.resume or is_checkpoint(source)):
+            network.load_state_dict(network_weights(read_checkpoint(Path(source).expanduser())))
+        elif source:
+            load_weights(network, architecture, Diver.load(source).weights)
+    except RuntimeError:
+        key = "resume" if config.resume else "init_from"
+        raise ConfigError(f"{key}: its weights do not fit '{architecture.network_name}' as it is now") from None
+
+
 def is_checkpoint(source: str | Path) -> bool:
     return Path(source).suffix == ".ckpt"
 
@@ -71,6 +86,15 @@ def seeded(seed: int) -> Iterator[None]:
     with torch.random.fork_rng(devices=[]):
         torch.manual_seed(seed)
         yield
+
+
+def _loss_of(config: Config) -> Any:
+    node = config.model.loss
+    temperature = taken_by("model.loss", node, temperature=config.labels.temperature)
+    if not temperature and config.labels.temperature != Labels().temperature:
+        raise ConfigError("labels.temperature: has no effect on this model.loss; leave it out")
+    loss = build_later("model.loss", node | temperature)
+    return build("model.loss", node, **temperature) if inspect.isclass(loss.func) else loss
 
 
 def _described_by(config: Config) -> Architecture:

@@ -22,7 +22,7 @@ from l2dive.diving.rule import find_rule
 from l2dive.diving.settings import DiveSettings
 from l2dive.learning.architectures import architecture_of, check_export, describe, load_weights, network_of, weights_of
 from l2dive.learning.checkpoints import read_checkpoint, rebuilt
-from l2dive.learning.from_config import module_arguments, seeded
+from l2dive.learning.from_config import load_first_weights, module_arguments, seeded
 from l2dive.learning.loss import VariationalLoss
 from l2dive.learning.sample import BipartiteSample
 from l2dive.migrations import CHECKPOINT
@@ -94,7 +94,7 @@ class DiverModule(pl.LightningModule):
             optimizer.load_state_dict(optimizer.state_dict() | {"state": resumed["moments"]})
         if self.make_scheduler is None:
             return optimizer
-        if "total_steps" in inspect.signature(self.make_scheduler).parameters:
+        if self._counts_steps:
             steps = getattr(self.make_scheduler, "keywords", {}).get("total_steps")
             scheduler = self.make_scheduler(optimizer, total_steps=steps or self.trainer.estimated_stepping_batches)
             interval = "step"
@@ -115,8 +115,7 @@ class DiverModule(pl.LightningModule):
         """Lightning would restore the stored learning rate and schedule, even where the user has asked for others."""
         stored = CHECKPOINT.migrated(dict(checkpoint), Path("checkpoint"))["hyper_parameters"]
         is_same = all(stored[key] == self.hparams[key] for key in ("optimizer", "scheduler"))
-        has_schedule = bool(checkpoint.get("lr_schedulers")) or self.make_scheduler is None
-        if (is_same and has_schedule) or not checkpoint.get("optimizer_states"):
+        if (is_same and not self._counts_steps) or not checkpoint.get("optimizer_states"):
             return
         fits = stored["optimizer"]["_target_"] == self.hparams["optimizer"]["_target_"]
         moments = checkpoint["optimizer_states"][0]["state"] if fits else {}
@@ -145,7 +144,9 @@ class DiverModule(pl.LightningModule):
         """A new module from the keywords of `l2dive.train`."""
         config = load_config("train", **keys)
         with seeded(config.training_seed):
-            return cls(**module_arguments(config))
+            module = cls(**module_arguments(config))
+        load_first_weights(module.network, module.architecture, config)
+        return module
 
     @classmethod
     def load_from_checkpoint(cls, checkpoint_path: Any, map_location: Any = None, **arguments: Any) -> Self:  # type: ignore[override]
@@ -166,6 +167,11 @@ class DiverModule(pl.LightningModule):
         self.eval()
         losses = [self.loss(self(batch), batch).mean().expand(batch.num_graphs) for batch in batches]
         return float(torch.cat(losses).mean())
+
+    @property
+    def _counts_steps(self) -> bool:
+        """Such a schedule depends on the length of the training, which a resumed run may change."""
+        return self.make_scheduler is not None and "total_steps" in inspect.signature(self.make_scheduler).parameters
 
     def _logged_loss(self, batch: BipartiteSample, name: str) -> Tensor:
         loss = self.loss(self(batch).float(), batch).mean()

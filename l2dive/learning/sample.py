@@ -15,6 +15,7 @@ from l2dive.diving.own_network import Batch, inputs_of
 from l2dive.errors import ConfigError
 
 NONZEROS = ("row", "holds", "variable")
+_ADVICE = "give the data module architecture=module.architecture, or pass both to a Trainer"
 _SHORT_NAMES = {
     "variable_features": ("variable", "x"),
     "is_integer": ("variable", "is_integer"),
@@ -76,7 +77,7 @@ class BipartiteSample(HeteroData):  # type: ignore[misc]
         """With the features that such a network reads, in its order and precision."""
         held = self.built_for[0] if isinstance(self.built_for, list) else self.built_for
         if held.scales_inputs != architecture.scales_inputs and not self.is_integer.all():
-            raise ConfigError("model.scale_inputs: differs between the batch and the network; use both in one Trainer")
+            raise ConfigError(f"model.scale_inputs: differs between the batch and the network; {_ADVICE}")
         view = copy.copy(self)
         view.variable_features = _columns(
             self.variable_features, held.variable_features, architecture.variable_features
@@ -119,6 +120,6 @@ def _columns(features: Tensor, held: Any, wanted: Any) -> Tensor:
     if tuple(held) == tuple(wanted):
         return features
     if lacking := set(wanted) - set(held) - set(OPTIONAL_FEATURES):
-        raise ConfigError(f"model: the batch lacks the feature '{min(lacking)}'; use data and module in one Trainer")
+        raise ConfigError(f"model: the batch lacks the feature '{min(lacking)}'; {_ADVICE}")
     with_zeros = torch.nn.functional.pad(features, (0, 1))
     return with_zeros[:, [held.index(name) if name in held else -1 for name in wanted]]

@@ -81,3 +81,10 @@ def test_the_files_of_an_own_config_folder_need_only_their_own_keys(tmp_path):
     assert (described["architecture"]["kind"], described["settings"]["rule"]) == ("paper", "confidence")
     assert "lr-Rprop" in (tmp_path / "run" / "metrics.csv").read_text()
     assert list(tmp_path.glob("run/wandb/offline-run-*"))
+
+
+def test_the_command_lines_rule_wins_over_an_experiments(tmp_path):
+    (tmp_path / "mine" / "experiment").mkdir(parents=True)
+    (tmp_path / "mine" / "experiment" / "own.yaml").write_text("# @package _global_\ndefaults: [smoke]\nrule: dual")
+    keys = ["experiment=own", "rule=random", "harness.baselines=false", "logger=none", "parallel.workers=1"]
+    assert "l2dive-random" in cli("evaluate", "--config-dir", "mine", *keys, *QUICK_OVERRIDES, cwd=tmp_path)

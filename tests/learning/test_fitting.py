@@ -11,6 +11,7 @@ import torch
 import l2dive
 from l2dive.config.compose import load_config
 from l2dive.diving.diver import Diver
+from l2dive.learning import DiverModule
 from l2dive.learning.build import build_trainer
 from l2dive.learning.checkpoints import read_checkpoint
 from tests.support import FIXTURES
@@ -24,6 +25,9 @@ CALLS = {"epochs": 0, "stop_at": None}
 class Squares(torch.nn.Module):
     def forward(self, logits, batch):
         return logits.square().mean()
+
+def squares(logits, batch):
+    return logits.square().mean()
 
 class Counter(pl.Callback):
     def on_train_epoch_start(self, trainer, module):
@@ -91,6 +95,10 @@ def test_tensorboard_gets_the_curves(train, tmp_path):
         ({"trainer": {"callbacks": []}}, "trainer.callbacks: use the group"),
         ({"callbacks": {"best": {"mode": "least"}}}, "callbacks.best: .*least"),
         ({"callbacks": {"mine": {"_target_": "my_parts.Squares"}}}, "callbacks.mine: .* not a .*Callback"),
+        ({"callbacks": {"best": {"save_top_k": 3}}}, "callbacks.best.save_top_k: "),
+        ({"callbacks": {"best": {"monitor": "val/loss"}}}, "callbacks.best.monitor: "),
+        ({"model": {"lr": 0.1, "optimizer": {"lr": 0.2}}}, "model.lr: has no effect"),
+        ({"trainer": {"max_epochs": 0}}, "trainer.max_epochs: "),
         ({"model": {"optimizer": {"momentun": 1}}}, "model.optimizer: .*momentun"),
         ({"model": {"scheduler": {"_target_": "torch.optim.lr_scheduler.StepLR"}}}, "model.scheduler: .*step_size"),
         ({"model": {"loss": {"_target_": "torch.nn.MSELoss"}}}, "model.loss: must map"),
@@ -130,7 +138,9 @@ def test_the_profiler_reports(train, caplog):
 @pytest.mark.parametrize("every", [1, 3])
 def test_patience_counts_validations_after_the_best(train, every):
     trainer = {"max_epochs": 90, "check_val_every_n_epoch": every}
-    training = train(model={"name": "paper", "lr": 0.05, "patience": 2}, trainer=trainer)
+    training = train(
+        model={"name": "paper", "lr": 0.05, "patience": 2}, trainer=trainer, callbacks={"best": {"filename": "top"}}
+    )
     losses = metrics(training).set_index("epoch")["valid/loss"].dropna()
     assert losses.index[-1] == losses.idxmin() + 2 * every < 89
     assert checkpoint(training, "best")["epoch"] == losses.idxmin()
@@ -178,6 +188,13 @@ def test_resuming_on_other_data_needs_an_epoch_and_takes_the_new_settings(train,
     assert Diver.load(new.diver).architecture == Diver.load(old.diver).architecture
 
 
+def test_a_schedule_over_all_steps_follows_a_resumed_runs_length(train):
+    model = {"scheduler": {"_target_": "torch.optim.lr_scheduler.OneCycleLR", "max_lr": 0.01}}
+    model["loss"] = {"_target_": "my_parts.squares"}
+    longer = checkpoint(train(model=model, resume=last_of(train("short", model=model)), trainer={"max_epochs": 4}))
+    assert longer["lr_schedulers"][0]["total_steps"] == longer["global_step"] == 8
+
+
 def test_a_checkpoint_of_the_first_version_resumes(train):
     old = FIXTURES / "format1" / "last.ckpt"
     resumed = checkpoint(train(resume=old, model={"width": 4, "rounds": 1}, trainer={"max_epochs": 3}))
@@ -193,6 +210,7 @@ def test_fine_tuning_starts_from_the_weights_of_a_diver_or_a_checkpoint(train, t
         change = Diver.load(training.diver).weights["head.0.weight"] - Diver.load(diver).weights["head.0.weight"]
         assert 0 < np.abs(change).max() < 1e-3
         assert metrics(training).epoch.tolist() == [0, 1]
+        assert DiverModule.from_config(init_from=source).to_diver().identity == Diver.load(diver).identity
 
 
 def test_a_checkpoint_cannot_run_code(train, tmp_path):

@@ -19,6 +19,8 @@ from l2dive.evaluation.reporting.logger_check import is_wandb
 
 log = logging.getLogger("l2dive")
 
+_PATHS_TO_INSTANCES = (("problem", "path"), ("harness", "references"))
+
 
 @contextlib.contextmanager
 def _never_fatal(what: str) -> Iterator[None]:
@@ -100,6 +102,7 @@ def tracking(
     if stored:
         keys = {**keys, "training": stored.record.get("config")}
     if is_wandb(node):
+        keys = keys | {group: keys[group] | {key: None} for group, key in _PATHS_TO_INSTANCES if group in keys}
         with _wandb_run(node, job_type, problem, folder, keys) as run:
             tracker = Tracker(node, run)
             if stored:
@@ -149,8 +152,8 @@ def _wandb_run(node: Mapping[str, Any], job_type: str, problem: str, folder: Pat
 
 
 def _anonymous(table: pd.DataFrame) -> pd.DataFrame:
-    """A file's name may be a customer's, and an error may quote its lines."""
-    table = table.drop(columns="error", errors="ignore")
+    """A file's name may be a customer's, an error may quote its lines, and an objective is their cost."""
+    table = table.drop(columns=["error", "objective", "reference", "dual_bound"], errors="ignore")
     return table.assign(instance=pd.factorize(table.instance)[0]) if "instance" in table else table
 
 
