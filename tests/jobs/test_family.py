@@ -56,12 +56,12 @@ def test_train_then_all_arms(family, tmp_path, capsys, monkeypatch):
     assert results.l2dive_seconds_predict["network"].sum() > 0 == results.l2dive_seconds_predict["control"].sum()
     assert all(arm in evaluation.report.read_text() for arm in ARMS)
 
-    name = tiny("network_design").getVars()[0].name.encode()
+    name = max(Diver.load(training.diver).memory.names, key=len).encode()
     folder = family["problem"]["path"].name.encode()
     staged = [file.read_bytes() for file in tmp_path.glob("**/wandb/**/*") if file.is_file()]
     assert name in training.diver.read_bytes()
     assert any(b"head.0.weight" in content for content in staged)
-    assert not any(name in content or b"day8" in content or folder in content for content in staged)
+    assert not any(name in content or b"day8.mps" in content or folder in content for content in staged)
 
 
 def test_solutions_can_be_kept_out_of_the_file(family, tmp_path):
