@@ -27,6 +27,8 @@ def pytest_collection_modifyitems(items):
     for item in items:
         if item.nodeid.startswith(SLOW):
             item.add_marker(pytest.mark.slow)
+    # The longest go first, so that no worker is left alone with them at the end.
+    items.sort(key=lambda item: not item.nodeid.startswith(("tests/test_docs.py", "tests/test_installation.py")))
 
 
 @pytest.fixture(scope="session", autouse=True)

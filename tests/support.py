@@ -25,6 +25,7 @@ from l2dive.problems.instance import Instance
 from l2dive.scip.lp import LpHandle
 from l2dive.scip.original import Problem
 from l2dive.scip.root import at_root
+from tests import preloaded
 
 ROOT = Path(__file__).parent.parent
 FIXTURES = ROOT / "tests" / "fixtures"
@@ -169,7 +170,12 @@ def start(*arguments, cwd, **options):
 
 def cli(*arguments, cwd, status=0, **options):
     """Standard output and error of a command, which must end with this status and without a traceback."""
-    return finish(start(*arguments, cwd=cwd, **options), status)
+    starts_processes = any(word in str(arguments) for word in ("launcher", "ddp"))
+    if arguments[0] != "train" or status or starts_processes or options.keys() - {"env"}:
+        return finish(start(*arguments, cwd=cwd, **options), status)
+    ended, output = preloaded.run(arguments, cwd, **options)
+    assert ended == 0 and "Traceback" not in output, output
+    return output
 
 
 def finish(process, status=0):

@@ -38,6 +38,8 @@ def run_command(line, folder):
         shrunk += QUICK_OVERRIDES
     if command.startswith("train") and "model=paper" not in arguments:
         shrunk += ["calibration.instances=1", "selection.monitor_every=0"]
+    if command.startswith("evaluate") and "-m" in arguments:
+        shrunk += ["harness.baselines=false"]
     given = {argument.partition("=")[0] for argument in arguments}
     shrunk = [override for override in shrunk if override.partition("=")[0] not in given]
     cli(command.removesuffix(".py"), *arguments, *shrunk, cwd=folder)

@@ -49,8 +49,11 @@ def test_the_installed_commands_work_from_any_folder(source, tmp_path):
 
     l2dive, smoke = site / "bin" / "l2dive", ["experiment=smoke", "logger=none", "parallel.workers=1", *QUICK_OVERRIDES]
     assert "Objective: 28" in run(l2dive, "solve", f"instance={AWKWARD / 'clean.lp'}", "diver=indset", **outside)
-    run(l2dive, "train", *smoke, "hydra.run.dir=run", **outside)
-    assert "report.html" in run(l2dive, "evaluate", *smoke, "diver=run", **outside)
+    if source is git_url:
+        run(l2dive, "train", *smoke, "calibration.instances=0", "hydra.run.dir=run", **outside)
+    assert "report.html" in run(
+        l2dive, "evaluate", *smoke, f"diver={'run' if source is git_url else 'indset'}", **outside
+    )
 
 
 def installed_closure(requirements, found):

@@ -59,6 +59,7 @@ def test_collection_resumes_and_repeats_no_solve(tmp_path, how):
 @both_signals
 def test_training_resumes_to_the_same_weights(tmp_path, how):
     train = ["train", *COMMON, "trainer.max_epochs=40", "selection.instances=0", "selection.monitor_every=0"]
+    train += ["calibration.instances=0"]
     interrupt(train, tmp_path, how, lambda: any(tmp_path.glob("cache/unfinished/*/last.ckpt")))
     output = cli(*train, "hydra.run.dir=resumed", cwd=tmp_path)
     assert "Going on from an interrupted run" in output
