@@ -1,4 +1,4 @@
-"""The paper's six problems as we run them, and what its tables share."""
+"""The paper's four classes as we run them, and what its tables share."""
 
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -9,7 +9,7 @@ import pandas as pd
 from benchmarks.facility_optima.store import prove_optima
 from benchmarks.label_pack import LABELS, unpack
 from benchmarks.table import BenchmarkError
-from benchmarks.work import Work, public_data
+from benchmarks.work import Work
 from l2dive.config.compose import load_config
 from l2dive.workspace import Workspace
 
@@ -25,20 +25,14 @@ class Subject:
     problem: dict[str, Any]
     collect: dict[str, Any] = field(default_factory=dict)
     """The stored labels answer these keys, so a longer time limit solves the unproven instances again."""
-    training_parameters: dict[str, Any] = field(default_factory=dict)
     trainer: dict[str, Any] = field(default_factory=lambda: {"max_epochs": 20})
 
-    def keys(self, *, training: bool = False) -> dict[str, Any]:
-        problem = dict(self.problem)
-        if "path" in problem:
-            problem["path"] = public_data(problem["path"])
-        if training and self.training_parameters:
-            problem["params"] = self.training_parameters
+    def keys(self) -> dict[str, Any]:
         collect = {"test_time_limit": 120, "optima_time_limit": 0.2, **self.collect}
-        return {"problem": problem, "collect": collect}
+        return {"problem": self.problem, "collect": collect}
 
-    def workspace(self, data_dir: Path, *, training: bool = False) -> Workspace:
-        return Workspace.of(load_config("collect", data_dir=data_dir, **self.keys(training=training)))
+    def workspace(self, data_dir: Path) -> Workspace:
+        return Workspace.of(load_config("collect", data_dir=data_dir, **self.keys()))
 
 
 _COUNTS = {"train": 1000, "valid": 100, "test": 100}
@@ -59,18 +53,6 @@ SUBJECTS = {
         trainer={"max_epochs": 6, "precision": "bf16-mixed"},  # Its graphs have over ten times as many nodes.
     ),
     "indset": Subject("independent set", {"name": "indset", **_COUNTS}, {**_SEARCHED, "emphasis": "lean_cuts"}),
-    "load_balancing": Subject(
-        "load balancing",
-        {"name": "load_balancing", "train": 40, "valid": 4, "test": 6},
-        {"time_limit": 4, "test_time_limit": 0.01},
-        # A fifth of the size, with as many hosts for each workload: SCIP labels these well in seconds.
-        {"workers": 200, "light_workloads": 10, "heavy_workloads": 2, "usual_chance": 0.5, "unusual_chance": 0.05},
-    ),
-    "mipverify": Subject(
-        "verification",
-        {"name": "files", "path": "verification", "train": None, "valid": None, "test": None},
-        {"time_limit": 2, "test_time_limit": 0.01},
-    ),
 }
 CLASSES = ("setcover", "cauctions", "facilities", "indset")
 
@@ -78,12 +60,12 @@ CLASSES = ("setcover", "cauctions", "facilities", "indset")
 def prepared(name: str, work: Work, *, training: bool = False, **problem: Any) -> dict[str, Any]:
     """The keys of a job on this problem, once the cache holds the solutions that are stored for its instances."""
     subject = replace(SUBJECTS[name], problem=SUBJECTS[name].problem | problem)
-    workspace = subject.workspace(work.data_dir, training=training)
+    workspace = subject.workspace(work.data_dir)
     splits = ("train", "valid") if training else ("test",)
     unpack(LABELS / f"{name}.jsonl.xz", workspace, splits)
     if name == "facilities":  # SCIP would take minutes for each.
         prove_optima(workspace, splits)
-    return subject.keys(training=training)
+    return subject.keys()
 
 
 def train_paper_method(name: str, subject: Subject, work: Work, keys: dict[str, Any], **model: Any) -> Path:

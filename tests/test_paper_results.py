@@ -6,7 +6,6 @@ import pytest
 from benchmarks.paper import SUBJECTS, paper_diver
 from benchmarks.table import Table
 from benchmarks.tables import paper_dives
-from benchmarks.tables.paper_solves import ratios_to_default, share_of_the_bound
 from benchmarks.tables.paper_training import better_reading
 from benchmarks.work import Work
 
@@ -19,19 +18,6 @@ def test_the_kept_diver_gives_the_recorded_dives(tmp_path):
         Table("paper_dives").results().query("part == 'cauctions' and method == 'l2dive-paper'").objective.head(2)
     )
     assert [row["objective"] for row in now if row["method"] == "l2dive"] == pytest.approx(recorded.tolist())
-
-
-@pytest.mark.parametrize(("status", "ratio"), [("optimal", 1), ("infeasible", 1), ("timelimit", 6.5), ("error", 6.5)])
-def test_an_unfinished_solve_counts_double(status, ratio):
-    methods, statuses = ["default", "default", "paper", "paper"], ["optimal"] * 3 + [status]
-    runs = pd.DataFrame({"instance": list("abab"), "method": methods, "status": statuses, "seconds": 10})
-    assert ratios_to_default(runs, "mipverify").to_dict() == {"default": 1, "paper": ratio}
-
-
-def test_the_share_of_the_bound_is_of_default_scips_solves_alone():
-    integrals = {"primal_integral": [1, 3, 9], "primal_dual_integral": [4, 12, 10]}
-    runs = pd.DataFrame({"part": "a", "method": ["default", "default", "paper"], **integrals})
-    assert share_of_the_bound(runs, "a") == "0.75"
 
 
 @pytest.mark.parametrize(

@@ -5,22 +5,25 @@ import sys
 from collections import Counter
 from pathlib import Path
 
+from benchmarks.applications import APPLICATIONS
 from benchmarks.label_pack import LABELS, pack, unpack
 from benchmarks.paper import SUBJECTS
 from benchmarks.table import BenchmarkError
 from l2dive import L2DiveError
 from l2dive.problems.instance import SPLITS
 
+PROBLEMS = SUBJECTS | APPLICATIONS
+
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.labels", description=__doc__)
     parser.add_argument("action", choices=["pack", "unpack"])
-    parser.add_argument("problems", nargs="+", choices=list(SUBJECTS))
+    parser.add_argument("problems", nargs="+", choices=list(PROBLEMS))
     parser.add_argument("--data-dir", type=Path, default=Path("outputs/data"), help="the cache")
     options = parser.parse_args()
     for name in options.problems:
         path = LABELS / f"{name}.jsonl.xz"
-        workspace = SUBJECTS[name].workspace(options.data_dir, training=True)
+        workspace = PROBLEMS[name].workspace(options.data_dir)
         if options.action == "unpack":
             print(f"{name}: {unpack(path, workspace, SPLITS)} entries are new in {options.data_dir}.")
         elif entries := pack(path, workspace, SPLITS).values():

@@ -1,13 +1,11 @@
 """Whole solves of the paper's two applications, beside the published figures."""
 
-import shutil
 from collections.abc import Iterator
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from benchmarks.paper import DIVERS, SUBJECTS, paper_diver, prepared
+from benchmarks.applications import APPLICATIONS, DIVERS
 from benchmarks.shared import side_by_side
 from benchmarks.work import Row, Work
 from l2dive.evaluation.results import FINISHED
@@ -28,7 +26,7 @@ PUBLISHED: dict[str, dict[str, float]] = {
     "load_balancing": {"default": 4407, "no-diving": 4221, "tuned": 3067, "paper": 2863},
     "mipverify": {"default": 55.8, "no-diving": 53.7, "tuned": 49.9, "paper": 39.8},
 }
-_MEASURES = {"load_balancing": "primal-dual integral", "mipverify": "time"}
+_MEASURES = {"load_balancing": "load balancing, primal-dual integral", "mipverify": "verification, time"}
 _ARMS = {
     "paper": "**the paper's method**",
     "l2dive": "our default",
@@ -46,19 +44,10 @@ def run(part: str, work: Work) -> Iterator[Row]:
         harness["tuned"] = DIVERS / f"{name}-tuned.set"
     is_papers = "paper" in arms
     harness["arms"] = ["l2dive" if arm == "paper" else arm for arm in arms]
-    diver = paper_diver(name) if is_papers else _default_diver(name, work)
-    for row in work.evaluate(diver=diver, harness=harness, **prepared(name, work)):
+    diver = APPLICATIONS[name].diver(work, of_the_paper=True) if is_papers else name
+    keys = {"problem": {"name": name, "test": 6}, "collect": {"test_time_limit": 0.01}}
+    for row in work.evaluate(diver=diver, harness=harness, **keys):
         yield row | {"method": "paper"} if is_papers and row["method"] == "l2dive" else row
-
-
-def _default_diver(name: str, work: Work) -> str | Path:
-    """The shipped one, or that in divers/, which is trained if it is missing."""
-    if name == "load_balancing":
-        return name
-    if not (path := DIVERS / f"{name}.safetensors").exists():
-        run = work.train("train", **prepared(name, work, training=True))
-        shutil.copyfile(run / "diver.safetensors", path)
-    return path
 
 
 def ratios_to_default(runs: pd.DataFrame, name: str) -> "pd.Series[float]":
@@ -83,7 +72,7 @@ def table(results: pd.DataFrame) -> str:
             here = f"{ours[arm]:.2f}" if arm in ours else "–"
             cells[title] = here + (f" ({theirs[arm]:.2f})" if arm in theirs else "")
         cells["instances"] = str(min(runs.groupby("method").instance.nunique(), default=0))
-        columns[f"{SUBJECTS[name].title}, {_MEASURES[name]}"] = cells
+        columns[_MEASURES[name]] = cells
     return side_by_side(columns)
 
 

@@ -22,7 +22,7 @@ def run(part: str, work: Work) -> Iterator[Row]:
     """Validation instances choose the learning rate by the loss, and then the reading of the rule by the gap."""
     keys = prepared(part, work, training=True)
     runs = {rate: train_paper_method(f"rate_{rate}", SUBJECTS[part], work, keys, lr=rate) for rate in RATES}
-    proven = _proven_labels(SUBJECTS[part].workspace(work.data_dir, training=True))
+    proven = _proven_labels(SUBJECTS[part].workspace(work.data_dir))
     rows = [{"rate": rate, "proven": proven, **_training_figures(run)} for rate, run in runs.items()]
     best = runs[min(rows, key=lambda row: row["valid_loss"])["rate"]]
     harness = {"split": "valid", "baselines": False, "extra": {rule: {"rule": rule} for rule in READINGS}}
