@@ -1,5 +1,9 @@
+from types import SimpleNamespace
+
 from l2dive.config.compose import load_config
 from l2dive.data.collector import Collected
+from l2dive.evaluation.reporting.of_jobs import report_evaluation
+from l2dive.evaluation.reporting.tracking import Tracker
 from l2dive.evaluation.results import results_table
 
 
@@ -22,6 +26,13 @@ def dive_results(objectives, names=("a", "b", "c")):
         for name, value in zip(names, values, strict=True)
     ]
     return results_table(rows, dict.fromkeys(names, Collected(100.0, "timelimit", False)))
+
+
+def reported(results, folder, notes=("Some instances.",)):
+    """Leaves in the folder what an evaluation with these results does."""
+    harness = SimpleNamespace(name="solve" if "trace" in results else "dive", measure="seconds")
+    config = SimpleNamespace(harness=harness, problem=SimpleNamespace(name="days", size="tiny", path=None))
+    report_evaluation(results, list(notes), [], config, folder, Tracker())
 
 
 def solve_row(instance, method, status, seconds, objective):

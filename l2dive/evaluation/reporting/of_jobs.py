@@ -14,7 +14,8 @@ from l2dive.diving.diver import Diver
 from l2dive.errors import L2DiveError
 from l2dive.evaluation.divers import diver_name
 from l2dive.evaluation.experiment import HeldOut
-from l2dive.evaluation.reporting.plots import draw_pictures
+from l2dive.evaluation.reporting.methods import leading_dives, leading_solves
+from l2dive.evaluation.reporting.plots import dive_figures, save_pictures, solve_figures
 from l2dive.evaluation.reporting.report import Section, print_table, write_report
 from l2dive.evaluation.reporting.sweep import write_record
 from l2dive.evaluation.reporting.tracking import Tracker
@@ -73,18 +74,23 @@ def report_evaluation(
 ) -> Evaluation:
     harness = config.harness
     problem = config.problem
+    ours = results.method.iloc[0]  # In the dive harness.
     if harness.name == "dive":
         summary = summarise_dives(results)
-        verdict = verdict_on_dives(summary)
+        leading = leading_dives(summary, ours)
+        verdict = verdict_on_dives(summary, leading)
+        figures = dive_figures(results, summary, leading)
     else:
         summary = summarise_solves(results, harness.measure)
+        leading = leading_solves(summary, harness.measure)
         verdict = verdict_on_solves(results)
+        figures = solve_figures(results)
     write_csv(results, folder / "results.csv")
     write_csv(summary, folder / "summary.csv")
-    pictures = draw_pictures(harness.name, results, summary, folder)
+    pictures = save_pictures(figures, folder)
     results = results.drop(columns=INTERNAL_COLUMNS, errors="ignore")
 
-    shared = Section(_title(harness, problem.name), harness.name, summary, notes, pictures, verdict)
+    shared = Section(_title(harness, problem.name), harness.name, summary, leading, notes, pictures, verdict)
     # Only the report in the run folder names the user's files, or quotes from them.
     title = _title(harness, problem.path.name if problem.path else f"{problem.name} ({problem.size})")
     section = replace(shared, title=title, notes=[*notes, *(f"Skipped {entry.reason}" for entry in skipped)])
@@ -94,13 +100,16 @@ def report_evaluation(
     tracker.tables(summary=summary, results=results)
     tracker.pictures(pictures)
     measure = "gap_percent" if harness.name == "dive" else harness.measure
-    tracker.figures(_figures(summary, measure, first_method=results.method.iloc[0]))
+    tracker.figures(_figures(summary, measure, first_method=ours))
     if tracker.run:
         write_report(upload := folder / "wandb" / "report.html", [shared])
         tracker.artifact(upload, f"report-{problem.name}", "report")
 
-    print_table(summary, title)
-    print(f"{notes[0]}\n{' '.join(verdict)}\nReport: {report}")
+    print_table(section.short_table, title)
+    print(notes[0], *verdict, sep="\n")
+    if pictures:
+        print(f"Plot: {next(iter(pictures.values()))}")
+    print(f"Report: {report}")
     return Evaluation(results, summary, report)
 
 

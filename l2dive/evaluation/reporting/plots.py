@@ -1,5 +1,6 @@
 """The report's figures."""
 
+from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
@@ -33,20 +34,20 @@ _WIDTH = 5.6
 _PLAIN = FuncFormatter(lambda value, _: f"{value:g}")
 
 
-def draw_pictures(harness: str, results: pd.DataFrame, summary: pd.DataFrame, folder: Path) -> dict[str, str]:
+def save_pictures(figures: Mapping[str, Figure], folder: Path) -> dict[str, str]:
     """The paths of the PNG files, by title."""
-    figures = dive_figures(results, summary) if harness == "dive" else solve_figures(results)
     paths = {title: str(folder / f"{title.lower().replace(' ', '_')}.png") for title in figures}
     for title, figure in figures.items():
         figure.savefig(paths[title], dpi=200)
     return paths
 
 
-def dive_figures(results: pd.DataFrame, summary: pd.DataFrame) -> dict[str, Figure]:
+def dive_figures(results: pd.DataFrame, summary: pd.DataFrame, leading: Mapping[str, str]) -> dict[str, Figure]:
     shown = summary.dropna(subset="gap_percent")
     if shown.empty:
         return {}
-    return {"Spread of gaps": _spread(with_better_loop(results), shown), "Gap against time": _gap_against_time(shown)}
+    gaps = 100 * by_instance(with_better_loop(results), "relative_gap")
+    return {"One dive": _one_dive(gaps, leading), "Spread of gaps": _spread(gaps, shown)}
 
 
 def solve_figures(results: pd.DataFrame) -> dict[str, Figure]:
@@ -80,13 +81,33 @@ def _finders(runs: pd.DataFrame, searches: list[str]) -> Figure:
     return figure
 
 
-def _spread(results: pd.DataFrame, summary: pd.DataFrame) -> Figure:
-    figure, axes = _figure(0.3 * len(summary) + 1)
-    all_gaps = 100 * by_instance(results, "relative_gap")
+def _one_dive(all_gaps: pd.DataFrame, leading: Mapping[str, str]) -> Figure:
+    figure, axes = _figure(0.55 * len(leading) + 0.9)
+    for position, method in enumerate(leading):
+        gaps = all_gaps[method].dropna()
+        axes.barh(position, gaps.mean(), height=0.7, color=_colour(method), alpha=0.35)
+        _dots(axes, gaps, position, method)
+        mean = f"{gaps.mean():.3g}%" if len(gaps) else "no solution"
+        of_some = f"\non {len(gaps)} of {len(all_gaps)}" if 0 < len(gaps) < len(all_gaps) else ""
+        axes.text(1.02, position, mean + of_some, transform=axes.get_yaxis_transform(), va="center", weight="bold")
+    axes.set_yticks(range(len(leading)), [label.replace(" (", "\n(") for label in leading.values()])
+    axes.set_ylim(len(leading) - 0.5, -0.5)
+    axes.set_xlim(left=0)
+    axes.grid(False, axis="y")
+    axes.set_xlabel("gap to the best known solution after one dive, in %\na dot for each instance, a bar for the mean")
+    return figure
+
+
+def _dots(axes: Axes, gaps: "pd.Series[float]", position: int, method: str) -> None:
+    jitter = np.random.default_rng(0).uniform(-0.22, 0.22, len(gaps))
+    axes.scatter(gaps, position + jitter, s=10, color=_colour(method), alpha=0.7, linewidths=0, clip_on=False)
+
+
+def _spread(all_gaps: pd.DataFrame, summary: pd.DataFrame) -> Figure:
+    figure, axes = _figure(0.25 * len(summary) + 1)
     for position, method in enumerate(summary.method):
         gaps = all_gaps[method].dropna()
-        jitter = np.random.default_rng(0).uniform(-0.22, 0.22, len(gaps))
-        axes.scatter(gaps, position + jitter, s=9, color=_colour(method), alpha=0.45, linewidths=0)
+        _dots(axes, gaps, position, method)
         axes.plot([gaps.mean()] * 2, [position - 0.36, position + 0.36], color="black", linewidth=1.6)
     axes.set_yticks(range(len(summary)), list(summary.method))
     axes.set_ylim(len(summary) - 0.4, -0.6)
@@ -94,24 +115,6 @@ def _spread(results: pd.DataFrame, summary: pd.DataFrame) -> Figure:
     axes.set_xlim(left=-0.05)
     axes.xaxis.set_major_formatter(_PLAIN)
     axes.set_xlabel("relative gap in % (logarithmic above 1)\na dot for each instance, a bar for the mean")
-    return figure
-
-
-def _gap_against_time(summary: pd.DataFrame) -> Figure:
-    figure, axes = _figure(0.22 * len(summary) + 1.5)
-    ordered = summary.sort_values("gap_percent")
-    axes.scatter(ordered.seconds, ordered.gap_percent, color=[_colour(method) for method in ordered.method], zorder=3)
-    # Points crowd, so the names stand in a column of their own.
-    for height, row in zip(np.linspace(0.02, 0.98, len(ordered)), ordered.to_dict("records"), strict=True):
-        line = {"arrowstyle": "-", "color": _colour(row["method"]), "alpha": 0.3, "linewidth": 0.7, "relpos": (0, 0.5)}
-        point = row["seconds"], row["gap_percent"]
-        place = 1.04, height
-        axes.annotate(
-            row["method"], point, place, textcoords="axes fraction", va="center", color=line["color"], arrowprops=line
-        )
-    _gaps_against_seconds(axes)
-    axes.set_ylim(-0.05, max(1.4 * ordered.gap_percent.max(), 0.1))
-    axes.set(xlabel="mean seconds, features and prediction included", ylabel="mean relative gap in %")
     return figure
 
 
@@ -132,7 +135,12 @@ def _gap_over_time(results: pd.DataFrame, gap: str) -> Figure:
     for method, runs in results.groupby("method", sort=False):
         mean = np.mean([_gaps_at(trace, times) for trace in runs.trace], axis=0)
         axes.plot(times, 100 * mean, label=method, color=_colour(str(method)))
-    _gaps_against_seconds(axes)
+    axes.set_yscale("symlog", linthresh=1)
+    axes.yaxis.set_major_formatter(_PLAIN)
+    axes.set_xscale("log")
+    axes.xaxis.set_major_locator(LogLocator(subs=(1, 3)))
+    axes.xaxis.set_major_formatter(_PLAIN)
+    axes.xaxis.set_minor_formatter(NullFormatter())
     axes.set(xlabel="seconds", ylabel=f"mean {gap} in %", ylim=(0, 120))
     figure.legend(frameon=False, loc="outside upper center", ncols=4)
     return figure
@@ -140,15 +148,6 @@ def _gap_over_time(results: pd.DataFrame, gap: str) -> Figure:
 
 def _gaps_at(trace: list[Point], times: np.ndarray) -> np.ndarray:
     return np.take(gaps_of(trace), np.searchsorted([seconds for seconds, _, _ in trace], times, side="right"))
-
-
-def _gaps_against_seconds(axes: Axes) -> None:
-    axes.set_yscale("symlog", linthresh=1)
-    axes.yaxis.set_major_formatter(_PLAIN)
-    axes.set_xscale("log")
-    axes.xaxis.set_major_locator(LogLocator(subs=(1, 3)))
-    axes.xaxis.set_major_formatter(_PLAIN)
-    axes.xaxis.set_minor_formatter(NullFormatter())
 
 
 def _figure(height: float) -> tuple[Figure, Axes]:

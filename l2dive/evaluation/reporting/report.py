@@ -15,6 +15,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from l2dive.evaluation.reporting.methods import meaning
 from l2dive.io.storage import write_atomically
 
 _HEADINGS = {
@@ -29,6 +30,10 @@ _HEADINGS = {
 }
 _ERRORS = {"gap_percent": "gap_standard_error"}
 _ONLY_IF_ANY = ("no_optimum", "errors", "skipped", "not_dived")
+_SHORT_COLUMNS = {
+    "dive": ["gap_percent", "gap_standard_error", "seconds", "instances", "no_solution"],
+    "solve": ["runs", "solved", "seconds", "final_gap_percent", "primal_dual_integral", "primal_integral"],
+}
 _DIGITS = 3  # More would show mostly noise, and widen the tables.
 _MOST_DECIMALS = 4
 
@@ -38,16 +43,24 @@ class Section:
     title: str
     harness: str
     summary: pd.DataFrame
+    leading: Mapping[str, str]
+    """The labels of the methods that answer the question, by method."""
     notes: Sequence[str]
     pictures: Mapping[str, str]
-    """The paths of PNG files, by title."""
+    """The paths of PNG files, by title. The first goes with the short table."""
     verdict: Sequence[str] = ()
+
+    @property
+    def short_table(self) -> pd.DataFrame:
+        rows = self.summary.set_index("method").loc[list(self.leading)].rename(index=self.leading)
+        return rows.filter([*_SHORT_COLUMNS[self.harness], *_ONLY_IF_ANY]).reset_index()
 
 
 def write_report(path: Path, sections: Sequence[Section], overviews: Mapping[str, pd.DataFrame] | None = None) -> None:
     """`overviews` are the tables at the top, by title."""
     environment = jinja2.Environment(loader=jinja2.FileSystemLoader(Path(__file__).parent), autoescape=True)
     environment.filters["readable"] = readable
+    environment.filters["meaning"] = meaning
     environment.filters["base64"] = lambda file: base64.b64encode(Path(file).read_bytes()).decode()
     page = environment.get_template("report.html.jinja").render(sections=sections, overviews=overviews or {})
     write_atomically(path, page.encode(errors="replace"))
@@ -68,8 +81,6 @@ def readable(summary: pd.DataFrame) -> pd.DataFrame:
 
 def print_table(summary: pd.DataFrame, title: str) -> None:
     cells = readable(summary)
-    if len(cells.columns) > 2 * len(cells) and cells.columns[0] == "method":  # Few arms, many measures.
-        cells = cells.set_index("method").T.reset_index(names=" ")
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
     for position, heading in enumerate(cells.columns):
         width = max(map(len, [*heading.split(), *cells[heading]]))

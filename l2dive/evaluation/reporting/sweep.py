@@ -27,14 +27,7 @@ _GAP = "validation_gap_percent"
 _LOSS = "validation_loss"
 _YARDSTICKS = {_GAP: "validation_data", _LOSS: "loss_yardstick"}
 """For each measure, the digest that two jobs must share before they can be compared by it."""
-_OVERVIEWS = {
-    "dive": ("Dives at a glance", ["gap_percent", "gap_standard_error", "seconds", "instances", "no_solution"]),
-    "solve": (
-        "Whole solves at a glance",
-        ["runs", "solved", "seconds", "final_gap_percent", "primal_dual_integral", "primal_integral"],
-    ),
-}
-"""For each harness, the title and the columns of its short table."""
+_OVERVIEWS = {"dive": "Dives at a glance", "solve": "Whole solves at a glance"}
 
 
 def summarise_sweep(sweep_dir: Path, overrides: Mapping[Path, Sequence[str]]) -> None:
@@ -126,24 +119,13 @@ def _summarise_evaluation(sweep_dir: Path, jobs: pd.DataFrame) -> None:
     write_csv(_stacked({label: section.summary for label, section in sections.items()}), sweep_dir / "summary.csv")
     write_csv(_stacked(results), sweep_dir / "results.csv")
     overviews = {}
-    for harness, (title, columns) in _OVERVIEWS.items():
-        summaries = {label: section.summary for label, section in sections.items() if section.harness == harness}
-        if summaries:
-            overviews[title] = _overview(summaries, columns)
+    for harness, title in _OVERVIEWS.items():
+        tables = {label: section.short_table for label, section in sections.items() if section.harness == harness}
+        if tables:
+            overviews[title] = _stacked(tables).drop(columns=[] if len(tables) > 1 else "job")
             print_table(overviews[title], title)
     write_report(sweep_dir / "report.html", list(sections.values()), overviews)
     print(f"Report: {sweep_dir / 'report.html'}")
-
-
-def _overview(summaries: Mapping[str, pd.DataFrame], columns: list[str]) -> pd.DataFrame:
-    """Of the many baseline dives, it keeps each job's best; summaries are sorted by gap."""
-    merged = _stacked(summaries)
-    if "gap_percent" in merged:
-        is_baseline = ~merged.method.str.startswith(("l2dive", "control", "oracle", "mode"))
-        is_first_baseline = is_baseline.groupby(merged.job).cumsum() == 1
-        merged = merged[~is_baseline | is_first_baseline]
-    names = ["job", "method"] if len(summaries) > 1 else ["method"]
-    return merged.filter([*names, *columns, "no_optimum", "errors", "skipped", "not_dived"])
 
 
 def _stacked(tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:

@@ -1,13 +1,14 @@
 """The report's opening: should the reader use this diver?"""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
 import pandas as pd
 
-from l2dive.diving.baselines import PAPER_DIVERS
 from l2dive.evaluation.peers import PEERS
+from l2dive.evaluation.reporting.methods import CONTROL
 from l2dive.evaluation.results import (
     FINISHED,
     INTEGRALS,
@@ -188,23 +189,22 @@ def _about_waits(ours: pd.DataFrame, plain: pd.DataFrame) -> list[str]:
     return sentences
 
 
-def verdict_on_dives(summary: pd.DataFrame) -> list[str]:
-    """The summary is sorted, so the first of each kind is its best."""
-    gaps = summary.dropna(subset="gap_percent")
-    ours = gaps[gaps.method.str.startswith(OURS) & (gaps.dives == 1)]
-    theirs = gaps[gaps.method.isin(PAPER_DIVERS)]
-    sentences = []
-    if len(ours) and len(theirs):
-        own = ours.iloc[0]
-        best = theirs.iloc[0]
-        sentences.append(
-            f"One dive of {own.method} ends {_percent(own.gap_percent)} from the best known in "
-            f"{_seconds(own.seconds)}, against {_percent(best.gap_percent)} in {_seconds(best.seconds)} for "
-            f"{best.method}, the best of SCIP's own."
-        )
-        for gap in gaps.gap_percent[gaps.method == "control"]:
-            sentences.append(f"The control, which dives without the network, ends {_percent(gap)} from it.")
-    return [*sentences, "Whether to use L2Dive shows only in whole solves, which harness=solve compares."]
+def verdict_on_dives(summary: pd.DataFrame, leading: Iterable[str]) -> list[str]:
+    """Our dive is the first of the `leading` methods."""
+    ours, *rivals = (row for _, row in summary.set_index("method").loc[list(leading)].iterrows())
+    sentences = [f"One dive with the network {_gap_left(ours)}."]
+    for rival in rivals:
+        who = "Without the network it" if rival.name == CONTROL else f"SCIP's best diving heuristic, {rival.name},"
+        sentences.append(f"{who} {_gap_left(rival)}.")
+    return [" ".join(sentences), "Whether to use L2Dive shows only in whole solves, which harness=solve compares."]
+
+
+def _gap_left(method: pd.Series) -> str:
+    if pd.isna(method.gap_percent):
+        return "gives no solution"
+    misses = method.no_solution + method.errors
+    aside = f" where it finds a solution, and finds none in {misses} of its runs" if misses else ""
+    return f"leaves a gap of {_percent(method.gap_percent)}{aside}"
 
 
 def _seconds(value: float) -> str:

@@ -1,31 +1,31 @@
 import csv
+import re
 from types import SimpleNamespace
 from unittest.mock import Mock
 
 import pandas as pd
 import pytest
 
+from l2dive.diving.diver import Diver
+from l2dive.evaluation.experiment import dive_methods
+from l2dive.evaluation.reporting.methods import leading_solves, meaning
 from l2dive.evaluation.reporting.of_jobs import report_evaluation
-from l2dive.evaluation.reporting.plots import draw_pictures, solve_figures
-from l2dive.evaluation.reporting.report import Section, readable, write_report
+from l2dive.evaluation.reporting.plots import solve_figures
+from l2dive.evaluation.reporting.report import readable
 from l2dive.evaluation.reporting.verdict import verdict_on_solves
-from l2dive.evaluation.results import results_table, summarise_dives, summarise_solves, write_csv
+from l2dive.evaluation.results import results_table, summarise_solves
 from l2dive.problems.instance import Skipped
-from tests.evaluation.support import OPEN, QUICK, SLOW, dive_results, solve_row, solves
+from tests.evaluation.support import OPEN, QUICK, SLOW, config_with, dive_results, reported, solve_row, solves
 
 
 def test_names_stay_text(tmp_path):
     names = ["=cmd()", "<script>alert(1)</script>", "-1+1"]
-    results = dive_results({"l2dive": [-5, 101, 102]}, names)
-    write_csv(results, tmp_path / "results.csv")
+    reported(dive_results({"l2dive": [-5, 101, 102]}, names), tmp_path, names)
     rows = list(csv.DictReader((tmp_path / "results.csv").read_text().splitlines()))
     assert [row["instance"] for row in rows] == ["'=cmd()", names[1], "'-1+1"]
     assert rows[0]["objective"] == "-5"
 
-    summary = summarise_dives(results)
-    pictures = draw_pictures("dive", results, summary, tmp_path)
-    write_report(tmp_path / "r.html", [Section(names[1], "dive", summary, names, pictures)])
-    page = (tmp_path / "r.html").read_text()
+    page = (tmp_path / "report.html").read_text()
     assert "<script" not in page
     assert "&lt;script&gt;" in page
     assert page.count("src=") == page.count('src="data:image/png') == 2
@@ -115,14 +115,44 @@ def test_an_error_is_rounded_as_its_mean_is():
     assert list(cells) == ["4.00 ± 0.00", "1,234 ± 57", "0.0123 ± 0.0057", "10.0 ± 0.3", "< 0.0001", "0 ± 0"]
 
 
-def test_the_page_opens_with_the_answer_and_then_has_the_pictures(tmp_path):
-    results = solves(l2dive=QUICK, default=(None, 20, 99))
-    summary, verdict = summarise_solves(results, "primal_integral"), verdict_on_solves(results)
-    assert verdict[-1].startswith("Of 8 runs each, 0 with L2Dive and 8 without never came that close")
-    pictures = draw_pictures("solve", results, summary, tmp_path)
-    write_report(tmp_path / "r.html", [Section("days", "solve", summary, [], pictures, verdict)])
-    page = (tmp_path / "r.html").read_text()
-    parts = ("Use it:", "Solves finished", "Primal gap over time", "Which search found", "<table")
+def test_the_screen_has_three_dives_and_the_report_explains_all(tmp_path, capsys):
+    objectives = {"l2dive-dual": [103] * 3, "l2dive-other": [100] * 3, "control": [104] * 3, "oracle": [100] * 3}
+    # The lowest mean gap does not make up for a miss.
+    objectives |= {"farkas": [101, 101, "no_solution"], "pseudocost": [110] * 3, "lower": [105] * 3}
+    reported(dive_results(objectives), tmp_path)
+    screen = capsys.readouterr().out
+    rows = re.findall(r"^(\S.*\)) +([\d.]+) ±", screen, re.MULTILINE)
+    labels = ["network (l2dive-dual)", "no network (control)", "SCIP's best (pseudocost)"]
+    assert rows == list(zip(labels, ["3.00", "4.00", "10.0"], strict=True))
+    assert "One dive with the network leaves a gap of 3%." in screen
+    assert f"Plot: {tmp_path / 'one_dive.png'}" in screen
+    assert set(re.findall("<dt>(.+?)</dt>", (tmp_path / "report.html").read_text())) == set(objectives)
+
+
+def test_the_answer_does_not_hide_the_dives_that_found_nothing(tmp_path, capsys):
+    reported(dive_results({"l2dive": [101, 101, "no_solution"], "control": ["no_solution"] * 3}), tmp_path)
+    assert "finds none in 1 of its runs. Without the network it gives no solution." in capsys.readouterr().out
+
+
+def test_each_dive_has_a_meaning_of_its_own():
+    config = config_with()
+    names = [method.name for method in dive_methods(config.harness, Diver.load("setcover"), config.overrides)]
+    meanings = {name: meaning(name, "dive") for name in names if "/" not in name}
+    assert len(set(meanings.values())) == len(meanings)
+    assert [name for name, text in meanings.items() if "that you named" in text] == []
+
+
+@pytest.mark.parametrize(("tuned", "shown"), [(OPEN, []), (QUICK, ["tuned"])])
+def test_whole_solves_lead_with_scips_best_beside_its_default(tuned, shown):
+    summary = summarise_solves(solves(default=SLOW, tuned=tuned, oracle=QUICK, control=SLOW, l2dive=QUICK), "seconds")
+    assert list(leading_solves(summary, "seconds")) == ["l2dive", "control", "default", *shown]
+
+
+def test_the_page_opens_with_the_answer_and_then_has_the_rest(tmp_path):
+    reported(solves(l2dive=QUICK, default=(None, 20, 99)), tmp_path)
+    page = (tmp_path / "report.html").read_text()
+    assert "Of 8 runs each, 0 with L2Dive and 8 without never came that close" in page
+    parts = ("Use it:", "<table", "Solves finished", "All methods", "Primal gap over time", "Which search found")
     places = [page.index(text) for text in parts]
     assert places == sorted(places)
 

@@ -5,8 +5,7 @@ import pandas as pd
 import pytest
 
 from l2dive.evaluation.reporting.sweep import summarise_sweep
-from l2dive.evaluation.results import summarise_dives, summarise_solves, write_csv
-from tests.evaluation.support import QUICK, SLOW, dive_results, solves
+from tests.evaluation.support import QUICK, SLOW, dive_results, reported, solves
 
 
 def trained(gap, loss=1.0, data="a", yardstick="a"):
@@ -75,12 +74,10 @@ def test_a_sweep_over_both_harnesses_ends_with_a_short_table_for_each(tmp_path, 
     dives = dive_results({"l2dive": [100] * 3, "control": [101] * 3, "farkas": [102] * 3, "fractional": [150] * 3})
     jobs = {"dive": dives, "solve": solves(l2dive=QUICK, default=SLOW, settings=SLOW, highs=SLOW)}
     for harness, results in jobs.items():
-        summary = summarise_dives(results) if harness == "dive" else summarise_solves(results, "seconds")
         (tmp_path / harness).mkdir()
-        write_csv(results, tmp_path / harness / "results.csv")
-        section = {"title": "", "harness": harness, "notes": [], "pictures": {}, "summary": summary.to_dict("records")}
-        (tmp_path / harness / "job.json").write_text(json.dumps({"job": "evaluate", "section": section}))
+        reported(results, tmp_path / harness)
+    capsys.readouterr()
     summarise_sweep(tmp_path, {tmp_path / harness: [f"harness={harness}"] for harness in jobs})
     tables = capsys.readouterr().out.partition("Report:")[0].split("Whole solves at a glance")
-    methods = [re.findall(r"^([a-z]\S+) +\d", table, re.MULTILINE) for table in tables]
-    assert methods == [["l2dive", "control", "farkas"], ["l2dive", "default", "settings", "highs"]]
+    methods = [re.findall(r"\((\S+)\) +\d", table, re.MULTILINE) for table in tables]
+    assert methods == [["l2dive", "control", "farkas"], ["l2dive", "default"]]
