@@ -58,10 +58,11 @@ pretrained-%: trained-%
 $(addprefix pretrained-,setcover cauctions facilities indset): pretrained-%: trained-%
 	$(BIN)/python -m benchmarks.replace_network outputs/pretrained/$* l2dive/pretrained/$*.safetensors
 
-# These are what `train` makes of a folder of 100 instances, as for the table `network`.
+# These are what `train` makes of 80 instances, with the labels that it would give a user's folder.
 $(addprefix pretrained-,routing lot_sizing): pretrained-%: setup
-	$(BIN)/python -m benchmarks network:$* --data-dir $(DATA)
-	cp outputs/benchmarks/network/$*/train/diver.safetensors l2dive/pretrained/$*.safetensors
+	$(BIN)/l2dive train problem=$* problem.train=70 problem.valid=10 time_limit=5 collect.searches=true collect.time_limit=10 \
+		selection.dive_seconds=1 selection.monitor_every=0 data_dir=$(DATA) hydra.run.dir=outputs/pretrained/$*
+	cp outputs/pretrained/$*/diver.safetensors l2dive/pretrained/$*.safetensors
 
 # These divers also serve far larger instances, so the small ones choose SCIP's settings and leave the searches alone.
 calibrated-%: setup

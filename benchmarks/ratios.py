@@ -8,7 +8,6 @@ from l2dive.evaluation.results import FINISHED, lacks_optimum
 TITLES = {
     "default": "default SCIP",
     "highs": "HiGHS",
-    "balans": "Balans",
     "warm-start": "warm start",
     "settings": "learned settings alone",
     "control": "L2Dive without the network",

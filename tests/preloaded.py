@@ -1,7 +1,8 @@
-"""Runs a command in a fork of a process that has imported torch already, which saves each test about ten seconds."""
+"""Runs a command or a script in a fork of a process that has imported torch, which saves about ten seconds each."""
 
 import multiprocessing
 import os
+import runpy
 import sys
 import tempfile
 
@@ -19,6 +20,13 @@ def run(arguments, cwd, env=None):
         return process.exitcode, output.read()
 
 
+def run_script(*arguments, cwd):
+    """Its output. It must end well."""
+    status, output = run(arguments, cwd)
+    assert status == 0 and "Traceback" not in output, output
+    return output
+
+
 def _main(arguments, cwd, env, output):
     from l2dive.cli import main
 
@@ -29,5 +37,10 @@ def _main(arguments, cwd, env, output):
     os.environ.clear()
     os.environ.update(env)
     os.environ.pop("WANDB_SERVICE", None)  # That of the tests' own process.
-    sys.argv = ["l2dive", *map(str, arguments)]
-    main()
+    sys.argv = list(map(str, arguments))
+    if sys.argv[0].endswith(".py"):
+        sys.path.insert(0, os.path.dirname(os.path.abspath(sys.argv[0])))
+        runpy.run_path(sys.argv[0], run_name="__main__")
+    else:
+        sys.argv.insert(0, "l2dive")
+        main()

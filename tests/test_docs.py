@@ -1,16 +1,17 @@
-"""Runs the manual: each page's `bash` and `python` blocks in order, in one folder, at smoke size.
+"""Runs every code block of the manual, each page's in order and in one folder, and checks the pages against the code.
 
-A block whose first line is `# file: NAME` is saved under that name. Blocks marked `sh` are not run: they install,
-need a cluster or an account, or take hours.
+A block whose first line is `# file: NAME` is saved under that name. Commands run at smoke size.
 """
 
+import ast
+import importlib
+import inspect
 import json
 import os
 import re
 import shlex
-import subprocess
-import sys
 import tomllib
+from collections import Counter
 from dataclasses import fields
 from pathlib import Path
 
@@ -19,52 +20,93 @@ import yaml
 
 from benchmarks.pages import PAGES, faults
 from benchmarks.table import all_tables
+from l2dive.cli.main import COMMANDS
 from l2dive.config.changes import CHANGES
-from l2dive.config.compose import all_keys
+from l2dive.config.compose import CONF, all_keys
 from l2dive.diving.settings import RULES, SEARCHES, DiveSettings, Schedule
 from tests.cli.test_sweeps import read_offline_run
-from tests.support import QUICK_OVERRIDES, ROOT, cli, write_covers
+from tests.preloaded import run_script
+from tests.support import QUICK, QUICK_OVERRIDES, ROOT, cli, tiny, write_covers
+
+REFERENCE = (ROOT / "docs" / "reference.md").read_text()
+MAKEFILE = (ROOT / "Makefile").read_text()
 
 
 def blocks(page):
-    return re.findall(r"^```(bash|python|yaml)\n(.*?)^```", page.read_text(), re.MULTILINE | re.DOTALL)
+    return re.findall(r"^```(\w*)\n(.*?)^```", page.read_text(), re.MULTILINE | re.DOTALL)
 
 
-def run_command(line, folder):
-    program, command, *arguments = shlex.split(line, comments=True)
-    assert program in ("l2dive", "python")
-    shrunk = ["experiment=smoke", "parallel.workers=1", "logger=none"]
-    if not any(argument.startswith("problem=") and argument != "problem=setcover" for argument in arguments):
-        shrunk += QUICK_OVERRIDES
-    if command.startswith("train") and "model=paper" not in arguments:
-        shrunk += ["calibration.instances=1", "selection.monitor_every=0"]
-    if command.startswith("evaluate") and "-m" in arguments:
-        shrunk += ["harness.baselines=false"]
-    given = {argument.partition("=")[0] for argument in arguments}
-    shrunk = [override for override in shrunk if override.partition("=")[0] not in given]
-    cli(command.removesuffix(".py"), *arguments, *shrunk, cwd=folder)
+@pytest.fixture
+def folder(tmp_path, quick):
+    """It has the files that the manual speaks of, and a preset that shrinks any experiment."""
+    write_covers(tmp_path / "my_instances", 8)
+    for name in ("model.lp", "model.mps"):
+        tiny("setcover", **QUICK).writeProblem(str(tmp_path / name), verbose=False)
+    small = yaml.safe_load((CONF / "experiment" / "smoke.yaml").read_text())
+    small["calibration"]["instances"] = 0
+    small["selection"]["monitor_every"] = 0
+    small |= {"parallel": {"workers": 1}, "data_dir": str(quick["data_dir"])}
+    save(tmp_path / "my_conf" / "preset" / "small.yaml", f"# @package _global_\n{yaml.safe_dump(small)}")
+    return tmp_path
+
+
+def save(path, text):
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_text(text)
+
+
+def shrunk(command, arguments):
+    keys = dict(argument.split("=", 1) for argument in arguments if "=" in argument)
+    added = ["preset=small"]
+    if keys.get("problem", "setcover") == "setcover":
+        added += QUICK_OVERRIDES
+    if not any(key.startswith("logger") for key in keys):
+        added.append("logger=none")
+    if command == "train" and "time_limit" in keys:
+        added.append("calibration.instances=1")
+    return ["--config-dir", "my_conf", *(word.replace("mode=online", "mode=offline") for word in arguments), *added]
+
+
+def run_lines(text, folder):
+    for line in text.replace("\\\n", " ").splitlines():
+        match shlex.split(line, comments=True):
+            case [] | ["make", "test"]:  # That is this suite.
+                pass
+            case ["make", target]:
+                run_lines(recipe_of(target), folder)
+            case ["python", ("train.py" | "evaluate.py") as script, *arguments]:
+                run_script(ROOT / script, *shrunk(script.removesuffix(".py"), arguments), cwd=folder)
+            case ["l2dive", command, *arguments]:
+                run_script(command, *shrunk(command, arguments), cwd=folder)
+            case _:
+                pytest.fail(f"the tests cannot run: {line}")
+
+
+def recipe_of(target):
+    """Its commands, with the programs of this environment."""
+    values = dict(re.findall(r"^(\w+) [:?]?= (.*)", MAKEFILE, re.MULTILINE))
+    recipe = re.search(rf"^{target}:.*\n((?:\t.*\n)+)", MAKEFILE, re.MULTILINE)[1].replace("$(BIN)/", "")
+    while "$(" in recipe:
+        recipe = re.sub(r"\$\((.*?)\)", lambda variable: values[variable[1]], recipe)
+    return recipe
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=lambda page: page.name)
-def test_commands_and_snippets_run(page, tmp_path):
-    write_covers(tmp_path / "my_instances", 8)
-    write_covers(tmp_path, 1)[0].path.rename(tmp_path / "model.lp")
+def test_every_example_runs(page, folder):
     for language, text in blocks(page):
         if named := re.match(r"# file: (\S+)\n", text):
-            (tmp_path / named[1]).parent.mkdir(parents=True, exist_ok=True)
-            (tmp_path / named[1]).write_text(text[named.end() :])
+            save(folder / named[1], text[named.end() :])
         elif language == "python":
-            done = subprocess.run([sys.executable, "-c", text], cwd=tmp_path, capture_output=True, text=True)
-            assert done.returncode == 0, done.stderr
+            save(folder / "example.py", text)
+            run_script("example.py", cwd=folder)
         else:
-            for line in text.replace("\\\n", " ").splitlines():
-                run_command(line, tmp_path)
+            run_lines(text, folder)
 
 
 @pytest.mark.slow
 def test_the_command_of_the_wandb_sweep_logs_its_metric(tmp_path):
-    (text,) = (text for language, text in blocks(ROOT / "docs" / "scaling.md") if language == "yaml")
+    (text,) = (text for language, text in blocks(ROOT / "docs" / "training.md") if language == "yaml")
     sweep = yaml.safe_load(text)
     drawn = [f"{key}={own.get('min') or own['values'][0]}" for key, own in sweep["parameters"].items()]
     fixed = [word.replace("online", "offline") for word in sweep["command"] if "$" not in word]
@@ -92,6 +134,19 @@ def test_links_lead_somewhere(page):
         assert not anchor or anchor in anchors_of(path), f"{target}#{anchor}"
 
 
+def names_defined_in(node, prefix=""):
+    for child in node.body:
+        if isinstance(child, ast.ClassDef | ast.FunctionDef):
+            yield prefix + child.name
+            yield from names_defined_in(child, f"{prefix}{child.name}.")
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_a_linked_function_is_defined_in_the_linked_file(page):
+    for name, target in re.findall(r"\[`([\w.]+)`\]\((\S+?\.py)\)", page.read_text()):
+        assert name in names_defined_in(ast.parse((page.parent / target).read_text())), f"{name} in {target}"
+
+
 def test_the_readme_lists_every_page():
     assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in PAGES[0].read_text()] == []
 
@@ -100,12 +155,43 @@ def test_tables_and_figures_are_those_of_the_stored_results():
     assert faults(all_tables(), PAGES) == []
 
 
-def test_every_key_is_documented():
-    page = (ROOT / "docs" / "configuration.md").read_text()
+def rows_under(*headings):
+    """Of the reference's tables there: what the first cell has in backticks, and the rest of the row."""
+    rows = []
+    for heading in headings:
+        section = REFERENCE.partition(f"# {heading}\n")[2].partition("\n#")[0].replace(table_of_changes(), "")
+        for first, rest in re.findall(r"^\| (`.+?) \|(.*)", section, re.MULTILINE):
+            rows += [(name, rest) for name in re.findall("`(.+?)`", first)]
+    return rows
+
+
+def test_the_reference_lists_each_command_once():
+    assert sorted(name for name, _ in rows_under("Commands")) == sorted(COMMANDS)
+
+
+def test_the_reference_lists_each_choice_of_each_group():
+    rows = dict(rows_under("Groups", "Diving"))
+    for path in CONF.glob("*/*.yaml"):
+        if path.parent.name != "preset" and path.stem != "auto":
+            assert f"`{path.stem}`" in rows[path.parent.name], path
+
+
+def test_the_reference_lists_each_key_once():
     keys = [key for key in all_keys() if not key.endswith((".name", "._target_"))]
-    keys = [key for key in keys if not key.startswith(("trainer.", "callbacks."))]
+    keys = [key for key in keys if not key.startswith(("trainer", "callbacks"))]  # Those are Lightning's.
     leaves = [key for key in keys if not any(other.startswith(f"{key}.") for other in keys)]
-    assert [key for key in leaves if f"`{key}`" not in page] == []
+    rows = rows_under("Instances and labels", "Training", "Solving", "Diving", "Evaluating and tuning")
+    assert Counter(name for name, _ in rows) == Counter(leaves)
+
+
+@pytest.mark.parametrize("package", ["l2dive", "l2dive.learning", "l2dive.problems"])
+def test_the_reference_lists_each_public_name_once_with_arguments_that_it_takes(package):
+    module = importlib.import_module(package)
+    rows = rows_under(f"In `{package}`", *["What your own parts get"] * (package == "l2dive"))
+    calls = [re.findall(r"\w+", call) for call, _ in rows]
+    assert sorted(name for name, *_ in calls) == sorted(module.__all__)
+    for name, *arguments in calls:
+        assert not arguments or set(arguments) <= set(inspect.signature(getattr(module, name)).parameters), name
 
 
 def table_of_settings():
@@ -128,8 +214,7 @@ def table_of_changes():
 
 @pytest.mark.parametrize("table", [table_of_settings, table_of_changes])
 def test_tables_follow_their_declaration(table):
-    page = (ROOT / "docs" / "configuration.md").read_text()
-    assert f"\n{table()}\n\n" in page, f"docs/configuration.md should have this table:\n\n{table()}\n"
+    assert f"\n{table()}\n\n" in REFERENCE, f"docs/reference.md should have this table:\n\n{table()}\n"
 
 
 def test_the_layers_are_listed_as_import_linter_holds_them():

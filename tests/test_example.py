@@ -1,20 +1,27 @@
-"""The worked example, at a tiny size."""
+"""The examples, at a tiny size."""
 
 import re
-import subprocess
-import sys
 
 import pytest
 from matplotlib.image import imread
 
 import l2dive
-from tests.support import ROOT, finish
+from tests.preloaded import run_script
+from tests.support import ROOT
 
 
 def run_example(folder, *options):
     size = ["--plants=4", "--gap=0.1", "--time-limit=60", "--output=out"]
-    command = [sys.executable, ROOT / "examples" / "daily_plans.py", *size, *options]
-    return finish(subprocess.Popen(command, cwd=folder, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True))
+    return run_script(ROOT / "examples" / "daily_plans.py", *size, *options, cwd=folder)
+
+
+@pytest.mark.slow
+def test_the_example_by_hand_trains_and_plots_two_dives(tmp_path):
+    output = run_script(ROOT / "examples" / "by_hand.py", "--instances=2", "--epochs=1", "--rows=60", cwd=tmp_path)
+    steps = re.findall(r"trained network ends at [\d.]+ after (\d+) steps", output)
+    assert len(steps) == 2 and "0" not in steps
+    assert "test/loss" in output
+    assert imread(tmp_path / "dive.png").size
 
 
 @pytest.mark.slow

@@ -104,7 +104,8 @@ for call in (train, lambda: for_pulp(history)):
 _WITH_THE_TOOLS = """
 import re, sys
 for block in re.findall(r"```python\\n(.*?)```", open(sys.argv[1]).read(), re.DOTALL):
-    exec(block, {})
+    if "for_pulp" in block:
+        exec(block, {})
 """
 
 
@@ -122,7 +123,7 @@ def test_the_light_wheel_solves_with_nothing_but_what_it_declares(tmp_path):
     assert "pip install 'pulp>=" in output
 
     link_into(site, installed_closure([line.partition(";")[0] for line in light.requires], {}).values())
-    output = run(python, "-I", "-c", _WITH_THE_TOOLS, ROOT / "docs" / "modelling-tools.md", cwd=tmp_path)
+    output = run(python, "-I", "-c", _WITH_THE_TOOLS, ROOT / "docs" / "solving.md", cwd=tmp_path)
     assert output.lower().count("optimal 23.0") == 4
 
 

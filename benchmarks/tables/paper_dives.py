@@ -1,5 +1,6 @@
 """The gap of one dive on the paper's four classes, beside the published figures."""
 
+import math
 from collections.abc import Iterator
 
 import pandas as pd
@@ -7,6 +8,7 @@ import pandas as pd
 from benchmarks.paper import CLASSES, SUBJECTS, gap_cell, paper_diver, prepared
 from benchmarks.shared import side_by_side
 from benchmarks.work import Row, Work
+from l2dive.diving.baselines import PAPER_DIVERS
 from l2dive.evaluation.results import summarise_dives
 
 PARTS = (*CLASSES, "large_facilities")
@@ -70,5 +72,22 @@ def table(results: pd.DataFrame) -> str:
             "**Does it reproduce?**": "**yes**" if reproduces(runs, part) else "**no**",
             **cells,
             "instances (with a proven optimum)": f"{runs.instance.nunique()} ({proven})",
+        }
+    return side_by_side(columns)
+
+
+def short(results: pd.DataFrame) -> str:
+    """For the README."""
+    columns = {}
+    for part, runs in results[results.part.isin(CLASSES)].groupby("part", sort=False):
+        gaps = summarise_dives(runs).set_index("method").gap_percent
+        best = next(method for method in gaps.index if method in PAPER_DIVERS)
+        published = {method: figures[PARTS.index(part)] for method, figures in PUBLISHED.items()}
+        their_best = min(published[method] or math.inf for method in PAPER_DIVERS)
+        columns[SUBJECTS[part].title] = {
+            "the paper's method": f"{gaps['l2dive-paper']:.2f} ({published['l2dive-paper']:.2f})",
+            "our default": f"{gaps['l2dive']:.2f}",
+            "its control": f"{gaps['control']:.2f}",
+            "SCIP's best diving heuristic": f"{gaps[best]:.2f} ({their_best:.2f})",
         }
     return side_by_side(columns)

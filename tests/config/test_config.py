@@ -168,8 +168,3 @@ def test_the_papers_ablations_are_overrides_on_its_method():
     config = from_command_line("train", "experiment=paper_method", "rule=confidence", "labels.solutions=pool")
     assert (config.model.network_kind, config.rule_to_train, config.problem.train) == ("paper", "confidence", 1000)
     assert (config.model.beliefs, config.model.optimizer["lr"], config.labels.solutions) == (True, 0.001, "pool")
-
-
-def test_every_experiment_and_preset_is_documented():
-    page = (ROOT / "docs" / "configuration.md").read_text()
-    assert [name for name in options("experiment") + options("preset") if f"`{name}`" not in page] == []
