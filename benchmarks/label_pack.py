@@ -48,10 +48,9 @@ def pack(path: Path, workspace: Workspace, splits: Sequence[str]) -> dict[str, E
 
 def unpack(path: Path, workspace: Workspace, splits: Sequence[str]) -> int:
     """Into the cache, wherever that has solved an instance for less time. Returns how many entries it wrote."""
-    entries = read_pack(path)
     cache = replace(workspace.cache, recipe=None)  # So that trainings with other `collect` keys take these labels.
-    restore = functools.partial(_restore, entries, cache)
-    return sum(_for_each(restore, workspace, splits, "Unpacking")) if entries else 0
+    restore = functools.partial(_restore, path, cache)
+    return sum(_for_each(restore, workspace, splits, "Unpacking")) if read_pack(path) else 0
 
 
 def read_pack(path: Path) -> dict[str, Entry]:
@@ -91,10 +90,16 @@ def _entry_of(cache: Cache, instance: Instance) -> Entry | None:
     }
 
 
-def _restore(entries: dict[str, Entry], cache: Cache, instance: Instance) -> bool:
+@functools.lru_cache(maxsize=1)
+def _entries_of(path: Path, modified: int) -> dict[str, Entry]:
+    """Once for each worker. To send it all entries with each instance would take longer than the work."""
+    return read_pack(path)
+
+
+def _restore(path: Path, cache: Cache, instance: Instance) -> bool:
     """SCIP checks each solution. Where there are continuous variables, an LP gives their values."""
     store = cache.solutions
-    entry = entries.get(instance.content_hash)
+    entry = _entries_of(path, path.stat().st_mtime_ns).get(instance.content_hash)
     with store.lock(instance.content_hash):
         if entry is None or not Collector(store, entry["time_limit"]).falls_short(instance):
             return False

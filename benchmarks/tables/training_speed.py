@@ -1,4 +1,4 @@
-"""Training graphs per second on set cover, for both models in turns, on one thread."""
+"""Training graphs per second on one thread, beside a plain PyG network, with and without the idle variables."""
 
 import functools
 from collections.abc import Iterator
@@ -6,18 +6,56 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 import torch
+from torch import Tensor, nn
 from torch_geometric.data import Batch
+from torch_geometric.nn import MessagePassing
 
 from benchmarks.shared import instance, markdown, seconds
 from benchmarks.work import Row, Work
+from l2dive.data.graph.architecture import DEFAULT_ARCHITECTURE
+from l2dive.data.graph.bipartite import Graph
+from l2dive.data.graph.core import core_of
 from l2dive.data.graph_store import root_graph
-from l2dive.data.labels import make_labels
-from l2dive.data.solution_store import Solutions
-from l2dive.learning import DiverModule
+from l2dive.data.labels import Labels
+from l2dive.learning import DiverModule, PaperGNN, ResidualGNN
+from l2dive.learning.paper_gnn import mlp
 from l2dive.learning.sample import BipartiteSample, to_sample
 from l2dive.scip.root import at_root
 
-COST = "under a minute"
+COST = "about a minute"
+_WIDTH = 64
+_GRAPHS = {
+    "set cover": ("setcover", None),
+    "facilities, whole graph": ("facilities", None),
+    "facilities": ("facilities", DEFAULT_ARCHITECTURE.max_idle),
+}
+
+
+class PlainConv(MessagePassing):
+    """After Gasse et al. 2019, with a tensor that has a row for each edge."""
+
+    def __init__(self) -> None:
+        super().__init__(aggr="sum")
+        self.of_edge = mlp(2 * _WIDTH + 1, _WIDTH, _WIDTH)
+        self.norm = nn.LayerNorm(_WIDTH)
+        self.combine = mlp(2 * _WIDTH, _WIDTH, _WIDTH)
+
+    def forward(self, sources: Tensor, targets: Tensor, edge_index: Tensor, coefficient: Tensor) -> Tensor:
+        summed = self.propagate(edge_index, x=(sources, targets), coefficient=coefficient)
+        return self.combine(torch.cat([targets, self.norm(summed)], dim=1))
+
+    def message(self, x_j: Tensor, x_i: Tensor, coefficient: Tensor) -> Tensor:
+        return self.of_edge(torch.cat([x_j, x_i, coefficient[:, None]], dim=1))
+
+
+def plain_gcnn() -> nn.Module:
+    network = PaperGNN()
+    network.to_rows = nn.ModuleList([PlainConv()])
+    network.to_variables = nn.ModuleList([PlainConv()])
+    return network
+
+
+_NETWORKS = {"our default": ResidualGNN, "the paper's": PaperGNN, "the paper's in plain PyG": plain_gcnn}
 
 
 def step(module: DiverModule, optimizer: torch.optim.Optimizer, samples: list[BipartiteSample]) -> None:
@@ -27,21 +65,35 @@ def step(module: DiverModule, optimizer: torch.optim.Optimizer, samples: list[Bi
     optimizer.step()
 
 
+def samples_of(problem: str, max_idle: int | None, module: DiverModule) -> list[BipartiteSample]:
+    """Any label takes as long, so all have the label 0."""
+    samples = []
+    for index in range(4):
+        graph = core_of(_graph(problem, index), max_idle)
+        mask = np.zeros((len(graph.integers), module.architecture.bits + 1), dtype=bool)
+        mask[:, 0] = True
+        labels = Labels(mask, np.zeros((1, len(mask)), dtype=bool), np.zeros(1, dtype=np.intp), np.zeros(1))
+        samples.append(to_sample(graph, module.architecture, labels))
+    return samples
+
+
+@functools.cache
+def _graph(problem: str, index: int) -> Graph:
+    return at_root(instance(problem, index), root_graph)[0]
+
+
 def run(part: str, work: Work) -> Iterator[Row]:
     torch.set_num_threads(1)
-    roots = [root for index in range(4) if (root := at_root(instance("setcover", index), root_graph))]
-    every_column = Solutions.none_yet(1000, "minimize").joined_with(np.ones(1000), [1.0])  # Any label takes as long.
     steps = {}
-    for name in ("default", "paper"):
-        module = DiverModule.from_config(model=name)
-        architecture = module.architecture
-        labels = [make_labels(*root, every_column, "best", architecture.bits) for root in roots]
-        samples = [to_sample(root[0], architecture, own) for root, own in zip(roots, labels, strict=True)]
-        steps[name] = functools.partial(step, module, module.make_optimizer(module.parameters()), samples)
-    for name, one_step in 12 * list(steps.items()):
-        yield {"model": name, "graphs_per_second": len(roots) / seconds(one_step)}
+    for network, build in _NETWORKS.items():
+        module = DiverModule(build())
+        optimizer = module.make_optimizer(module.parameters())
+        for graphs, source in _GRAPHS.items():
+            steps[network, graphs] = functools.partial(step, module, optimizer, samples_of(*source, module))
+    for (network, graphs), one_step in 5 * list(steps.items()):
+        yield {"network": network, "graphs": graphs, "graphs_per_second": 4 / seconds(one_step)}
 
 
 def table(results: pd.DataFrame) -> str:
-    speeds = results.groupby("model").graphs_per_second.median().map("{:.0f}".format)
-    return markdown(speeds.rename(index="`{}`".format).reset_index(name="graphs a second"))
+    speeds = results.pivot_table("graphs_per_second", "network", "graphs", "median", sort=False)
+    return markdown(speeds.map("{:.1f}".format).reset_index())

@@ -14,6 +14,7 @@ rounds: null          # null is 3, or 6 where continuous variables hold most of 
 bits: 6               # for a general integer, beside the overflow bit
 beliefs: true         # whether it reads the features from belief propagation
 scale_inputs: null    # a unit for continuous variables, and standard scores; null is true but for PaperGNN
+max_idle: 4           # continuous variables at a bound that the graph keeps for each integer one; null keeps all
 extra_variable_features: []  # dotted names of your own features
 extra_row_features: []
 lr: 0.004

@@ -87,6 +87,7 @@ _OPEN_GROUPS = (
     "model.optimizer.",
     "model.scheduler.",
     "problem.params.",
+    "dive.score.",
     "trainer.",
 )
 _PATH_KEYS = (

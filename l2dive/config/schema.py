@@ -128,6 +128,7 @@ class Model(Group):
     bits: Annotated[Count, Field(le=12)]
     beliefs: bool
     scale_inputs: bool | None
+    max_idle: Whole | None
     extra_variable_features: DottedNames
     extra_row_features: DottedNames
     lr: Positive
@@ -181,6 +182,7 @@ class Calibration(Group):
 
 class Selection(Group):
     instances: Whole
+    generations: Whole
     max_dives: Count
     dive_seconds: Positive | None
     monitor_every: Whole

@@ -14,6 +14,7 @@ from scipy import sparse
 
 from l2dive.data.graph.architecture import Architecture
 from l2dive.data.graph.bipartite import FeatureTable, Graph, build_graph
+from l2dive.data.graph.core import core_of
 from l2dive.data.graph.features import FEATURE_VERSION, Features
 from l2dive.data.graph.own_features import OwnFeatures
 from l2dive.errors import InstanceError
@@ -80,6 +81,7 @@ class GraphStore:
     root_time_limit: float = 3600.0
     own_features: OwnFeatures = field(default_factory=OwnFeatures)
     scaled: bool = False
+    max_idle: int | None = None
     subfolder: str = ""
 
     def for_network(self, architecture: Architecture) -> "GraphStore":
@@ -87,19 +89,21 @@ class GraphStore:
         own = architecture.own_features
         scaled = architecture.scales_inputs
         names = [] if own == OwnFeatures() else ["own", *map(digest_of_code, own.by_key.values())]
-        return replace(self, own_features=own, scaled=scaled, subfolder="-".join(names + ["scaled"] * scaled))
+        subfolder = "-".join([*names, "scaled" if scaled else "plain", f"idle{architecture.max_idle}"])
+        return replace(self, own_features=own, scaled=scaled, max_idle=architecture.max_idle, subfolder=subfolder)
 
     def path(self, content_hash: str) -> Path:
         return self.data_dir / "graphs" / graph_version() / self.subfolder / f"{content_hash}.safetensors"
 
     def graph_of(self, lp: Lp) -> Graph:
-        return self.with_own_features(build_graph(Features(lp, scaled=self.scaled)))
+        return self.as_read(build_graph(Features(lp, scaled=self.scaled)))
 
-    def with_own_features(self, graph: Graph) -> Graph:
+    def as_read(self, graph: Graph) -> Graph:
+        """With the user's features, and without the variables that the network does not see."""
         for key, names in self.own_features.by_key.items():
             for name in names:
                 resolve(name, key)  # This may be a new worker process.
-        return self.own_features.added_to(graph)
+        return core_of(self.own_features.added_to(graph), self.max_idle)
 
     def ensure(self, instance: Instance) -> GraphSize | None:
         """None if SCIP never reaches a fractional root LP, so that there is nothing to dive on."""
@@ -107,18 +111,19 @@ class GraphStore:
         if found is None:
             model = read_model(instance.path, self.limits, instance.content_hash)
             prepare_batch_solve(model, self.root_time_limit)
-            found = at_root(model, root_graph)
+            found = at_root(model, self.root_graph)
             ran_out = model.getStatus() == "timelimit"
             model.free()
             if found is None and ran_out:
                 raise InstanceError(f"{instance.path}: SCIP does not solve its root LP in {self.root_time_limit:g} s")
             if found is None:
                 return None
-            # The plain graph too, for all that reads no other inputs.
-            write_graph(replace(self, subfolder="").path(instance.content_hash), *found)
-            if self.subfolder and (lp := found[0].lp):
-                write_graph(self.path(instance.content_hash), self.graph_of(lp), found[1])
+            write_graph(self.path(instance.content_hash), *found)
         return GraphSize.of(found[0])
+
+    def root_graph(self, model: Model) -> tuple[Graph, Origins]:
+        handle = LpHandle(model)
+        return self.graph_of(handle.read()), find_origins(model, handle)
 
     def load(self, content_hash: str) -> tuple[Graph, Origins] | None:
         return read_graph(self.path(content_hash))
@@ -156,8 +161,8 @@ def write_graph(path: Path, graph: Graph, origins: Origins) -> None:
 
 
 def root_graph(model: Model) -> tuple[Graph, Origins]:
-    handle = LpHandle(model)
-    return build_graph(Features(handle.read())), find_origins(model, handle)
+    """The whole graph, with the built-in features."""
+    return GraphStore(Path()).root_graph(model)
 
 
 @functools.cache

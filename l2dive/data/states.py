@@ -117,7 +117,7 @@ class States:
         root = Incumbents(model, VISITOR).relaxed()
         for by_name in solutions.values[rng.permutation(_beaten(solutions))[: self.incumbents]]:
             graph, images = graph_at_incumbent(problem, by_name[np.argsort(problem.by_name)], root, self.graphs.scaled)
-            yield self.graphs.with_own_features(graph), images.origins
+            yield self.graphs.as_read(graph), images.origins
 
     def _of_dives(
         self, model: Model, solutions: Solutions, rng: np.random.Generator

@@ -18,6 +18,7 @@ from l2dive import migrations
 from l2dive.data.graph.architecture import Architecture
 from l2dive.data.graph.at_incumbent import reads_incumbent
 from l2dive.data.graph.bipartite import INCUMBENT_FEATURES, FeatureTable, Graph, feature_names, smallest_graph
+from l2dive.data.graph.core import core_of
 from l2dive.data.graph.own_features import is_own
 from l2dive.diving.inference import Array, Network
 from l2dive.diving.own_network import OwnNetwork
@@ -92,7 +93,8 @@ class Diver:
             self._load_own_code()
 
     def predict(self, graph: Graph) -> Prediction:
-        return Prediction(graph, self.network.logits(self.architecture.own_features.added_to(graph)))
+        core = core_of(self.architecture.own_features.added_to(graph), self.architecture.max_idle)
+        return Prediction(graph, self.network.logits(core))
 
     @property
     def predictor(self) -> Predictor:
@@ -258,8 +260,8 @@ def _assemble(description: dict[str, Any], arrays: dict[str, Any]) -> Diver:
     return Diver(
         architecture=Architecture(**description.pop("architecture")),
         weights=weights,
-        settings=DiveSettings(**description.pop("settings")),
-        control=DiveSettings(**description.pop("control")),
+        settings=DiveSettings().updated(**description.pop("settings")),
+        control=DiveSettings().updated(**description.pop("control")),
         schedule=Schedule(**description.pop("schedule")),
         memory=Memory.from_arrays(remembered) if description.pop("memory") else None,
         learned=LearnedSettings.from_json(learned) if learned else None,
@@ -303,6 +305,8 @@ def _check_names(path: Path, diver: Diver) -> None:
 def _check_limits(path: Path, diver: Diver) -> None:
     architecture = diver.architecture
     _require_at_most(path, len(diver.schedule.searches), _MAX_SEARCHES, "searches")
+    if not (architecture.max_idle is None or (type(architecture.max_idle) is int and architecture.max_idle >= 0)):
+        raise ValueError("its max_idle is no count")
     if not 1 <= architecture.bits <= _MAX_BITS:
         raise DiverFileError(f"{path}: its bits must lie from 1 to {_MAX_BITS}, and are {architecture.bits}")
     for features in (architecture.variable_features, architecture.row_features):

@@ -114,6 +114,7 @@ def _described_by(config: Config) -> Architecture:
         variable_features=(*of_variables, *model.extra_variable_features, *at_incumbents),
         row_features=(*of_rows, *model.extra_row_features),
         scales_inputs=kind != "paper" if model.scale_inputs is None else model.scale_inputs,
+        max_idle=model.max_idle,
     )
     return replace(architecture, width=0, rounds=0, network=model.network) if kind == "own" else architecture
 

@@ -155,6 +155,7 @@ _SIGNATURES = {
     "SCIPstartProbing": "! p",
     "SCIPstartSolvingTime": "! p",
     "SCIPstopSolvingTime": "! p",
+    "SCIPtrySol": "! ppuuuuup",
     "SCIPtrySolFree": "! ppuuuuup",
     "SCIPupdateVarPseudocost": "! ppddd",
     "SCIPvarGetCol": "p p",

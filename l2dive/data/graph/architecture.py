@@ -25,6 +25,8 @@ class Architecture:
     """Of the kind `own`: the dotted name of its class under `_target_`, and its further arguments."""
     scales_inputs: bool = False
     """Whether continuous variables get the unit of the integers. The kind `residual` then also standardises."""
+    max_idle: int | None = None
+    """The idle continuous variables that its graph keeps for each integer variable; None keeps all."""
 
     @property
     def network_name(self) -> str:
@@ -46,5 +48,5 @@ class Architecture:
 
 
 DEFAULT_ARCHITECTURE = Architecture(
-    "residual", 32, 3, 6, (*feature_names()[0], *INCUMBENT_FEATURES), scales_inputs=True
+    "residual", 32, 3, 6, (*feature_names()[0], *INCUMBENT_FEATURES), scales_inputs=True, max_idle=4
 )
