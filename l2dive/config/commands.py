@@ -108,8 +108,9 @@ def _idle_keys(config: Config, command: str) -> Iterator[tuple[list[str], str]]:
         yield ["model.width", "model.rounds", "model.kind"], "on your own network"
     if config.init_from:
         inputs = ["beliefs", "scale_inputs", "max_idle", "extra_variable_features", "extra_row_features"]
+        shape = ["width", "rounds", "bits", *inputs]
         yield (
-            [f"model.{key}" for key in ("width", "rounds", "bits", *inputs)],
+            [f"model.{key}" for key in shape],
             "beside init_from, whose network keeps its shape",
         )
     if model.scheduler not in SCHEDULERS.values():

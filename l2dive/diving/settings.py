@@ -114,7 +114,7 @@ class DiveSettings(_Settings):
     dives: int = _setting(1, "dives that share one prediction", 1)
     max_depth: int = _setting(100, "LP re-solves in one dive", 1, 30_000)
     max_lp_iterations: int = _setting(0, "simplex iterations in one dive; 0 is no limit")
-    score: Score = _setting(Score(), "the weights by which `guided` chooses a variable and a direction")
+    score: Score = _setting(Score(), "the weights of `guided`, as in `dive.score.up=0`")  # noqa: RUF009
     noise: float = _setting(0.4, "size of the noise on the scores, from the second dive on", 0, 10)
     belief_sweeps: int = _setting(6, "sweeps of belief propagation after each fixing", 1)
     batch_above: float = _setting(1.0, "variables with a better chance than this are rounded in one step", 0, 1)

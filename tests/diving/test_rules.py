@@ -239,9 +239,8 @@ def test_traits_ignore_the_scale_and_sign_of_rows_and_the_scale_of_costs(seed):
 def test_costly_variables_first_give_shorter_routes():
     def length(seed, **weights):
         def visit(model):
-            Method("dive", DiveSettings(rule="unguided", score=Score(**weights))).run(
-                Root(model, LpHandle(model), None, 0)
-            )
+            settings = DiveSettings(rule="unguided", score=Score(**weights))
+            Method("dive", settings).run(Root(model, LpHandle(model), None, 0))
             return model.getPrimalbound()
 
         return at_root(Routing().model("valid", seed), visit)
