@@ -81,7 +81,7 @@ def test_errors_name_the_key(keys, message):
     [
         ("evaluate", {"model": {"rule": "dual"}}, "model.rule"),
         ("evaluate", {"trainer": "gpu"}, "trainer"),
-        ("evaluate", {"rule": "dual", "dive": {"score": {"up": 0}}}, "dive.score.up"),
+        ("evaluate", {"rule": "dual", "dive": {"score": {"up": 0}}}, "dive.score"),
         ("evaluate", {"gap_limit": 0.1}, "gap_limit"),
         ("evaluate", {"harness": {"name": "solve", "baselines": False}}, "harness.baselines"),
         ("train", {"model": "paper", "dive": {"belief_sweeps": 5}}, "dive.belief_sweeps"),
@@ -110,7 +110,9 @@ def test_every_declared_setting_is_a_key_and_reaches_the_diver():
         f"{name}={value}" if name in outside else f"{group}.{name}={json.dumps(value)}"
         for group, defaults in (("dive", settings), ("schedule", schedule))
         for name, value in defaults.items()
+        if name != "score"
     ]
+    overrides += [f"dive.score.{name}={value}" for name, value in settings["score"].items()]
     given = pickle.loads(pickle.dumps(from_command_line("evaluate", *overrides))).overrides
     assert {"rule": given.rule, **given.settings} == settings
     assert given.schedule == schedule | {"searches": list(schedule["searches"])}
