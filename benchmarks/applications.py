@@ -58,6 +58,12 @@ class Application:
 
 # A fifth of the size, with as many hosts for each workload: SCIP labels these well in seconds.
 _FIFTH = {"workers": 200, "light_workloads": 10, "heavy_workloads": 2, "usual_chance": 0.5, "unusual_chance": 0.05}
+_QUICK_PRESOLVE = {"presolving/dualsparsify/maxrounds": 0, "propagating/probing/maxprerounds": 0}
 APPLICATIONS = {
     "load_balancing": Application("load_balancing", {"train": 40, "valid": 4, "params": _FIFTH}, {"time_limit": 4}),
+    "mnist_verification": Application(
+        "mnist_verification",
+        {"train": 60, "valid": 12},
+        {"time_limit": 10, "emphasis": "lean_reliable", "settings": _QUICK_PRESOLVE},
+    ),
 }

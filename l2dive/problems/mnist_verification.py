@@ -1,7 +1,7 @@
 """Robustness verification of the small convolutional network of Gowal et al. 2018 on MNIST.
 
-A stand-in for the set of Nair et al. 2020, which verifies that architecture. benchmarks/mnist_classifier.py trained
-the weights.
+A stand-in for the set of Nair et al. 2020, which verifies that architecture at the radius of `medium`. Our weights,
+from benchmarks/mnist_classifier.py, leave more ReLUs open, so it is `small` that has about as many binaries.
 """
 
 from typing import ClassVar
@@ -12,19 +12,23 @@ from scipy import ndimage
 
 from l2dive.problems.generated import Generated, require
 from l2dive.problems.mnist import classifier_layers, digits
-from l2dive.problems.verification_model import Floats, logits_of, verification_model
+from l2dive.problems.verification_model import Floats, compact_model, logits_of, nair_model
 from l2dive.scip.root import at_root
 
 # In pixels. Enough to make two draws of one digit differ; more would blur it.
 _LARGEST_SHIFT = 0.1
 # More serve a smaller radius, and refuse a hopeless one later.
 _DRAWS = 50
+_FORMULATIONS = {"nair": nair_model, "compact": compact_model}
 
 
-def mnist_verification(rng: np.random.Generator, split: str, radius: float = 0.1) -> Model:
+def mnist_verification(
+    rng: np.random.Generator, split: str, radius: float = 0.1, formulation: str = "compact"
+) -> Model:
     require(radius > 0, "radius must be positive")
+    require(formulation in _FORMULATIONS, f"formulation must be one of {', '.join(_FORMULATIONS)}")
     for _ in range(_DRAWS):
-        model = verification_model("mnist_verification", classifier_layers(), *draw_digit(rng, split), radius)
+        model = _FORMULATIONS[formulation]("mnist_verification", classifier_layers(), *draw_digit(rng, split), radius)
         if not _is_trivial(model):
             return model
     raise ValueError(f"radius is so small that {_DRAWS} digits in a row gave a trivial instance")
@@ -54,9 +58,10 @@ class MnistVerification(Generated):
     name = "mnist_verification"
     build = staticmethod(mnist_verification)
     sizes: ClassVar = {
-        "tiny": {"radius": 0.02},
-        "small": {"radius": 0.1},
-        "medium": {"radius": 0.15},
-        "large": {"radius": 0.2},
+        "tiny": {"radius": 0.02, "formulation": "nair"},
+        "small": {"radius": 0.05, "formulation": "nair"},
+        "medium": {"radius": 0.1, "formulation": "nair"},
+        "large": {"radius": 0.15, "formulation": "nair"},
     }
+    added_parameters: ClassVar = {"formulation": "compact"}
     takes_split = True

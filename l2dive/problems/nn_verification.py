@@ -1,6 +1,6 @@
 """Robustness verification of a ReLU classifier (Tjeng et al. 2019).
 
-A stand-in for the MNIST set of Nair et al. 2020: the same formulation, for a network that is trained here on the
+A stand-in for the MNIST set of Nair et al. 2020: the same question, for a network that is trained here on the
 8 by 8 digits inside scikit-learn (Alpaydin and Kaynak 1998).
 """
 
@@ -15,7 +15,7 @@ from pyscipopt import Model
 from threadpoolctl import threadpool_limits
 
 from l2dive.problems.generated import Generated, require
-from l2dive.problems.verification_model import Floats, logits_of, verification_model
+from l2dive.problems.verification_model import Floats, compact_model, logits_of
 
 # More give a better classifier, and leave fewer unseen images to verify.
 _TRAINING_IMAGES = 1000
@@ -66,7 +66,7 @@ def nn_verification(rng: np.random.Generator, width: int, depth: int, radius: fl
     require(width >= 4 and depth >= 1 and radius > 0, "width must be at least 4, depth at least 1, radius positive")
     classifier = train_classifier(width, depth)
     image, label = draw_image(rng, classifier)
-    return verification_model("nn_verification", classifier.layers, image, label, radius)
+    return compact_model("nn_verification", classifier.layers, image, label, radius)
 
 
 class NNVerification(Generated):

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from pyscipopt import Model, quicksum
+from pyscipopt import Model, Variable, quicksum
 from scipy import sparse
 
 Floats = NDArray[np.float64]
@@ -32,7 +32,53 @@ def _interval_bounds(layers: Sequence[Layer], image: Floats, label: int, radius:
     return bounds
 
 
-def verification_model(name: str, layers: Sequence[Layer], image: Floats, label: int, radius: float) -> Model:
+def nair_model(name: str, layers: Sequence[Layer], image: Floats, label: int, radius: float) -> Model:
+    """As in the set of Nair et al. 2020: a variable for each neuron, and only the classes that can lead."""
+    (lower, upper), *hidden, of_margins = _interval_bounds(layers, image, label, radius)
+    model = Model(name)
+    outputs = {k: model.addVar(f"pixel{k}", lb=lower[k], ub=upper[k]) for k in range(len(image))}
+    for depth, (layer, (lower, upper)) in enumerate(zip(layers[:-1], hidden, strict=True)):
+        neurons = _free_neurons(model, depth, layer, outputs)
+        outputs = {k: neurons[k] for k in np.flatnonzero(upper > 0).tolist()}
+        outputs |= {k: _relu(model, f"{depth}_{k}", neurons[k], lower[k], upper[k]) for k in outputs if lower[k] < 0}
+    logits = _free_neurons(model, len(hidden), layers[-1], outputs)
+
+    lower, upper = of_margins
+    wrong = np.delete(np.arange(len(logits)), label)
+    margins = []
+    for k in np.flatnonzero(upper >= lower.max()):
+        margins.append(model.addVar(f"margin{wrong[k]}", lb=lower[k], ub=upper[k]))
+        model.addCons(margins[-1] == logits[wrong[k]] - logits[label], f"against{wrong[k]}")
+    model.setObjective(_maximum(model, margins), "maximize")
+    return model
+
+
+def _free_neurons(model: Model, depth: int, layer: Layer, inputs: dict[int, Any]) -> list[Variable]:
+    neurons = []
+    for k, value in _affine(layer, inputs, np.arange(len(layer[1]))).items():
+        neurons.append(model.addVar(f"neuron{depth}_{k}", lb=None))
+        model.addCons(neurons[k] == value, f"sum{depth}_{k}")
+    return neurons
+
+
+def _maximum(model: Model, values: Sequence[Variable]) -> Variable:
+    """A balanced tree of pairwise maxima."""
+    if not (half := len(values) // 2):
+        return values[0]
+    left, right = _maximum(model, values[:half]), _maximum(model, values[half:])
+    name = "_".join(value.name for value in values)
+    lower, upper = max(left.getLbOriginal(), right.getLbOriginal()), max(left.getUbOriginal(), right.getUbOriginal())
+    larger = model.addVar(f"max_{name}", lb=lower, ub=upper)
+    is_left = model.addVar(f"left_{name}", vtype="B")
+    for side, other, loses in ((left, right, 1 - is_left), (right, left, is_left)):
+        lead = other.getUbOriginal() - side.getLbOriginal()
+        model.addCons(larger >= side, f"above_{side.name}")
+        model.addCons(larger <= side + lead * loses, f"at_{side.name}")
+    return larger
+
+
+def compact_model(name: str, layers: Sequence[Layer], image: Floats, label: int, radius: float) -> Model:
+    """No variable for a ReLU's input or for a ReLU that is always zero, and a binary for each wrong class."""
     (lower, upper), *hidden, of_margins = _interval_bounds(layers, image, label, radius)
     model = Model(name)
     outputs = {k: model.addVar(f"pixel{k}", lb=lower[k], ub=upper[k]) for k in range(len(image))}
