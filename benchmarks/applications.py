@@ -30,8 +30,8 @@ class Application:
     def keys(self) -> dict[str, Any]:
         return {"problem": {"name": self.name, **self.training}, "collect": self.collect}
 
-    def workspace(self, data_dir: Path) -> Workspace:
-        return Workspace.of(load_config("collect", data_dir=data_dir, **self.keys))
+    def workspace(self, data_dir: Path, seed: int = 0) -> Workspace:
+        return Workspace.of(load_config("collect", data_dir=data_dir, seed=seed, **self.keys))
 
     def diver(self, work: Work, *, of_the_paper: bool) -> Path:
         """The one in divers/, which is trained if it is missing."""

@@ -8,15 +8,13 @@ import pandas as pd
 
 from benchmarks.facility_optima.store import prove_optima
 from benchmarks.label_pack import LABELS, unpack
-from benchmarks.table import BenchmarkError
 from benchmarks.work import Work
 from l2dive.config.compose import load_config
 from l2dive.workspace import Workspace
 
 DIVERS = Path(__file__).parent / "divers"
 READINGS = ("dual", "dual-fractional")
-# Epochs without a better validation loss before training stops. More come nearer the paper's 100, and take longer.
-_PATIENCE = 5
+TEST_SEED = 1  # The test instances of seed 0 had a part in choosing the belief features.
 
 
 @dataclass(frozen=True)
@@ -25,14 +23,15 @@ class Subject:
     problem: dict[str, Any]
     collect: dict[str, Any] = field(default_factory=dict)
     """The stored labels answer these keys, so a longer time limit solves the unproven instances again."""
-    trainer: dict[str, Any] = field(default_factory=lambda: {"max_epochs": 20})
+    rate: float = 1e-4
+    """Of the paper's three learning rates, the one with the lowest validation loss within 20 epochs."""
 
     def keys(self) -> dict[str, Any]:
         collect = {"test_time_limit": 120, "optima_time_limit": 0.2, **self.collect}
         return {"problem": self.problem, "collect": collect}
 
-    def workspace(self, data_dir: Path) -> Workspace:
-        return Workspace.of(load_config("collect", data_dir=data_dir, **self.keys()))
+    def workspace(self, data_dir: Path, seed: int = 0) -> Workspace:
+        return Workspace.of(load_config("collect", data_dir=data_dir, seed=seed, **self.keys()))
 
 
 _COUNTS = {"train": 1000, "valid": 100, "test": 100}
@@ -50,40 +49,26 @@ SUBJECTS = {
         "facilities",
         {"name": "facilities", "train": 1000, "valid": 40, "test": 40},
         {"time_limit": 120},
-        trainer={"max_epochs": 6, "precision": "bf16-mixed"},  # Its graphs have over ten times as many nodes.
+        rate=1e-3,
     ),
     "indset": Subject("independent set", {"name": "indset", **_COUNTS}, {**_SEARCHED, "emphasis": "lean_cuts"}),
 }
-CLASSES = ("setcover", "cauctions", "facilities", "indset")
 
 
 def prepared(name: str, work: Work, *, training: bool = False, **problem: Any) -> dict[str, Any]:
     """The keys of a job on this problem, once the cache holds the solutions that are stored for its instances."""
     subject = replace(SUBJECTS[name], problem=SUBJECTS[name].problem | problem)
-    workspace = subject.workspace(work.data_dir)
-    splits = ("train", "valid") if training else ("test",)
+    seed, splits = (0, ("train", "valid")) if training else (TEST_SEED, ("test",))
+    workspace = subject.workspace(work.data_dir, seed)
     unpack(LABELS / f"{name}.jsonl.xz", workspace, splits)
     if name == "facilities":  # SCIP would take minutes for each.
         prove_optima(workspace, splits)
-    return subject.keys()
+    return subject.keys() | {"seed": seed}
 
 
-def train_paper_method(name: str, subject: Subject, work: Work, keys: dict[str, Any], **model: Any) -> Path:
-    return work.train(
-        name,
-        experiment="paper_method",
-        model={"patience": _PATIENCE, **model},
-        selection={"instances": 0, "monitor_every": 0},
-        trainer=subject.trainer,
-        data={"memory_mb": 4000},
-        **keys,
-    )
-
-
-def paper_diver(name: str) -> Path:
-    if not (path := DIVERS / f"{name}-paper.safetensors").exists():
-        raise BenchmarkError(f"{path}: is missing; `python -m benchmarks paper_training:{name}` trains it")
-    return path
+def paper_diver(part: str) -> Path:
+    """`part` is one of the table `paper_training`."""
+    return DIVERS / f"{part}-paper.safetensors"
 
 
 def gap_cell(summary: "pd.Series[Any]") -> str:

@@ -20,13 +20,15 @@ def main() -> None:
     parser.add_argument("action", choices=["pack", "unpack"])
     parser.add_argument("problems", nargs="+", choices=list(PROBLEMS))
     parser.add_argument("--data-dir", type=Path, default=Path("outputs/data"), help="the cache")
+    parser.add_argument("--seed", type=int, default=0, help="of the instances")
+    parser.add_argument("--splits", nargs="+", choices=SPLITS, default=SPLITS)
     options = parser.parse_args()
     for name in options.problems:
         path = LABELS / f"{name}.jsonl.xz"
-        workspace = PROBLEMS[name].workspace(options.data_dir)
+        workspace = PROBLEMS[name].workspace(options.data_dir, options.seed)
         if options.action == "unpack":
-            print(f"{name}: {unpack(path, workspace, SPLITS)} entries are new in {options.data_dir}.")
-        elif entries := pack(path, workspace, SPLITS).values():
+            print(f"{name}: {unpack(path, workspace, options.splits)} entries are new in {options.data_dir}.")
+        elif entries := pack(path, workspace, options.splits).values():
             statuses = Counter(entry["status"] for entry in entries)
             counts = ", ".join(f"{count} {status}" for status, count in statuses.most_common())
             solved = sum(bool(entry["integers"]) for entry in entries)

@@ -1,4 +1,4 @@
-"""Trains the paper's method on each problem, and writes the divers that the other paper tables use."""
+"""Trains the paper's method for its 100 epochs, and writes the divers that `paper_dives` uses."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -6,30 +6,42 @@ from pathlib import Path
 
 import pandas as pd
 
-from benchmarks.paper import DIVERS, READINGS, SUBJECTS, prepared, train_paper_method
+from benchmarks.paper import READINGS, SUBJECTS, paper_diver, prepared
 from benchmarks.shared import markdown
 from benchmarks.work import Row, Work
 from l2dive.diving.diver import Diver
 from l2dive.evaluation.results import penalised_gaps
 from l2dive.workspace import Workspace
 
-PARTS = tuple(SUBJECTS)
-COST = "up to an hour of one core for each problem"
-RATES = (1e-2, 1e-3, 1e-4)
+PARTS = (*SUBJECTS, *(f"{name}_plain" for name in SUBJECTS))
+"""A plain network has no features from belief propagation."""
+COST = "5 to 10 core minutes for each part, and up to 20 for the graphs of a class"
 
 
 def run(part: str, work: Work) -> Iterator[Row]:
-    """Validation instances choose the learning rate by the loss, and then the reading of the rule by the gap."""
-    keys = prepared(part, work, training=True)
-    runs = {rate: train_paper_method(f"rate_{rate}", SUBJECTS[part], work, keys, lr=rate) for rate in RATES}
-    proven = _proven_labels(SUBJECTS[part].workspace(work.data_dir))
-    rows = [{"rate": rate, "proven": proven, **_training_figures(run)} for rate, run in runs.items()]
-    best = runs[min(rows, key=lambda row: row["valid_loss"])["rate"]]
+    name, _, plain = part.partition("_")
+    subject = SUBJECTS[name]
+    keys = prepared(name, work, training=True)
+    trained = work.train(
+        "train",
+        experiment="paper_method",
+        model={"lr": subject.rate, "beliefs": not plain},
+        selection={"instances": 0, "monitor_every": 0},
+        data={"batch_size": 16, "max_batch_size": 1_000_000, "memory_mb": 4000},
+        **keys,
+    )
+    diver = with_better_reading(trained, work, keys)
+    diver.save(paper_diver(part))
+    proven = _proven_labels(subject.workspace(work.data_dir))
+    yield {"rate": subject.rate, "proven": proven, "reading": diver.settings.rule, **_training_figures(trained)}
+
+
+def with_better_reading(trained: Path, work: Work, keys: Row) -> Diver:
+    """The gap on validation instances chooses between the two readings of the paper's rule."""
     harness = {"split": "valid", "baselines": False, "extra": {rule: {"rule": rule} for rule in READINGS}}
-    reading = better_reading(pd.DataFrame(work.evaluate("readings", diver=best, harness=harness, **keys)))
-    diver = Diver.load(best)
-    replace(diver, settings=diver.settings.updated(rule=reading)).save(DIVERS / f"{part}-paper.safetensors")
-    yield from ({**row, "reading": reading} for row in rows)
+    reading = better_reading(pd.DataFrame(work.evaluate("readings", diver=trained, harness=harness, **keys)))
+    diver = Diver.load(trained)
+    return replace(diver, settings=diver.settings.updated(rule=reading))
 
 
 def better_reading(dives: pd.DataFrame) -> str:
@@ -55,17 +67,20 @@ def _training_figures(run: Path) -> Row:
 
 
 def table(results: pd.DataFrame) -> str:
+    runs = results.set_index("part")
     rows = []
-    for part, runs in results.groupby("part", sort=False):
-        best = runs.loc[runs.valid_loss.idxmin()]
+    for name, subject in SUBJECTS.items():
+        own = runs.loc[name]
+        plain = runs.loc[f"{name}_plain"]
         rows.append(
             {
-                "problem": SUBJECTS[part].title,
-                "training instances": f"{best.instances:.0f}",
-                "with a proven label": f"{best.proven:.0f}",
-                "learning rates tried": len(runs),
-                "best epoch": f"{best.best_epoch:.0f} of {best.epochs:.0f}",
-                "reading of the rule": f"`{best.reading}`",
+                "problem": subject.title,
+                "instances (with a proven label)": f"{own.instances} ({own.proven})",
+                "learning rate": f"{own.rate:g}",
+                "epochs": own.epochs,
+                "best epoch": f"{own.best_epoch} ({plain.best_epoch})",
+                "validation loss": f"{own.valid_loss:.1f} ({plain.valid_loss:.1f})",
+                "reading of the rule": f"`{own.reading}` (`{plain.reading}`)",
             }
         )
     return markdown(pd.DataFrame(rows))
