@@ -47,7 +47,7 @@ SUBJECTS = {
     ),
     "facilities": Subject(
         "facilities",
-        {"name": "facilities", "train": 1000, "valid": 40, "test": 40},
+        {"name": "facilities", "train": 500, "valid": 40, "test": 40},
         {"time_limit": 120},
         rate=1e-3,
     ),
