@@ -33,7 +33,7 @@ class Format:
             raise self.error(f"{path}: format version {version} comes from a newer L2Dive; upgrade to use it")
         if version < 1:
             raise ValueError(f"there is no format version {version}")
-        content = copy.deepcopy(dict(stored))
+        content = copy.deepcopy(dict(stored)) if version < self.version else dict(stored)
         for step in self.steps[version - 1 :]:
             step(content)
         content[self.version_key] = self.version
@@ -164,3 +164,17 @@ def _checkpoint_2_to_3(checkpoint: Stored) -> None:
 
 
 CHECKPOINT = Format((_checkpoint_1_to_2, _checkpoint_2_to_3), version_key="l2dive_format_version")
+
+
+def _settings_1_to_2(settings: Stored) -> None:
+    """Solves are compared by their work. The times of earlier ones stand in for it, and meet only each other."""
+    for outcome in (outcome for race in settings["races"] for outcome in race["outcomes"]):
+        times = outcome["statistics"]["work"] = outcome["statistics"].pop("seconds")
+        root = times.pop("until the first bound", times.get("presolving", 0.0) + times.get("first LP", 0.0))
+        outcome.update(work=outcome["seconds"], root_work=root, is_timed=True, integral=0.0)
+
+
+SETTINGS = Format((_settings_1_to_2,))
+"""A history's races."""
+HISTORY = Format(())
+"""Its other files."""

@@ -19,6 +19,7 @@ from l2dive.diving.traits import Traits
 from l2dive.history.memory.aligned import AlignedMemory
 from l2dive.scip.lp import Floats, Indices, Lp, LpHandle
 from l2dive.scip.original import Images
+from l2dive.scip.work import NETWORK, WorkClock, size_of
 
 Asker = Callable[[], tuple[Prediction, Indices] | None]
 """Gives a prediction for the LP that is solved now, and the columns that it is for."""
@@ -69,12 +70,15 @@ class Guidance:
         predictor: Predictor,
         aligned: AlignedMemory | None,
         stopwatch: Stopwatch,
+        clock: WorkClock,
     ) -> None:
         self._lp = lp
         self._images = images
         self._predictor = predictor
         self._aligned = aligned
         self._stopwatch = stopwatch
+        self._clock = clock
+        self.size = size_of(lp.matrix)
         self.reduced_costs = lp.reduced_costs[lp.integers]
 
     @functools.cached_property
@@ -83,6 +87,7 @@ class Guidance:
         if network := self._predictor.network:
             with self._stopwatch.on("features"):
                 graph = build_graph(self._features)
+            self._clock.charge(NETWORK.at(self.size))
             with self._stopwatch.on("predict"):
                 return network(graph)
         if aligned := self._aligned:
@@ -92,7 +97,7 @@ class Guidance:
         return None
 
     def asker(self, handle: LpHandle, seconds: float) -> Asker | None:
-        """None without a network. It falls silent once it has taken `seconds`."""
+        """None without a network. It falls silent once it has taken `seconds` of work."""
         network = self._predictor.network
         if network is None:
             return None
@@ -101,13 +106,14 @@ class Guidance:
             nonlocal seconds
             if seconds <= 0:
                 return None
-            start = time.perf_counter()
             with self._stopwatch.on("features"):
                 remainder, columns = remainder_of(handle.read())
                 graph = build_graph(Features(remainder, scaled=self._predictor.scales_inputs))
             with self._stopwatch.on("predict"):
                 prediction = network(graph)
-            seconds -= time.perf_counter() - start
+            work = NETWORK.at(size_of(remainder.matrix))
+            self._clock.charge(work)
+            seconds -= work
             return prediction, columns
 
         return ask

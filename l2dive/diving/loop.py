@@ -1,7 +1,5 @@
 """The one dive loop (the paper's algorithm 1), which every rule and every baseline runs in."""
 
-import math
-import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol
@@ -45,12 +43,13 @@ class Dives:
             submit the LP solution if it can be rounded to a feasible one
     """
 
-    def __init__(self, probing: "DivableLp", settings: DiveSettings, seconds: float = math.inf) -> None:
+    def __init__(
+        self, probing: "DivableLp", settings: DiveSettings, share_spent: Callable[[], float] = lambda: 0
+    ) -> None:
+        """`share_spent` tells how much of the turn is over. Without it, only the settings end the dives."""
         self._probing = probing
         self._settings = settings
-        now = time.perf_counter()
-        self._last_start = now + _LAST_START * seconds
-        self._deadline = now + seconds
+        self._share_spent = share_spent
         # The LP's counts at which the current dive ends.
         self._last_solve = 0
         self._last_iteration = 0
@@ -66,7 +65,7 @@ class Dives:
                 self._dive(root, rule_for(count))
                 probing.backtrack(0)
                 count += 1
-                if time.perf_counter() > self._last_start:
+                if self._share_spent() > _LAST_START:
                     break
         return Report(
             dives=count, lp_solves=probing.lp_solves, lp_iterations=probing.lp_iterations, seconds_lp=probing.seconds_lp
@@ -119,7 +118,7 @@ class Dives:
         iterations = self._iterations_left
         lacks_iterations = iterations is not None and iterations <= 0
         lacks_depth = self._probing.lp_solves >= self._last_solve
-        return lacks_depth or lacks_iterations or time.perf_counter() > self._deadline
+        return lacks_depth or lacks_iterations or self._share_spent() > 1
 
     def _take_cheaper_side(self, node: Node, step: Step) -> Bound | None:
         """Strong branching on one variable, which is not in the paper. The rule's own side stays if

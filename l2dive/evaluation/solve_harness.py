@@ -85,8 +85,7 @@ class SolveHarness:
 
         row = traced_solve(model, self.time_limit, seed, seconds_before=seconds_to_attach)
         self.best.keep_incumbent(instance.content_hash, model)
-        root_seconds = (Attempt.of(model) or Attempt()).root_seconds
-        if arm.keeps_statistics and (outcome := Outcome.of(model, (), root_seconds=root_seconds)):
+        if arm.keeps_statistics and (outcome := Outcome.of(model, Attempt.of(model) or Attempt())):
             row |= {"outcome": asdict(outcome), "family": asdict(FamilyShape.of(model))}
         if heuristic:
             row |= as_columns(heuristic.stats)

@@ -33,6 +33,7 @@ from l2dive.history.store import (
     state_to_json,
 )
 from l2dive.history.summary import Comparison, summary_of
+from l2dive.migrations import SETTINGS
 from l2dive.scip.original import Problem
 
 _MOST_FAMILIES = 12  # More keep rare models' settings, and make each `attach` read a longer file.
@@ -40,7 +41,8 @@ _MOST_FAMILIES = 12  # More keep rare models' settings, and make each `attach` r
 
 def read_races(path: Path) -> list[Race]:
     """The latest first. If the file is damaged, the settings are learned again."""
-    return read_state(path, lambda content: list(map(Race.from_json, content["races"][:_MOST_FAMILIES]))) or []
+    races = read_state(path, lambda content: list(map(Race.from_json, content["races"][:_MOST_FAMILIES])), SETTINGS)
+    return races or []
 
 
 def race_for(races: list[Race], family: FamilyShape) -> Race:
@@ -57,7 +59,7 @@ def with_outcome(races: list[Race], family: FamilyShape, outcome: Outcome) -> by
 
 
 def races_to_json(races: Sequence[Race]) -> bytes:
-    return state_to_json(races=[race.to_json() for race in races])
+    return state_to_json(SETTINGS, races=[race.to_json() for race in races])
 
 
 log = logging.getLogger("l2dive")
@@ -215,8 +217,7 @@ class History:
         Manifest.read(self._store.manifest)  # It refuses a newer format before anything is touched.
         state = {}
         with self._store.locked():
-            changes = attempt.changes
-            if changes is not None and (outcome := Outcome.of(model, changes, source, attempt.root_seconds)):
+            if attempt.changes is not None and (outcome := Outcome.of(model, attempt, source)):
                 races = read_races(self._store.races)
                 family = FamilyShape.of(model)
                 self._store.free_trial(race_for(races, family).family)

@@ -24,11 +24,11 @@ from l2dive.history.memory.memory import HASH_PREFIX, Case
 from l2dive.history.store import HistoryError, digest, is_record_file, read_state, state_to_json
 from l2dive.io.reader import Limits, read_model
 from l2dive.io.solution_files import is_solver_output, read_solution
-from l2dive.io.writer import kinds_beyond_mps, numbered_text, plugins_beyond_mps, write_mps
+from l2dive.io.writer import kinds_beyond_mps, plugins_beyond_mps, write_mps
 from l2dive.problems.folder import instance_files, solution_file_by
 from l2dive.progress import logged_progress
 from l2dive.scip.capi import address_of, functions
-from l2dive.scip.files import portable
+from l2dive.scip.files import portable, text_of
 from l2dive.scip.incumbents import Incumbents
 from l2dive.scip.lp import Floats
 from l2dive.scip.original import Problem
@@ -223,7 +223,7 @@ def _sign(model: Model) -> int:
 
 def _as_cip(model: Model) -> bytes:
     """The model without its title in SCIP's own format, which shows every kind of constraint that SCIP has."""
-    return numbered_text(model, ".cip", "END").partition("\nOBJECTIVE\n")[2].encode()
+    return text_of(model, "cip", numbered_names=True).partition("\nOBJECTIVE\n")[2].encode()
 
 
 def scan(folder: Path, manifest: Manifest) -> Manifest:

@@ -13,6 +13,7 @@ import re
 import shutil
 import traceback
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from types import FrameType
 from typing import Any, TypeVar
@@ -20,10 +21,10 @@ from typing import Any, TypeVar
 from l2dive.errors import L2DiveError
 from l2dive.history.racing.plan import FamilyShape
 from l2dive.io.storage import write_atomically
+from l2dive.migrations import HISTORY, Format
 
 T = TypeVar("T")
 
-FORMAT_VERSION = 1
 MEMORY = "memory.npz"
 MANIFEST = "records.json"
 RACES = "settings.json"
@@ -73,19 +74,14 @@ def is_record_file(name: str) -> bool:
     return bool(_RECORD_FILE.fullmatch(name))
 
 
-def state_to_json(**content: Any) -> bytes:
-    return json.dumps({"format_version": FORMAT_VERSION, **content}).encode()
+def state_to_json(stored_as: Format = HISTORY, /, **content: Any) -> bytes:
+    return json.dumps({"format_version": stored_as.version, **content}).encode()
 
 
-def read_state(path: Path, parse: Callable[[Any], T]) -> T | None:
+def read_state(path: Path, parse: Callable[[Any], T], stored_as: Format = HISTORY) -> T | None:
     """What `parse` makes of a state file's content. None if the file is missing or damaged."""
-
-    def parse_if_known(content: Any) -> T:
-        if (version := content["format_version"]) > FORMAT_VERSION:
-            raise HistoryError(f"{path}: format version {version} comes from a newer L2Dive; upgrade to use it")
-        return parse(content)
-
-    return _read_json(path, parse_if_known)
+    stored_as = replace(stored_as, error=HistoryError)
+    return _read_json(path, lambda content: parse(stored_as.migrated(content, path)))
 
 
 def _read_json(path: Path, parse: Callable[[Any], T]) -> T | None:

@@ -9,9 +9,10 @@ import numpy as np
 
 from l2dive.history.memory.families import MemoryIndex
 from l2dive.history.racing.changes import PLAIN_SCIP, in_words
-from l2dive.history.racing.outcome import SEARCHES, Outcome
+from l2dive.history.racing.outcome import Outcome
 from l2dive.history.racing.race import Evidence, Race
 from l2dive.history.store import state_to_json
+from l2dive.scip.statistics import SEARCHES
 
 _CONFIDENCE = 0.9
 
@@ -124,12 +125,12 @@ def _about_recent(recent: Sequence[Outcome]) -> str:
         usual = f"takes {np.median([outcome.seconds for outcome in recent]):.3g} s"
     else:
         usual = f"ends at the time limit with a gap of {100 * np.median([outcome.gap for outcome in recent]):.2g}%"
-    seconds = max(sum(outcome.seconds for outcome in recent), 1e-9)
-    searching = sum(outcome.statistics.seconds.get(SEARCHES, 0) for outcome in recent)
+    work = max(sum(outcome.work for outcome in recent), 1e-9)
+    searching = sum(outcome.statistics.work.get(SEARCHES, 0) for outcome in recent)
     found = sum(outcome.statistics.yields.get(SEARCHES, 0) for outcome in recent)
     return (
         f"A typical recent one {usual}. In the last {len(recent)}, "
-        f"the searches took {searching / seconds:.0%} of the time and improved {found:.0f} times."
+        f"the searches took {searching / work:.0%} of the work and improved {found:.0f} times."
     )
 
 

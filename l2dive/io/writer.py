@@ -7,15 +7,13 @@ from dataclasses import dataclass
 from pyscipopt import Model
 
 from l2dive.scip.capi import address_of, functions, pointers_at
-from l2dive.scip.files import portable, text_written_by
+from l2dive.scip.files import portable, text_of
 from l2dive.scip.original import Problem
 from l2dive.scip.plug_ins import changing_plug_in
 
 _HELD_BY_MPS = {"linear", "setppc", "logicor", "knapsack", "varbound", "indicator", "SOS1", "SOS2"}
 # The handlers of SCIP and L2Dive that run without constraints, and demand nothing beyond the model.
 _HARMLESS_HANDLER = re.compile(r"integral|fixedvar|countsols|components|benders|benderslp|exactsol|l2dive.*")
-_GENERIC_NAME = re.compile(r"(?<= )([xc]\d+|Obj)(?=\s)")
-_BLANKS = re.compile(r"  +")
 _NAME_LINE = re.compile(r"^NAME.*\n", re.MULTILINE)
 
 
@@ -51,18 +49,13 @@ def plugins_beyond_mps(model: Model) -> list[str]:
     return plugins
 
 
-def numbered_text(model: Model, suffix: str, last_word: str) -> str:
-    """The model before presolve as SCIP writes it, with numbered names."""
-    return text_written_by(lambda path: model.writeProblem(path, genericnames=True, verbose=False), suffix, last_word)
-
-
 def write_mps(model: Model, problem: Problem) -> Written:
     """The model before presolve, with `portable` names and without its title, so that equal models give equal texts.
 
     SCIP would write blanks and repeated names as they are, and cannot rename once it has solved. So it writes
     numbered names, which are then replaced.
     """
-    text = _NAME_LINE.split(numbered_text(model, ".mps", "ENDATA"), maxsplit=1)[1]
+    text = _NAME_LINE.split(text_of(model, "mps", numbered_names=True), maxsplit=1)[1]
     rows: Sequence[str] = (
         problem.row_names if problem.is_linear else [c.name for c in model.getConss(transformed=False)]
     )
@@ -70,7 +63,7 @@ def write_mps(model: Model, problem: Problem) -> Written:
     first = model.getParam("write/genericnamesoffset")
     variables = {f"x{number}": name for number, name in enumerate(portable(problem.names), first)}
     names = {**variables, **{f"c{number}": name for number, name in enumerate(rows)}, "Obj": objective}
-    pieces = _GENERIC_NAME.split(_BLANKS.sub(" ", text))
-    named = frozenset(variables[generic] for generic in variables.keys() & set(pieces[1::2]))
-    pieces[1::2] = [names[generic] for generic in pieces[1::2]]
-    return Written("NAME\n" + "".join(pieces), named)
+    # Line ends become words, with and without a blank before them, since the text's digest names a record.
+    words = text.replace(" \n", " \0").replace("\n", " \1").split()
+    text = " ".join(map(names.get, words, words)).replace("\0", "\n").replace(" \1", "\n")
+    return Written(f"NAME\n{text}", frozenset(variables[number] for number in variables.keys() & words))

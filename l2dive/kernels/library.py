@@ -86,6 +86,7 @@ _EDGES += "float32[targets] targets"
 _SIGNATURES = {
     "beliefs_sweep": "void matrix int32[rows] float32[columns] float32[entries]! float32[entries]! "
     "float32[columns]! int",
+    "call_each": "void uintp[count] uintp[count] count int32[count]!",
     "call_for_ints": "void pointer pointer uintp[count] count int32[count]!",
     "call_for_pointers": "void pointer pointer uintp[count] count uintp[count]!",
     "call_for_reals": "void pointer pointer uintp[count] count float64[count]!",

@@ -15,7 +15,7 @@ from l2dive import problems
 from l2dive.errors import ConfigError
 from l2dive.io.storage import write_atomically
 from l2dive.own_code import resolve
-from l2dive.scip.files import text_written_by
+from l2dive.scip.files import text_of
 
 
 class Generated:
@@ -79,8 +79,7 @@ class Generated:
         model = self.model(split, index, seed)
         model.hideOutput()
         path = self.path(data_dir, split, index, seed)
-        text = text_written_by(lambda file: model.writeProblem(file, verbose=False), ".lp", "End")
-        write_atomically(path, gzip.compress(text.encode(), 4, mtime=0))
+        write_atomically(path, gzip.compress(text_of(model, "lp").encode(), 4, mtime=0))
         return path
 
     def _with_defaults(self, given: Mapping[str, Any]) -> dict[str, Any]:

@@ -4,15 +4,14 @@ import contextlib
 import locale
 import os
 import re
-import tempfile
 import threading
-from collections.abc import Callable, Iterator, Sequence
-from pathlib import Path
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 from pyscipopt import Model
 
 from l2dive.scip.capi import address_of, functions
+from l2dive.scip.host_capi import memory_file
 
 _lock = threading.RLock()  # The locale belongs to the whole process.
 os.register_at_fork(before=_lock.acquire, after_in_parent=_lock.release, after_in_child=_lock.release)
@@ -33,16 +32,11 @@ def c_locale() -> Iterator[None]:
             locale.setlocale(locale.LC_NUMERIC, own)
 
 
-def text_written_by(write: Callable[[str], None], suffix: str, last_word: str) -> str:
-    """What one of PySCIPOpt's writers puts into a file. SCIP does not notice a full disk, so the end is checked."""
-    with tempfile.TemporaryDirectory(prefix="l2dive-") as folder:
-        path = Path(folder, f"file{suffix}")
-        with c_locale():
-            write(str(path))
-        text = path.read_text(encoding="utf-8", errors="replace")
-    if not text.rstrip().endswith(last_word):
-        raise OSError(f"{tempfile.gettempdir()}: SCIP wrote a file only in part; the disk may be full")
-    return text
+def text_of(model: Model, file_format: str, *, numbered_names: bool = False) -> str:
+    """The model before presolve, as SCIP writes it. SCIP flushes after each word, so a real file would be slow."""
+    with c_locale(), memory_file() as (file, content):
+        functions().SCIPprintOrigProblem(address_of(model), file, file_format.encode(), numbered_names)
+        return content().decode(errors="replace")
 
 
 # Blanks, what the reader takes for typography, and the marks with which MPS starts a comment.

@@ -19,9 +19,9 @@ _AT_BOUND = 1e-7
 
 
 def optimal_basis(
-    matrix: sparse.csr_array, lhs: Floats, rhs: Floats, cost: Floats, lower: Floats, upper: Floats, seconds: float
+    matrix: sparse.csr_array, lhs: Floats, rhs: Floats, cost: Floats, lower: Floats, upper: Floats, iterations: int
 ) -> NDArray[np.int32]:
-    """The status of each column and then each row. Empty if HiGHS finds no optimum in time."""
+    """HiGHS's iterations, then the status of each column and each row if it has found the optimum within so many."""
     equal = np.flatnonzero(lhs == rhs)
     at_most = np.flatnonzero(np.isfinite(rhs) & (lhs != rhs))
     at_least = np.flatnonzero(np.isfinite(lhs) & (lhs != rhs))
@@ -33,10 +33,10 @@ def optimal_basis(
         b_eq=rhs[equal],
         bounds=np.column_stack([lower, upper]),
         method="highs-ds",
-        options={"time_limit": seconds},
+        options={"maxiter": iterations},
     )
     if not result.success:
-        return np.zeros(0, dtype=np.int32)
+        return np.array([result.nit], dtype=np.int32)
 
     row_duals = np.zeros(len(lhs))
     np.add.at(row_duals, np.concatenate([at_most, at_least]), result.ineqlin.marginals)
@@ -51,7 +51,7 @@ def optimal_basis(
     statuses = np.where(room_below <= room_above, _LOWER, _UPPER).astype(np.int32)
     surest_first = np.lexsort((is_column, duals, is_at_bound))
     statuses[surest_first[: len(lhs)]] = _BASIC
-    return statuses
+    return np.insert(statuses, 0, result.nit)
 
 
 def _perturbed(cost: Floats, lower: Floats, upper: Floats) -> Floats:

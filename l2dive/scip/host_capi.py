@@ -8,6 +8,7 @@ import os
 import subprocess
 import sys
 import threading
+from collections.abc import Callable, Iterator
 from ctypes import c_bool, c_int, c_ulong, c_void_p, py_object
 from typing import Any
 
@@ -44,6 +45,29 @@ def signal_kernels() -> Any:
     set_up(threading.main_thread().ident)
     os.register_at_fork(after_in_child=set_up)
     return library
+
+
+@contextlib.contextmanager
+def memory_file() -> Iterator[tuple[c_void_p, Callable[[], bytes]]]:
+    """A C `FILE`, and a function that gives what has been written into it."""
+    libc = ctypes.CDLL(None)
+    libc.open_memstream.restype = c_void_p
+    buffer = c_void_p()
+    size = ctypes.c_size_t()
+    file = c_void_p(libc.open_memstream(ctypes.byref(buffer), ctypes.byref(size)))
+
+    def content() -> bytes:
+        if libc.fflush(file) or libc.ferror(file):
+            raise MemoryError
+        return ctypes.string_at(buffer, size.value)
+
+    if not file:
+        raise MemoryError
+    try:
+        yield file, content
+    finally:
+        libc.fclose(file)
+        libc.free(buffer)
 
 
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")

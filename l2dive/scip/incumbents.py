@@ -109,23 +109,11 @@ class Incumbents:
 _MEGABYTE = 2**20
 _BYTES_PER_NONZERO = 200  # About the peak of the searches without an LP solver. Less risks the limit.
 _TOLERANCE = 1e-9
-# A turn may overrun by these seconds and this share of the time so far, within this share of the time left.
-# More finishes more slow steps, which are wasted if cut short, and keeps SCIP waiting.
-_OVERRUN = 0.4
-_OVERRUN_PER_SECOND = 0.05
-_OVERRUN_OF_THE_REST = 0.2
 
 
 def seconds_left(model: Model) -> float:
     limit = model.getParam("limits/time")
     return math.inf if model.isInfinity(limit) else float(limit - model.getSolvingTime())
-
-
-def stretched(model: Model, seconds: float, factor: float) -> float:
-    """Up to `factor` times the seconds of a turn, as far as the solve can afford that."""
-    left = max(seconds_left(model), 0.0)
-    overrun = min(_OVERRUN + _OVERRUN_PER_SECOND * model.getSolvingTime(), _OVERRUN_OF_THE_REST * left)
-    return min(factor * seconds, seconds + float(overrun), left)
 
 
 def megabytes_left(model: Model) -> float:

@@ -10,15 +10,17 @@ from scipy import sparse
 
 from l2dive.errors import ScipError
 from l2dive.kernels.library import PackedProgram
-from l2dive.scip.capi import Pointer, address_of, byref, captured_errors, functions
+from l2dive.scip.capi import Int, Pointer, address_of, byref, captured_errors, functions
 from l2dive.scip.lp import INFINITY, Floats
 from l2dive.scip.original import Rows
+from l2dive.scip.work import LP_ITERATION, LP_LOADING, WorkClock, iterations_within, size_of
 
 _BINARY = 0
 _INTEGER = 1
 _CONTINUOUS = 3
 _TOLERANCE = 1e-6
 _MINIMISE = 1
+_ITERATION_LIMIT = 10
 _TIME_LIMIT = 11
 _LOWER = 0
 _BASIC = 1
@@ -143,13 +145,17 @@ def finite(values: Floats) -> list[float]:
     return numbers
 
 
-def solve_linear(program: Program, seconds: float, basis: NDArray[np.int32] | None) -> tuple[bool, Floats | None]:
+def solve_linear(
+    program: Program, clock: WorkClock, seconds: float, basis: NDArray[np.int32] | None
+) -> tuple[bool, Floats | None]:
     """Whether it was settled, and the optimum if there is one. It spares building and presolving a model."""
     c = functions()
     lpi = Pointer()
     rows = program.rows
     matrix = rows.matrix.tocsc()
     count = len(program.cost)
+    size = size_of(rows.matrix)
+    iterations = Int()
     c.SCIPlpiCreate(byref(lpi), None, b"l2dive", _MINIMISE)
     try:
         infinity = c.SCIPlpiInfinity(lpi)
@@ -160,11 +166,13 @@ def solve_linear(program: Program, seconds: float, basis: NDArray[np.int32] | No
         of_columns = (count, cost, lower, upper, None)
         of_rows = (len(rows.lhs), lhs, rhs, None)
         c.SCIPlpiLoadColLP(lpi, _MINIMISE, *of_columns, *of_rows, matrix.nnz, starts, indices, values)
-        c.SCIPlpiSetRealpar(lpi, _TIME_LIMIT, max(seconds, 1e-3))
+        c.SCIPlpiSetIntpar(lpi, _ITERATION_LIMIT, iterations_within(seconds, size))
+        c.SCIPlpiSetRealpar(lpi, _TIME_LIMIT, max(clock.real_seconds_left, 1e-3))
         if basis is not None:
             c.SCIPlpiSetBase(lpi, basis.ctypes.data, basis[count:].ctypes.data)
         with captured_errors():
             c.SCIPlpiSolveDual(lpi)
+        c.SCIPlpiGetIterations(lpi, byref(iterations))
         if not c.SCIPlpiIsOptimal(lpi):
             return bool(c.SCIPlpiIsPrimalInfeasible(lpi)), None
         optimum = np.zeros(count)
@@ -173,6 +181,7 @@ def solve_linear(program: Program, seconds: float, basis: NDArray[np.int32] | No
     except ScipError:  # Numerical trouble, which a whole SCIP has ways around.
         return False, None
     finally:
+        clock.charge(LP_LOADING.at(size) + iterations.value * LP_ITERATION.at(size))
         c.SCIPlpiFree(byref(lpi))
 
 

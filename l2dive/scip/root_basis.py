@@ -22,11 +22,12 @@ from pyscipopt import SCIP_HEURTIMING, SCIP_RESULT, Heur, Model
 
 from l2dive.scip.capi import address_of, functions
 from l2dive.scip.host_capi import exit_status, is_safe_to_fork, start_module
-from l2dive.scip.incumbents import fits_in_memory, seconds_left
+from l2dive.scip.incumbents import fits_in_memory
 from l2dive.scip.lp import LpHandle, UnsolvedLp
 from l2dive.scip.original import Rows
 from l2dive.scip.root import LAST
 from l2dive.scip.signals import DID_NOT_RUN, ShieldedPlugIn, handler_has_raised
+from l2dive.scip.work import HIGHS_ITERATION, HIGHS_START, WorkClock, iterations_within, size_of
 
 log = logging.getLogger("l2dive")
 
@@ -44,25 +45,25 @@ Poll = Callable[[], int | None]
 class BasisHeuristic(ShieldedPlugIn, Heur):  # type: ignore[misc]
     """It runs last before the root LP, as each of SCIP's heuristics that probes would drop the basis."""
 
-    def __init__(self, model: Model, is_wanted: Callable[[], bool]) -> None:
+    def __init__(self, model: Model, clock_if_wanted: Callable[[], WorkClock | None]) -> None:
         """Its frequency alone does not tell whether it is wanted, as setHeuristics(AGGRESSIVE) sets that too."""
         timing = SCIP_HEURTIMING.BEFORENODE
         model.includeHeur(self, BASIS_HEURISTIC, "a basis from HiGHS", "H", priority=LAST, freq=-1, timingmask=timing)
         super().__init__(model)
-        self._is_wanted = is_wanted
+        self._clock_if_wanted = clock_if_wanted
         self.has_served = False
 
     def heurexec(self, heurtiming: int, nodeinfeasible: bool) -> dict[str, Any]:
-        if nodeinfeasible or not self._is_wanted() or handler_has_raised():
+        if nodeinfeasible or not (clock := self._clock_if_wanted()) or handler_has_raised():
             return DID_NOT_RUN
         try:
-            self.has_served |= _start_from_highs_basis(self._model())
+            self.has_served |= _start_from_highs_basis(self._model(), clock)
         except Exception as error:
             log.warning("The root LP starts without a basis from HiGHS. %s: %s", type(error).__name__, error)
         return {"result": SCIP_RESULT.DIDNOTFIND}
 
 
-def _start_from_highs_basis(model: Model) -> bool:
+def _start_from_highs_basis(model: Model, clock: WorkClock) -> bool:
     """Whether SCIP has got one."""
     c, scip = functions(), address_of(model)
     if not c.SCIPhasCurrentNodeLP(scip):
@@ -77,23 +78,25 @@ def _start_from_highs_basis(model: Model) -> bool:
     lp = handle.read_unsolved()
     if not fits_in_memory(model, Rows(lp.matrix, lp.lhs, lp.rhs)):
         return False
-    statuses = _basis_from_highs(model, lp)
+    size = size_of(lp.matrix)
+    most_iterations = iterations_within(_SHARE_OF_THE_TIME_LEFT * clock.left, size, HIGHS_ITERATION)
+    answer = _basis_from_highs(model, lp, most_iterations)
+    iterations, statuses = answer[:1], answer[1:]
+    clock.charge(HIGHS_START.at(size) + int(iterations.sum()) * HIGHS_ITERATION.at(size))
     if len(statuses) != sum(lp.matrix.shape):
         return False
     c.SCIPlpiSetBase(handle.lpi, statuses.ctypes.data, statuses[handle.columns :].ctypes.data)
     return True
 
 
-def _basis_from_highs(model: Model, lp: UnsolvedLp) -> NDArray[np.int32]:
+def _basis_from_highs(model: Model, lp: UnsolvedLp, iterations: int) -> NDArray[np.int32]:
     """Empty if the solve must stop first. HiGHS cannot be interrupted, so it runs in a process that can be killed."""
-    seconds = _SHARE_OF_THE_TIME_LEFT * seconds_left(model)
-    deadline = time.monotonic() + seconds
     scip = address_of(model)
     start = _forked if is_safe_to_fork() else _spawned
     with tempfile.TemporaryFile() as answer:
-        with start({**vars(lp), "seconds": max(seconds, 0.0)}, answer) as poll:
+        with start({**vars(lp), "iterations": iterations}, answer) as poll:
             while (status := poll()) is None:
-                if time.monotonic() > deadline or handler_has_raised() or functions().SCIPisStopped(scip):
+                if handler_has_raised() or functions().SCIPisStopped(scip):
                     return np.zeros(0, dtype=np.int32)
                 time.sleep(_SECONDS_BETWEEN_LOOKS)
         if status:

@@ -1,7 +1,6 @@
-"""The one engine of all subproblems: a program with most integer variables fixed, searched for a given time."""
+"""The one engine of all subproblems: a program with most integer variables fixed, searched with a given work."""
 
 import math
-import time
 import weakref
 from collections.abc import Callable
 from typing import Any
@@ -10,12 +9,13 @@ import numpy as np
 from pyscipopt import SCIP_EVENTTYPE, SCIP_PARAMSETTING, SCIP_STAGE, Eventhdlr, Model
 
 from l2dive.scip.capi import address_of, captured_errors, error_printer, functions
-from l2dive.scip.incumbents import fits_in_memory, megabytes_left, stretched
+from l2dive.scip.incumbents import fits_in_memory, megabytes_left
 from l2dive.scip.lp import INFINITY, Floats
 from l2dive.scip.original import constraints_of
 from l2dive.scip.program import Program, basis_at, finite, solve_linear
 from l2dive.scip.settings import switch_off_scip_divers
 from l2dive.scip.solutions import copy_original
+from l2dive.scip.work import REDUCTION, SUB_MIP, WorkClock, WorkMeter, iterations_within, size_of
 
 _ROUNDS = 5  # At the root. More closes a little more of the gap, and leaves less of a turn for branching.
 _ENOUGH_CLOSED = 0.75  # Less keeps cuts for more families, also where branching would be quicker.
@@ -33,6 +33,7 @@ QUICK = {
     "separating/maxrounds": 0,
     "branching/pscost/priority": 100_000,
 }
+_EFFORT = 0.25  # Of the plug-ins under these settings.
 _ANY = {"limits/solutions": 1, "conflict/enable": True, "nodeselection/restartdfs/stdpriority": 10**6}
 _BEST = {"limits/solutions": -1, "conflict/enable": False, "nodeselection/restartdfs/stdpriority": 0}
 _PATIENCE_FOR_THE_LP = 8  # In turns. More wastes fewer searches on slow LPs, and overruns further.
@@ -85,6 +86,7 @@ class SecondScip(Eventhdlr):  # type: ignore[misc]
         sub.setParams({**QUICK, "numerics/feastol": main.getParam("numerics/feastol")})
         sub.includeEventhdlr(self, "l2dive", "passes solutions on")
         self.sub = sub
+        self.meter = WorkMeter(sub, _EFFORT)
         self.is_sound = True
 
     def load(self, program: Program) -> None:
@@ -113,6 +115,7 @@ class SecondScip(Eventhdlr):  # type: ignore[misc]
         """True if the search was exhaustive. If SCIP fails, as on numerical trouble, it is no longer sound."""
         self._on_event = on_event
         self._error: BaseException | None = None
+        self.meter.reset()
         try:
             with captured_errors():
                 # A host that redirects may do so again from another thread, and its printer needs the GIL.
@@ -153,7 +156,7 @@ class SecondScip(Eventhdlr):  # type: ignore[misc]
                 self.sub.free()
 
     def eventinit(self) -> None:
-        for event in (SCIP_EVENTTYPE.BESTSOLFOUND, SCIP_EVENTTYPE.FIRSTLPSOLVED):
+        for event in (SCIP_EVENTTYPE.BESTSOLFOUND, SCIP_EVENTTYPE.FIRSTLPSOLVED, SCIP_EVENTTYPE.NODEFOCUSED):
             self.sub.catchEvent(event, self)
 
     def eventexec(self, event: Any) -> None:
@@ -167,8 +170,9 @@ class SecondScip(Eventhdlr):  # type: ignore[misc]
 
 
 class SubMipSolver:
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: Model, clock: WorkClock) -> None:
         self._model = weakref.ref(model)
+        self._clock = clock
         self._seed = model.getParam("randomization/randomseedshift")
         self._second: SecondScip | None = None
         self.count = 0
@@ -191,14 +195,16 @@ class SubMipSolver:
         A search that ends before its first LP is wasted, so a slow LP may stretch `seconds` a little.
         `with_other_constraints` is for the user's own variables, and adds the constraints that are not rows.
         With `any_solution`, it goes depth first and ends at the first. `hint` is an optimum of a similar program.
-        It also ends after `stall_nodes` nodes without a gain, which unlike a clock repeats for a seed.
+        It also ends after `stall_nodes` nodes without a gain.
         """
         model = self._model()
-        start = time.perf_counter()
+        clock = self._clock
+        start = clock.now
+        clock.charge(REDUCTION.at(size_of(program.rows.matrix)))
         program = program.forced()
         self.count += 1
         free = program.lower < program.upper
-        longest = stretched(model, seconds, _PATIENCE_FOR_THE_LP)
+        longest = clock.stretched(seconds, _PATIENCE_FOR_THE_LP)
         values = np.where(free, 0.0, program.lower)
         reduced = program.reduced()
         if reduced is None:
@@ -207,33 +213,38 @@ class SubMipSolver:
             if program.cost_of(values) < cutoff:
                 found(values)
             return True
-        if not fits_in_memory(model, (program if with_other_constraints else reduced).rows):
+        rows = (program if with_other_constraints else reduced).rows
+        if not fits_in_memory(model, rows):
             return False
 
         if not with_other_constraints and not reduced.is_integer.any():
             basis = None if hint is None else basis_at(reduced, hint[free])
             if math.isinf(cutoff):  # An LP cannot be made smaller, and a first solution is worth a second overrun.
-                longest = stretched(model, longest, 2)
-            is_settled, optimum = solve_linear(reduced, longest - (time.perf_counter() - start), basis)
+                longest = clock.stretched(longest, 2)
+            is_settled, optimum = solve_linear(reduced, clock, longest - (clock.now - start), basis)
             solution = values.copy()
             solution[free] = 0 if optimum is None else optimum
             # If SCIP's check refuses the solution, its own numerics may do better.
             if is_settled and (optimum is None or program.cost_of(solution) >= cutoff or found(solution)):
                 return True
 
-        if time.perf_counter() - start >= longest:
+        if clock.now - start >= longest:
             return False
+        clock.charge(SUB_MIP.at(size_of(rows.matrix)))
+        prepared = clock.now - start
+        allowed = min(_FIRST_LP_OF_MANY * seconds, longest) if any_solution else longest
 
         def on_event(kind: int) -> None:
+            nonlocal allowed
             if kind == SCIP_EVENTTYPE.BESTSOLFOUND:
                 values[free] = second.best()
                 if np.abs(values).max() < INFINITY:
                     found(values.copy())
-            elif sub.getDepth() == 0:
-                limit_to(max(seconds, _TIME_AFTER_THE_LP * (time.perf_counter() - start)))
-
-        def limit_to(total: float) -> None:
-            sub.setParam("limits/time", min(max(min(total, longest) - (built - start), 0.0), INFINITY))
+            elif kind == SCIP_EVENTTYPE.FIRSTLPSOLVED:
+                if sub.getDepth() == 0:
+                    allowed = min(max(seconds, _TIME_AFTER_THE_LP * (prepared + second.meter.total)), longest)
+            elif prepared + second.meter.total > allowed:
+                sub.interruptSolve()
 
         if self._second is None or not self._second.is_sound:
             self._second = SecondScip(model)
@@ -246,11 +257,11 @@ class SubMipSolver:
             else:
                 cutoff -= program.cost_of(values)
                 second.load(reduced)
-            built = time.perf_counter()
             may_cut = not (with_other_constraints or any_solution)
             self._set_up(sub, cutoff, stall_nodes, any_solution=any_solution, may_cut=may_cut)
-            limit_to(_FIRST_LP_OF_MANY * seconds if any_solution else longest)
+            sub.setParam("lp/iterlim", iterations_within(allowed - prepared, size_of(rows.matrix)))
             exhaustive = second.solve(on_event)
+            clock.charge(second.meter.total)
             if may_cut and second.is_sound and sub.getStage() >= SCIP_STAGE.SOLVING:
                 self.cuts.record(exhaustive, sub.getNNodes(), second.closed_at_root())
             return exhaustive
@@ -267,6 +278,7 @@ class SubMipSolver:
                 "randomization/randomseedshift": self._seed,
                 "limits/stallnodes": stall_nodes,
                 "limits/nodes": max(_NODES_PER_STALL * stall_nodes, -1),
+                "limits/time": min(max(self._clock.real_seconds_left, 0.0), INFINITY),
                 "limits/memory": max(megabytes_left(self._model()), 0),
                 "separating/maxroundsroot": self.cuts.rounds if may_cut else 0,
             }

@@ -1,7 +1,6 @@
 """The searches that make a first solution from past solutions or from the prediction."""
 
 import math
-import time
 from collections.abc import Iterator
 
 import numpy as np
@@ -39,10 +38,10 @@ class Replay(Search):
                     break
             self._groups = list(_groups(aligned.nearest))
         integers = deciding_integers(scene.problem)
-        end = time.perf_counter() + seconds / 2
+        end = scene.clock.now + seconds / 2
         count = 0
         # These are mostly over in milliseconds, and no other search is as quick to a first solution.
-        while self._groups and (not count or time.perf_counter() < end) and not scene.incumbents.must_stop:
+        while self._groups and (not count or scene.clock.now < end) and not scene.incumbents.must_stop:
             solutions = aligned.solutions[self._groups.pop(0)]
             agreed = integers[(solutions == solutions[0]).all(axis=0)[integers]]
             scene.explore(agreed, solutions[0, agreed], seconds, mend=True, hint=np.nan_to_num(solutions[0]))
@@ -197,7 +196,7 @@ class Steer(Search):
         program = Program(
             _distance_to_prediction(scene), problem.lower, problem.upper, problem.is_integer, problem.rows
         )
-        attempt = min(self._turns * seconds, scene.seconds_left / 4)
+        attempt = min(self._turns * seconds, scene.clock.left / 4)
         found: list[Floats] = []
         self._is_done = scene.sub_mip.search(
             program, math.inf, attempt, found.append, with_other_constraints=not problem.is_linear, any_solution=True

@@ -5,7 +5,6 @@ guess against trying other neighbourhoods in later turns.
 """
 
 import math
-import time
 from typing import ClassVar
 
 import numpy as np
@@ -16,6 +15,7 @@ from l2dive.diving.loop import Report
 from l2dive.diving.settings import DiveSettings, Schedule
 from l2dive.scip.lp import Floats, Indices
 from l2dive.scip.probing import Probing
+from l2dive.scip.work import NETWORK, size_of
 from l2dive.search.scene import Scene
 from l2dive.search.search import Needs, Search
 
@@ -146,11 +146,11 @@ class Polish(Doubt):
     def run(self, scene: Scene, seconds: float) -> Report:
         assert scene.lp is not None
         lp = Probing(scene.lp, scene.heuristic)
-        end = time.perf_counter() + seconds
+        end = scene.clock.now + seconds
         count = failures = 0
         self._size = AdaptiveNeighbourhoodSize(_FIRST_POLISHED, _MOST_POLISHED)
         while failures < _POLISH_FAILURES and scene.node.objective < lp.cutoff and not scene.incumbents.must_stop:
-            if (left := end - time.perf_counter()) <= 0:
+            if (left := end - scene.clock.now) <= 0:
                 break
             gained = self._step(scene, left, _FIRST_STALL_NODES + _STALL_NODES_PER_FAILURE * failures)
             count += 1
@@ -245,5 +245,6 @@ class Revise(Neighbourhood):
         assert predictor.network is not None and incumbent is not None and root is not None
         with scene.stopwatch.on("features"):
             graph, images = graph_at_incumbent(scene.problem, incumbent, root, predictor.scales_inputs)
+        scene.clock.charge(NETWORK.at(size_of(graph.edges)))
         with scene.stopwatch.on("predict"):
             return 1 - predictor.network(graph).chance_of(images.column[scene.outlook.integers], centre)

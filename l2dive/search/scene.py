@@ -11,12 +11,13 @@ from pyscipopt import Model
 from l2dive.diving.guidance import Guidance, Stopwatch
 from l2dive.diving.prediction import Prediction, Predictor
 from l2dive.history.memory.aligned import AlignedMemory
-from l2dive.scip.incumbents import Incumbents, LimitedIncumbents, cost_limit, seconds_left
+from l2dive.scip.incumbents import Incumbents, LimitedIncumbents, cost_limit
 from l2dive.scip.lp import Floats, Indices, LpHandle
 from l2dive.scip.original import Images, Problem, find_images
 from l2dive.scip.probing import Node, Probing
 from l2dive.scip.program import Program
 from l2dive.scip.sub_mip import SubMipSolver
+from l2dive.scip.work import CHECK, WorkClock, size_of
 from l2dive.search.conflicts import Conflicts
 from l2dive.search.value_estimates import Root, ValueEstimates
 
@@ -29,7 +30,13 @@ class Scene:
     """One solve. Arrays over variables are in the order of `problem.names`."""
 
     def __init__(
-        self, model: Model, heuristic: str, predictor: Predictor, seed: int, keeps_outlook: bool = True
+        self,
+        model: Model,
+        heuristic: str,
+        predictor: Predictor,
+        seed: int,
+        keeps_outlook: bool = True,
+        clock: WorkClock | None = None,
     ) -> None:
         """Without `keeps_outlook`, `outlook` must be asked for within the LP, which spares dives a few milliseconds."""
         self._model = weakref.ref(model)
@@ -38,7 +45,8 @@ class Scene:
         self.heuristic = heuristic
         self.rng = np.random.default_rng(seed)
         self.stopwatch = Stopwatch()
-        self.sub_mip = SubMipSolver(model)
+        self.clock = clock or WorkClock(model)
+        self.sub_mip = SubMipSolver(model, self.clock)
         self.is_settled = False
         """Whether a subproblem with nothing fixed was searched to the end, so that no other can gain."""
         self.lp: LpHandle | None = None
@@ -75,12 +83,8 @@ class Scene:
 
     def submit(self, values: Floats) -> bool:
         """Hands a solution to SCIP's full check. True if it became the incumbent."""
+        self.clock.charge(CHECK.at(size_of(self.problem.rows.matrix)))
         return self.incumbents.offer(values)
-
-    @property
-    def seconds_left(self) -> float:
-        """Until SCIP's time limit; infinite if there is none."""
-        return seconds_left(self.model)
 
     @functools.cached_property
     def aligned(self) -> AlignedMemory | None:
@@ -175,7 +179,7 @@ class Scene:
             images()  # They can be found only while SCIP has this LP.
         aligned = self.aligned
         with self.stopwatch.on("features"):
-            self.guidance = Guidance(handle.read(), images, self.predictor, aligned, self.stopwatch)
+            self.guidance = Guidance(handle.read(), images, self.predictor, aligned, self.stopwatch, self.clock)
         self._columns = handle.variables
         self.set_root(self.guidance, self.incumbents.relaxed(), images)
 

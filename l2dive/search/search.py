@@ -11,9 +11,9 @@ from l2dive.diving.loop import Dives, Report
 from l2dive.diving.our_rules import Guided, Unguided
 from l2dive.diving.rule import DiveContext, find_rule, find_subclass
 from l2dive.diving.settings import SEARCHES, DiveSettings, Schedule
-from l2dive.scip.incumbents import stretched
 from l2dive.scip.lp import Floats
 from l2dive.scip.probing import Probing
+from l2dive.scip.work import DIVE_STEP
 from l2dive.search.scene import Scene
 
 
@@ -42,7 +42,7 @@ class Search:
         return True
 
     def run(self, scene: Scene, seconds: float) -> Report | None:
-        """Takes one turn of about this many seconds at most, which may be infinite."""
+        """Takes one turn of about this many seconds of work at most, which may be infinite."""
         raise NotImplementedError
 
 
@@ -56,7 +56,7 @@ def complete(scene: Scene, values: Floats, seconds: float) -> None:
     scene.explore(integers, np.rint(values[integers]), seconds)
 
 
-_BEFORE_FINISHING = 0.85  # Of the time left. More dives deeper, and may leave no time to finish.
+_TIME_TO_FINISH = 0.15  # Of the real time left. Less dives deeper, and may leave no time to finish.
 _TURNS_FOR_A_LONG_DIVE = 4  # More lets a slow dive reach its end, and holds up SCIP's root for longer.
 _SHARE_FOR_QUESTIONS = 0.5  # Of a turn. More gives a better first solution, and gives it later.
 
@@ -89,8 +89,9 @@ class Dive(Search):
             ask=guidance.asker(scene.lp, _SHARE_FOR_QUESTIONS * seconds) if settings.ask_again else None,
         )
         if math.isfinite(seconds) and (settings.finish or context.ask):
-            seconds = stretched(scene.model, seconds, _TURNS_FOR_A_LONG_DIVE)
-        if settings.finish:
-            seconds = min(seconds, _BEFORE_FINISHING * scene.seconds_left)
-        dives = Dives(probing, settings, seconds)
-        return dives.run(context.root, lambda number: rule(replace(context, number=number)))
+            seconds = scene.clock.stretched(seconds, _TURNS_FOR_A_LONG_DIVE)
+        share_spent = scene.clock.share_spent_of(seconds, reserve=_TIME_TO_FINISH if settings.finish else 0)
+        dives = Dives(probing, settings, share_spent)
+        report = dives.run(context.root, lambda number: rule(replace(context, number=number)))
+        scene.clock.charge(report.lp_solves * DIVE_STEP.at(guidance.size))
+        return report

@@ -22,6 +22,7 @@ from l2dive.scip.root import FIRST
 from l2dive.scip.root_basis import BASIS_FREQUENCY, BasisHeuristic
 from l2dive.scip.settings import is_solving
 from l2dive.scip.signals import DID_NOT_RUN, ShieldedPlugIn, handler_has_raised, is_in_main_thread, on_copy
+from l2dive.scip.work import WorkClock
 from l2dive.search.search import find_search
 from l2dive.solver.parameters import Parameters
 from l2dive.solver.scheduling.scheduler import LP_TIMINGS
@@ -51,7 +52,7 @@ class Heuristic(ShieldedPlugIn, Heur):  # type: ignore[misc]
         self._solve: Solve | None = None
         weakly = weakref.proxy(self)
         self._on_copy = on_copy(address_of(model), NAME, lambda: weakly._before_copy(), lambda *_: weakly._interrupt())
-        self._basis = BasisHeuristic(model, is_wanted=lambda: BASIS_FREQUENCY in weakly._parameters.held)
+        self._basis = BasisHeuristic(model, lambda: weakly._clock_for_a_basis())
         self._watch = PauseWatch(model, lambda: weakly._on_return(), lambda: weakly._guarded(weakly._current_solve))
 
     @property
@@ -107,6 +108,9 @@ class Heuristic(ShieldedPlugIn, Heur):  # type: ignore[misc]
             return DID_NOT_RUN
         self.stats.calls += 1
         return {"result": SCIP_RESULT.FOUNDSOL if has_found else SCIP_RESULT.DIDNOTFIND}
+
+    def _clock_for_a_basis(self) -> WorkClock | None:
+        return self._attempt.clock if BASIS_FREQUENCY in self._parameters.held else None
 
     @property
     def _turns(self) -> int:

@@ -17,6 +17,7 @@ from l2dive.scip.lp import LpHandle
 from l2dive.scip.pauses import is_presolving_to_solve
 from l2dive.scip.plug_ins import changing_plug_in
 from l2dive.scip.settings import SCIP_DIVERS, set_frequency
+from l2dive.scip.work import WorkClock
 from l2dive.search.scene import Scene
 from l2dive.solver.parameters import Parameters
 from l2dive.solver.scheduling.scheduler import LP_TIMINGS, DiveTiming, SearchScheduler
@@ -63,6 +64,7 @@ class Solve:
         self._stats = stats
         self._parameters = parameters
         self._attempt = attempt
+        self.clock = attempt.clock = WorkClock(model)
         self._solutions_before = stats.solutions
         self._plan = Plan()
         self._schedule = setup.schedule
@@ -80,6 +82,10 @@ class Solve:
     @property
     def turns(self) -> int:
         return self._scheduler.turns if self._scheduler else 0
+
+    @property
+    def _has_searches(self) -> bool:
+        return bool(self._schedule.searches) or self._setup.workers > 1
 
     @property
     def has_stale_answer(self) -> bool:
@@ -100,7 +106,8 @@ class Solve:
         self._hold_settings()
         self._dive_timing = DiveTiming(self._schedule)
         self._is_presolving_to_solve = is_presolving_to_solve(model)
-        predictor = setup.predictor if isinstance(setup.predictor, Predictor) else setup.predictor(model)
+        predictor = setup.predictor if self._has_searches else Predictor()
+        predictor = predictor if isinstance(predictor, Predictor) else predictor(model)
         self._predictor = predictor.restricted(network=self._schedule.use_network, memory=self._schedule.use_memory)
         self._switch_on()
 
@@ -108,6 +115,7 @@ class Solve:
         """After presolve, and again after each restart."""
         if self._stands_back:
             return
+        self.clock.charge_for_probing()
         self._switch_on()
         self._dive_timing.begin_run()
         if self._scheduler:
@@ -117,7 +125,7 @@ class Solve:
         if self._stands_back:
             return
         model = self.model
-        if self._plan.deadline < math.inf and model.getSolvingTime() > self._plan.deadline:
+        if self._plan.deadline < math.inf and self.clock.now > self._plan.deadline:
             self._plan = replace(self._plan, changes=self._plan.fallback, deadline=math.inf)
             self._hold_settings()
         is_opening = self._scheduler is None
@@ -128,8 +136,8 @@ class Solve:
         if scheduler is None:
             return
         scheduler.scene.incumbents.was_stopped = self.was_stopped
-        if not self._attempt.root_seconds and timing & LP_TIMINGS:
-            self._attempt.root_seconds = max(model.getSolvingTime() - scheduler.seconds, 0.001)
+        if not self._attempt.root_work and timing & LP_TIMINGS:
+            self._attempt.root_work = self.clock.now - self.clock.of_searches
         if pool:
             pool.trade()
         if (scheduler.has_searches or pool) and self._dive_timing.is_due(model, timing):
@@ -177,7 +185,7 @@ class Solve:
 
     def _make_plan(self) -> None:
         setup = self._setup
-        self._attempt.root_seconds = 0.0
+        self._attempt.root_work = 0.0
         self._attempt.changes = None
         # Reoptimisation has settings of its own, and carries one solve's work over to the next.
         if setup.plan_for is None or self.model.getParam("reoptimization/enable"):
@@ -199,8 +207,8 @@ class Solve:
 
     def _switch_on(self) -> None:
         """setHeuristics(OFF) after `attach` switches this heuristic off along with SCIP's own."""
-        runs_in_the_tree = self._schedule.time_share or self._setup.workers > 1
-        set_frequency(self.model, NAME, 1 if runs_in_the_tree else 0)
+        takes_turns = (self._schedule.time_share and self._has_searches) or self._setup.workers > 1
+        set_frequency(self.model, NAME, 1 if takes_turns or self._plan.deadline < math.inf else 0)
 
     def _may_open(self, timing: int) -> bool:
         """A solve that is meant to stop early must stop with SCIP's solutions, as the user may then add rows."""
@@ -216,7 +224,7 @@ class Solve:
         setup = self._setup
         schedule = self._schedule
         keeps_outlook = schedule.searches != Schedule().searches or setup.workers > 1
-        scene = Scene(self.model, NAME, self._predictor, setup.seed, keeps_outlook)
+        scene = Scene(self.model, NAME, self._predictor, setup.seed, keeps_outlook, self.clock)
         if schedule.searches and self._predictor.memory and scene.aligned is None:
             self._stay_out(
                 "the model shares too few variable names with the diver's past instances. "

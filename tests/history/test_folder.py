@@ -121,21 +121,6 @@ def test_a_full_disk_changes_nothing(tmp_path, monkeypatch):
     assert files_of(tmp_path) == before
 
 
-@pytest.mark.parametrize("room", [0, 500, 30_000])
-def test_a_disk_that_is_full_for_scips_own_files_changes_nothing(room, tmp_path):
-    history = filled(tmp_path, [0])
-    before = files_of(tmp_path)
-    model = solved(knapsack(1))
-    usual = resource.getrlimit(resource.RLIMIT_FSIZE)
-    resource.setrlimit(resource.RLIMIT_FSIZE, (room, usual[1]))
-    try:
-        with pytest.raises(l2dive.L2DiveError, match=r"cannot be recorded.*disk may be full|No usable temporary"):
-            history.record(model)
-    finally:
-        resource.setrlimit(resource.RLIMIT_FSIZE, usual)
-    assert files_of(tmp_path) == before
-
-
 def test_the_programs_locale_does_no_harm_and_stays(tmp_path):
     before = locale.setlocale(locale.LC_NUMERIC)
     locale.setlocale(locale.LC_NUMERIC, "C.UTF-8")

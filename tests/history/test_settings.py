@@ -8,10 +8,9 @@ import re
 import shutil
 
 import pytest
-from pyscipopt import SCIP_HEURTIMING, SCIP_RESULT, Heur
 
 import l2dive
-from l2dive.history.history import race_for, read_races, with_outcome
+from l2dive.history.history import race_for, races_to_json, read_races, with_outcome
 from l2dive.history.racing.changes import PLAIN_SCIP
 from l2dive.history.racing.plan import FamilyShape
 from tests.history.racing.support import outcome_of, run_days
@@ -28,7 +27,7 @@ def file_of(history):
 
 
 def with_race(history, race):
-    file_of(history).write_text(json.dumps({"format_version": 1, "races": [race.to_json()]}))
+    file_of(history).write_bytes(races_to_json([race]))
     return history
 
 
@@ -55,6 +54,10 @@ def test_settings_version_1_go_on_with_their_trial(history):
     (race,) = read_races(file_of(history))
     assert (race.solves, race.outcomes[-1].changes) == (8, ("no-conflicts", "no-cuts"))
     assert race.outcomes[-1].statistics.yields["nodes"] > 0
+    first = race.outcomes[0]
+    assert (first.seconds, first.work, first.statistics.work["cuts"]) == pytest.approx((10.384, 10.384, 6.231), 1e-3)
+    assert race.log_ratios(("no-cuts",), ())
+    assert not race.log_ratios(race.trial.changes, race.champion)  # Work is not compared with times.
 
 
 def test_one_solve_gets_the_trial_until_its_family_is_recorded_again(history):
@@ -89,22 +92,6 @@ def test_a_frozen_history_reads_the_users_files_and_creates_no_folder(tmp_path):
 def test_the_proven_settings_are_given_as_parameters(history):
     assert history.scip_settings() == history.scip_settings(knapsack(0)) == NO_CUTS
     assert history.scip_settings(load(0)) == {}
-
-
-class Idle(Heur):
-    def heurexec(self, *_):
-        return {"result": SCIP_RESULT.DIDNOTFIND}
-
-
-@pytest.mark.parametrize("text", ['12" pipes', "plans\\week 3\\", '"a", "b"}', "two\nlines", "x: inf, y"])
-def test_the_statistics_are_read_whatever_the_names_are(text, tmp_path):
-    history = l2dive.History(tmp_path)
-    model = load(0)
-    model.setProbName(text + '{"day": "Mon", "site": 3}')
-    model.includeHeur(Idle(), text, text, "Y", timingmask=SCIP_HEURTIMING.BEFOREPRESOL)
-    model.optimize()
-    history.record(model)
-    assert f"heuristics/{text}" in read_races(file_of(history))[0].outcomes[0].statistics.seconds
 
 
 def test_a_solve_counts_once_and_one_without_attach_counts_as_plain_scip(tmp_path):

@@ -4,16 +4,16 @@ import numpy as np
 import pytest
 from pyscipopt import SCIP_STAGE, Model
 
-from l2dive.scip.incumbents import stretched
 from l2dive.scip.original import Problem
 from l2dive.scip.program import Program
 from l2dive.scip.sub_mip import CutSelector, SecondScip, SubMipSolver
+from l2dive.scip.work import WorkClock
 from tests.support import random_milp, tiny
 
 
 @pytest.mark.parametrize("fixed_share", [0.4, 1.0])
 def test_a_subproblem_has_the_optimum_of_the_model_with_those_bounds(fixed_share):
-    sub_mip, feasible = SubMipSolver(host := Model()), 0
+    sub_mip, feasible = SubMipSolver(host := Model(), WorkClock(host)), 0
     for seed in range(30):
         milp, rng = replace(random_milp(seed, continuous=0.4), sense="minimize"), np.random.default_rng(seed)
         model = replace(milp, cost=rng.normal(size=12)).model()
@@ -52,7 +52,7 @@ def test_the_terms_of_a_variable_that_a_row_repeats_are_added_up():
 @pytest.mark.parametrize(("family", "needs_cuts"), [("lot_sizing", True), ("cauctions", False)])
 def test_cuts_get_a_trial_when_branching_fails_and_stay_where_they_close_the_gap(family, needs_cuts):
     model = tiny(family, **({"items": 8, "periods": 12, "usage": 0.6} if needs_cuts else {"items": 60, "bids": 300}))
-    problem, sub_mip, costs, rounds = Problem(model), SubMipSolver(model), [], []
+    problem, sub_mip, costs, rounds = Problem(model), SubMipSolver(model, WorkClock(model)), [], []
     program = Program(problem.cost, problem.lower, problem.upper, problem.is_integer, problem.rows)
     sub_mip.search(program, np.inf, np.inf, lambda values: costs.append(program.cost_of(values)), stall_nodes=300)
     sub_mip.cuts = CutSelector()
@@ -65,9 +65,9 @@ def test_cuts_get_a_trial_when_branching_fails_and_stay_where_they_close_the_gap
 
 def test_a_turn_stretches_by_a_factor_only_while_that_is_little_time():
     model = Model()
-    assert [stretched(model, seconds, 8) for seconds in (0.01, 1)] == pytest.approx([0.08, 1.4])
+    assert [WorkClock(model).stretched(seconds, 8) for seconds in (0.01, 1)] == pytest.approx([0.08, 1.4])
     model.setParam("limits/time", 1.1)
-    assert [stretched(model, seconds, 8) for seconds in (0.1, 1)] == pytest.approx([0.32, 1.1])
+    assert [WorkClock(model).stretched(seconds, 8) for seconds in (0.1, 1)] == pytest.approx([0.32, 1.22])
 
 
 def solve_with_a_late_solution(action):

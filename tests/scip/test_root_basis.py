@@ -42,7 +42,7 @@ def test_the_basis_is_optimal_with_any_kind_of_rows_and_bounds():
     lps = [lp for seed in range(12) if (lp := root_lp(random_milp(seed).model(presolve=False)))]
     assert len(lps) > 5
     for lp in lps:
-        statuses = optimal_basis(lp.matrix, lp.lhs, lp.rhs, lp.cost, lp.lower, lp.upper, np.inf)
+        statuses = optimal_basis(lp.matrix, lp.lhs, lp.rhs, lp.cost, lp.lower, lp.upper, 10**6)[1:]
         with_slacks = np.hstack([lp.matrix.toarray(), -np.eye(len(lp.lhs))])
         is_basic = statuses == 1
         values = np.where(statuses == 0, np.append(lp.lower, lp.lhs), np.append(lp.upper, lp.rhs))

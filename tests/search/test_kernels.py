@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from pyscipopt import Model
 from scipy import sparse
 from scipy.optimize import LinearConstraint, milp
 
@@ -14,8 +15,11 @@ from l2dive.kernels import build as _build
 from l2dive.kernels.library import bind
 from l2dive.scip.original import Rows
 from l2dive.scip.program import Program
+from l2dive.scip.work import WorkClock
 from l2dive.search.lp_free.solvers import Domains, PdhgSolver, Walker
 from tests.support import ROOT, random_milp, random_packing
+
+HOST = Model()
 
 
 def program_of(problem):
@@ -32,7 +36,7 @@ def optimum(program, integrality):
 @pytest.mark.parametrize("seed", range(25))
 def test_the_estimate_comes_to_the_lps_optimum_with_its_duals(seed):
     program = program_of(random_milp(seed))
-    pdhg, best = PdhgSolver(program), optimum(program, 0)
+    pdhg, best = PdhgSolver(program, WorkClock(HOST)), optimum(program, 0)
     pdhg.improve(50_000, 1e-7)
     lp = pdhg.as_lp()
     assert program.cost_of(lp.x) == pytest.approx(best, rel=2e-3, abs=0.05)
@@ -42,7 +46,7 @@ def test_the_estimate_comes_to_the_lps_optimum_with_its_duals(seed):
 
 def test_a_fork_within_new_bounds_leaves_the_estimate_as_it_was():
     program = program_of(random_packing(0))
-    pdhg = PdhgSolver(program)
+    pdhg = PdhgSolver(program, WorkClock(HOST))
     pdhg.improve(5000, 1e-6)
     before, upper, fork = pdhg.x, program.upper * (pdhg.x < 0.3), pdhg.fork()
     fork.restrict(program.lower, upper)
@@ -77,7 +81,7 @@ def test_fixing_all_in_turn_yields_to_the_rows():
 
 
 def walk(program, seed, stretches=20):
-    walker, found = Walker(program, np.clip(0, program.lower, program.upper), seed), [np.inf]
+    walker, found = Walker(program, WorkClock(HOST), np.clip(0, program.lower, program.upper), seed), [np.inf]
     for _ in range(stretches):
         if walker.run(50_000, found[-1]):
             assert program.allows(walker.best)

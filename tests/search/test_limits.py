@@ -8,7 +8,7 @@ from pyscipopt import SCIP_PARAMSETTING
 import l2dive
 from tests.support import memory_of, random_packing, remembering
 
-pytestmark = pytest.mark.usefixtures("untimed_turns")
+pytestmark = pytest.mark.usefixtures("short_turns")
 
 SEARCHES = ["replay", "greedy", "core", "around", "doubt"]
 MILP = replace(random_packing(3), offset=100.0)

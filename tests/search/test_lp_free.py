@@ -12,7 +12,7 @@ from l2dive.search.lp_free.cores import choose_core, log_odds_of_use
 from l2dive.search.lp_free.estimated import ApproximateRoot
 from tests.support import memory_of, random_milp, remembering, tiny
 
-pytestmark = pytest.mark.usefixtures("untimed_turns")
+pytestmark = pytest.mark.usefixtures("short_turns")
 
 
 class Stop(l2dive.Search):

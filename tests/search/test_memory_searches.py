@@ -19,8 +19,8 @@ def memory():
 
 
 @pytest.fixture(autouse=True)
-def five_turns(untimed_turns):
-    untimed_turns(5)
+def five_turns(short_turns):
+    short_turns(5)
 
 
 def without_an_lp(model, diver, *searches):

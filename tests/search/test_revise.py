@@ -9,7 +9,7 @@ from l2dive.solver.heuristic import set_up
 from l2dive.solver.solve import Setup
 from tests.support import random_packing
 
-pytestmark = pytest.mark.usefixtures("untimed_turns")
+pytestmark = pytest.mark.usefixtures("short_turns")
 
 
 def solved_with(predictor, start):

@@ -152,7 +152,7 @@ class _Racing:
         instances = [instance for instance in self._trials.instances if instance.name in solved]
         race = Race(FamilyShape.typical_of([FamilyShape(**row["family"]) for row in first]))
         self._tell(race, (), first)
-        self._tell(race, PLAIN_SCIP, self._solve(PLAIN, None, instances))
+        self._tell(race, PLAIN_SCIP, self._solve(PLAIN, Plan(PLAIN_SCIP), instances))
 
         last_solve = race.solves + _TRIALS_PER_INSTANCE * len(instances)
         race.advance(len(instances), self.allows)
@@ -181,13 +181,11 @@ class _Racing:
                 return True
         return False
 
-    def _solve(self, name: str, plan: Plan | None, instances: Sequence[Instance]) -> list[Row]:
-        """Without a plan it is plain SCIP."""
-        self.changes_of[name] = " ".join(plan.changes if plan else PLAIN_SCIP)
-        diver = None
-        if plan:
-            schedule = self._diver.schedule.updated(**schedule_of(plan.changes))
-            diver = replace(self._diver, schedule=schedule, learned=LearnedSettings(None, plan))
+    def _solve(self, name: str, plan: Plan, instances: Sequence[Instance]) -> list[Row]:
+        """Plain SCIP gets a diver too, which does nothing but count the work."""
+        self.changes_of[name] = " ".join(plan.changes)
+        schedule = self._diver.schedule.updated(**schedule_of(plan.changes))
+        diver = replace(self._diver, schedule=schedule, learned=LearnedSettings(None, plan))
         return self._trials.run([Arm(name, diver=diver, keeps_statistics=True)], "Calibrating", instances)
 
     def _tell(self, race: Race, changes: Changes, rows: Sequence[Row]) -> None:

@@ -13,6 +13,7 @@ from pyscipopt import Model
 from l2dive.history.racing.changes import Changes
 from l2dive.scip.capi import address_of, functions
 from l2dive.scip.original import Problem
+from l2dive.scip.work import WorkClock
 
 # Wider bounds use the learned settings on more models, and on some that they slow down.
 _SIZE_FACTOR = 2.5
@@ -63,6 +64,8 @@ class FamilyShape:
 
 @dataclass(frozen=True)
 class Plan:
+    """Its seconds are those of work."""
+
     changes: Changes = ()
     usual_seconds: float = 0.0
     """Of a whole solve; 0 if unknown."""
@@ -101,8 +104,9 @@ class Attempt:
 
     changes: Changes | None = None
     """None if a history should learn no settings from it."""
-    root_seconds: float = 0.0
-    """SCIP's own time until its first bound; 0 if it did not get there."""
+    clock: WorkClock | None = None
+    root_work: float = 0.0
+    """SCIP's own until its first bound; 0 if it did not get there."""
 
     def register(self, model: Model) -> None:
         address = address_of(model)

@@ -122,10 +122,10 @@ class Race:
     def plan_with(self, changes: Changes) -> Plan:
         if not (recent := self.recent()):
             return Plan(changes)
-        usual, root = np.median([(outcome.seconds, outcome.root_seconds) for outcome in recent], axis=0).tolist()
+        usual, root = np.median([(outcome.length, outcome.root_work) for outcome in recent], axis=0).tolist()
         # Settings that are only taken back need no deadline, as the result is nearer to plain SCIP.
         is_bold = not set(changes) <= set(self.champion)
-        deadline = _DEADLINE * max(outcome.seconds for outcome in recent) if is_bold else math.inf
+        deadline = _DEADLINE * max(outcome.work for outcome in recent) if is_bold else math.inf
         return Plan(changes, usual, root, deadline, self.champion)
 
     def tell(self, outcome: Outcome) -> None:
@@ -192,7 +192,7 @@ class Race:
         ours = {o.instance: o for o in self.outcomes if o.instance and o.changes == changes}
         theirs = {o.instance: o for o in self.outcomes if o.instance and o.changes == self.champion}
         shared = [outcome for instance, outcome in theirs.items() if instance in ours]
-        hardest = max(shared, key=lambda outcome: (outcome.is_finished, outcome.seconds), default=None)
+        hardest = max(shared, key=lambda outcome: (outcome.is_finished, outcome.work), default=None)
         return hardest is not None and ours[hardest.instance].log_ratio_to(hardest) > 0
 
     def _noise_between_days(self) -> float:
@@ -203,7 +203,7 @@ class Race:
 
     def _challenger(self, allows: Callable[[str], bool]) -> Trial | None:
         recent = self.recent()
-        usual = float(np.mean([outcome.seconds for outcome in recent]))
+        usual = float(np.mean([outcome.work for outcome in recent]))
         effect = float(np.mean([1.0 if outcome.is_finished else _EFFECT_ON_THE_GAP for outcome in recent]))
         for bundle in self._bundles([s for s in suggestions(recent) if all(map(allows, s.changes))]):
             saving = min(sum(suggestion.saving for suggestion in bundle), 0.8)

@@ -6,8 +6,8 @@ import numpy as np
 from scipy.special import logit
 
 from l2dive.diving.loop import Report
-from l2dive.scip.incumbents import stretched
 from l2dive.scip.lp import Floats
+from l2dive.scip.work import REDUCTION, size_of
 from l2dive.search.lp_free.estimated import ApproximateRoot, OnEstimate, ReducedProblem
 from l2dive.search.scene import Scene
 
@@ -39,7 +39,7 @@ class Core(OnEstimate):
         if core is not None:
             others = np.setdiff1d(np.arange(len(scene.problem.lower)), core.variables, assume_unique=True)
             values = core.whole(core.program.lower)[others]
-            exhaustive = scene.explore(others, values, stretched(scene.model, seconds, _TURNS))
+            exhaustive = scene.explore(others, values, scene.clock.stretched(seconds, _TURNS))
         self._width = float(np.clip(self._width * _GROWTH ** (1 if exhaustive else -1), _NARROWEST, _WIDEST))
         return Report(subproblems=int(core is not None))
 
@@ -82,6 +82,7 @@ def choose_core(
         kept |= is_used[variables] & ~program.is_integer
         if start is not None:
             kept |= start[variables] > program.lower
+        scene.clock.charge(REDUCTION.at(size_of(program.rows.matrix)))
         if (narrower := core.within(program.lower, np.where(kept, program.upper, program.lower))) is None:
             return None
         core = narrower

@@ -1,7 +1,6 @@
 """The dive, on the estimate of a core's LP in place of SCIP's. It can run before presolve, and at any time after."""
 
 import math
-import time
 from collections.abc import Iterable
 from dataclasses import replace
 from typing import Self
@@ -12,9 +11,9 @@ from l2dive.diving.loop import Dives, Report
 from l2dive.diving.our_rules import Guided, Unguided
 from l2dive.diving.rule import DiveContext, Rule
 from l2dive.diving.settings import DiveSettings
-from l2dive.scip.incumbents import stretched
 from l2dive.scip.lp import Floats
 from l2dive.scip.probing import Bound, Node
+from l2dive.scip.work import ESTIMATED_STEP, size_of
 from l2dive.search.lp_free.cores import choose_core, log_odds_of_use
 from l2dive.search.lp_free.estimated import ApproximateRoot, OnEstimate, ReducedProblem
 from l2dive.search.lp_free.solvers import Domains, PdhgSolver, Walker
@@ -51,7 +50,7 @@ class EstimatedProbing:
         self._own = np.full(len(variables), -1)
         self._own[self._columns] = self._integers
         self._outside = core.whole(np.zeros(len(core.variables)))[variables]
-        pdhg = PdhgSolver(core.program)
+        pdhg = PdhgSolver(core.program, scene.clock)
         pdhg.improve(_FIRST_ITERATIONS, _GOOD_RESIDUAL)
         self._stack = [(Domains(core.program), pdhg)]
         self._x = pdhg.x
@@ -114,6 +113,7 @@ class EstimatedProbing:
         pdhg.improve(_ITERATIONS, _GOOD_RESIDUAL)
         self._x = pdhg.x
         self.lp_solves += 1
+        self._scene.clock.charge(ESTIMATED_STEP.at(size_of(self._scene.problem.rows.matrix)))
         return pdhg.is_sound and self.objective < self.cutoff
 
     def submit_rounded(self) -> None:
@@ -131,7 +131,7 @@ class EstimatedProbing:
         if holds:
             return values
         program = self._core.program
-        walker = Walker(program, values, int(self._scene.rng.integers(2**62)))
+        walker = Walker(program, self._scene.clock, values, int(self._scene.rng.integers(2**62)))
         return walker.best if walker.run(_PASSES_TO_MEND * program.rows.matrix.nnz) else None
 
 
@@ -151,7 +151,7 @@ class Descend(OnEstimate):
     _probing: EstimatedProbing | None = None
 
     def search(self, scene: Scene, seconds: float) -> Report:
-        end = time.perf_counter() + seconds
+        end = scene.clock.now + seconds
         probing = self._probing = self._probing or self._on_a_core(scene, seconds)
         settings = _for_the_estimate(self.settings)
         root = probing.read(settings.max_depth)
@@ -167,10 +167,11 @@ class Descend(OnEstimate):
 
         for _ in range(_MOST_IN_A_TURN):
             probing.read()
-            dives = Dives(probing, settings, stretched(scene.model, seconds, _TURNS_FOR_A_DIVE))
+            longest = scene.clock.stretched(seconds, _TURNS_FOR_A_DIVE)
+            dives = Dives(probing, settings, scene.clock.share_spent_of(longest))
             has_dived = dives.run(root, rule_for).dives > 0
             self._count += has_dived
-            if not has_dived or time.perf_counter() >= end:
+            if not has_dived or scene.clock.now >= end:
                 break
         if not has_dived or not scene.incumbents.exists:
             self._width = min(2 * self._width, _WIDEST)

@@ -1,7 +1,6 @@
 """What the searches without an LP solver share: the model without its fixed variables, and the estimate of its LP."""
 
 import functools
-import time
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -9,10 +8,11 @@ import numpy as np
 
 from l2dive.diving.guidance import Guidance
 from l2dive.diving.loop import Report
-from l2dive.scip.incumbents import fits_in_memory, stretched
+from l2dive.scip.incumbents import fits_in_memory
 from l2dive.scip.lp import Floats, Indices, Lp
 from l2dive.scip.original import Images, Problem
 from l2dive.scip.program import Program
+from l2dive.scip.work import REDUCTION, size_of
 from l2dive.search.lp_free.solvers import PdhgSolver
 from l2dive.search.scene import Scene
 from l2dive.search.search import Search
@@ -88,6 +88,7 @@ class ApproximateRoot:
         problem = scene.problem
         fits = problem.is_linear and problem.is_integer.any() and fits_in_memory(scene.model, problem.rows)
         reduced = ReducedProblem.of(problem) if fits else None
+        scene.clock.charge(REDUCTION.at(size_of(problem.rows.matrix)))
         self.is_finished = False
         self.is_usable = bool(reduced and reduced.program.is_integer.any())
         if reduced:
@@ -95,8 +96,9 @@ class ApproximateRoot:
 
     def prepare(self, seconds: float) -> bool:
         """Works on the estimate for about this long. True once it is finished."""
-        end = time.perf_counter() + seconds
-        while self.is_usable and not self.is_finished and time.perf_counter() < end:
+        clock = self._scene.clock
+        end = clock.now + seconds
+        while self.is_usable and not self.is_finished and clock.now < end and not self._scene.incumbents.must_stop:
             pdhg = self._pdhg
             matrix = self.reduced.program.rows.matrix
             count = min(_WORK_BETWEEN_LOOKS // (matrix.nnz + sum(matrix.shape)) + 1, _MOST_BETWEEN_LOOKS)
@@ -109,7 +111,7 @@ class ApproximateRoot:
 
     @functools.cached_property
     def _pdhg(self) -> PdhgSolver:
-        return PdhgSolver(self.reduced.program)
+        return PdhgSolver(self.reduced.program, self._scene.clock)
 
     def _finish(self, lp: Lp) -> None:
         scene = self._scene
@@ -117,7 +119,7 @@ class ApproximateRoot:
         images = Images.of_own(scene.problem, reduced.variables[reduced.program.is_integer])
         self.lp = lp
         self.is_finished = True
-        self.guidance = Guidance(lp, lambda: images, scene.predictor, scene.aligned, scene.stopwatch)
+        self.guidance = Guidance(lp, lambda: images, scene.predictor, scene.aligned, scene.stopwatch, scene.clock)
         if not scene.has_seen_an_lp and scene.aligned is None:
             scene.set_root(self.guidance, reduced.whole(lp.x), lambda: images)
 
@@ -143,11 +145,11 @@ class OnEstimate(Search):
         return is_due and scene.shared(ApproximateRoot).is_usable
 
     def run(self, scene: Scene, seconds: float) -> Report:
-        start = time.perf_counter()
-        if not scene.shared(ApproximateRoot).prepare(stretched(scene.model, seconds, _PATIENCE)):
+        start = scene.clock.now
+        if not scene.shared(ApproximateRoot).prepare(scene.clock.stretched(seconds, _PATIENCE)):
             return Report()
-        rest = seconds - (time.perf_counter() - start)
-        return self.search(scene, min(max(rest, seconds / 2), scene.seconds_left))
+        rest = seconds - (scene.clock.now - start)
+        return self.search(scene, max(rest, seconds / 2))
 
     def search(self, scene: Scene, seconds: float) -> Report:
         raise NotImplementedError

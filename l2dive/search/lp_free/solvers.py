@@ -13,18 +13,21 @@ from l2dive.kernels.library import bind
 from l2dive.scip.lp import Floats, Indices, Lp
 from l2dive.scip.original import Rows
 from l2dive.scip.program import Program
+from l2dive.scip.work import KERNEL_START, PDHG_ITERATION, WALK_VISIT, WorkClock, size_of
 
 # The arrays of a `Side` and the fields of `Progress` in relaxation.c.
 _VALUE, _PRODUCT, _LOW, _HIGH, _COST, _ARRAYS = 0, 1, 6, 7, 8, 9
-_WEIGHT, _IS_WEIGHT_FIXED, _SINCE_RESTART, _FIELDS = 0, 1, 4, 6
+_WEIGHT, _IS_WEIGHT_FIXED, _SINCE_RESTART, _ITERATIONS, _FIELDS = 0, 1, 4, 5, 6
 _LARGEST = 1e12
 
 
 class PdhgSolver:
     """PDHG (Chambolle and Pock 2011) with Halpern restarts (Lu and Yang 2024). It proves no bound, as rows may fail."""
 
-    def __init__(self, program: Program) -> None:
+    def __init__(self, program: Program, clock: WorkClock) -> None:
         self.program = program
+        self._clock = clock
+        clock.charge(KERNEL_START.at(size_of(program.rows.matrix)))
         rows = program.rows
         matrix = rows.matrix
         count = len(program.cost)
@@ -53,8 +56,11 @@ class PdhgSolver:
     def improve(self, iterations: int, enough: float = 0.0) -> None:
         """`enough` is for `residual`, the length of the last step, where the costs and the sides have length 1."""
         residual, goal = np.array([[self.residual], [enough]])
+        before = self._progress[_ITERATIONS]
         bind("relaxation_iterate", self._packed, self._primal, self._dual, self._progress, residual, goal)(iterations)
         self.residual = float(residual[0])
+        done = float(self._progress[_ITERATIONS] - before)
+        self._clock.charge(done * PDHG_ITERATION.at(size_of(self.program.rows.matrix)))
 
     def fork(self) -> Self:
         """A copy for one descent."""
@@ -151,11 +157,15 @@ _LEAST_GAIN_IF_CONTINUOUS = 1e-3
 class Walker:
     """A weighted local search, after Feasibility Jump (Luteberget and Sartor 2023), under a falling cutoff."""
 
-    def __init__(self, program: Program, start: Floats, seed: int, price: Floats | None = None) -> None:
+    def __init__(
+        self, program: Program, clock: WorkClock, start: Floats, seed: int, price: Floats | None = None
+    ) -> None:
         """`start` is within the bounds and whole where it must be, but may violate rows. No row may be empty.
 
         `price` stands for the cost in the choice of moves, and has the same signs.
         """
+        self._clock = clock
+        clock.charge(KERNEL_START.at(size_of(program.rows.matrix)))
         self.best = np.array(start, np.float64)
         price = np.array(program.cost if price is None else price, np.float64)
         self._costs_are_continuous = bool(program.cost[~program.is_integer].any())
@@ -173,6 +183,7 @@ class Walker:
         """Visits about `work` matrix entries. True if `best` is now a solution that costs less than `to_beat`."""
         least_gain = self._least_gain(to_beat)
         found = self._run(work, least_gain, to_beat - least_gain)
+        self._clock.charge(work * WALK_VISIT.at(0))
         self.is_stuck = found < 0
         return bool(found > 0)
 

@@ -1,7 +1,6 @@
 """The local searches: a short one for a first solution, and a guided one on cores."""
 
 import math
-import time
 
 import numpy as np
 
@@ -30,15 +29,15 @@ class Greedy(Search):
     def run(self, scene: Scene, seconds: float) -> Report:
         self._is_done = True
         reduced = scene.shared(ApproximateRoot).reduced
-        end = time.perf_counter() + seconds
+        end = scene.clock.now + seconds
         start = reduced.nearest_to(np.zeros(len(scene.problem.lower)))
-        walker = Walker(reduced.program, start, int(scene.rng.integers(2**62)))
+        walker = Walker(reduced.program, scene.clock, start, int(scene.rng.integers(2**62)))
         to_beat = math.inf
         for _ in range(_STRETCHES):
             if walker.run(max(_PASSES * reduced.program.rows.matrix.nnz, _LEAST_WORK), to_beat):
                 scene.submit(reduced.whole(walker.best))
                 to_beat = reduced.program.cost_of(walker.best)
-            elif math.isfinite(to_beat) or time.perf_counter() > end or scene.incumbents.must_stop:
+            elif math.isfinite(to_beat) or scene.clock.now > end or scene.incumbents.must_stop:
                 break
         return Report()
 
@@ -61,9 +60,9 @@ class Walk(OnEstimate):
     _fruitless = 0.0
 
     def search(self, scene: Scene, seconds: float) -> Report:
-        end = time.perf_counter() + seconds
+        end = scene.clock.now + seconds
         completions = 0
-        while time.perf_counter() < end and not scene.incumbents.must_stop:
+        while scene.clock.now < end and not scene.incumbents.must_stop:
             self._attempt = self._attempt or self._next_attempt(scene)
             if self._attempt is None:
                 continue
@@ -96,4 +95,4 @@ class Walk(OnEstimate):
         self._patience = patience * math.log(len(values) + 1)
         self._fruitless = 0
         seed = int(scene.rng.integers(2**62))
-        return core, Walker(core.program, values, seed, bent_costs(core, log_odds, strength))
+        return core, Walker(core.program, scene.clock, values, seed, bent_costs(core, log_odds, strength))

@@ -7,9 +7,10 @@ from collections.abc import Callable, Mapping
 from pyscipopt import SCIP_HEURTIMING, Model
 
 from l2dive.diving.loop import Report
-from l2dive.diving.settings import ALL_SEARCHES, DiveSettings, Schedule
+from l2dive.diving.settings import ALL_SEARCHES, SEARCHES, DiveSettings, Schedule
 from l2dive.history.racing.plan import Plan
 from l2dive.scip.lp import lp_is_readable
+from l2dive.scip.work import TURN, size_of
 from l2dive.search.scene import Scene
 from l2dive.search.search import Needs, find_search
 from l2dive.solver.scheduling.stats import Stats, add_turn
@@ -114,6 +115,7 @@ class SearchScheduler:
 
     `BanditSelector` says whose turn it is, and `TimeBudget` how long it lasts. With `schedule.time_share`, the searches
     that need no LP take turns with SCIP. Without it, each has one turn. On a core of their own they never pause.
+    All seconds here are those of work, but for the ones that `Stats` reports.
     """
 
     def __init__(
@@ -142,7 +144,6 @@ class SearchScheduler:
         elif schedule.time_share and names:
             self._budget = _budget_for(scene, schedule.time_share, plan or Plan())
         self.turns = 0
-        self.seconds = 0.0
         self.spent = Report()
         self.current_search = ""
         """The name of the search that runs, or ran last."""
@@ -151,66 +152,65 @@ class SearchScheduler:
     def has_searches(self) -> bool:
         return bool(self._searches)
 
-    def run_at_lp(self) -> None:
-        """Those that need an LP, in the schedule's order. The scene must have entered the LP."""
-        for name in self._at_lp:
-            if self._is_ready(name):
+    def run_at_lp(self, seconds: float = math.inf) -> None:
+        """Those that need an LP, which the scene must have entered. Without a time share, each gets `seconds`."""
+        for name in filter(self._is_ready, self._at_lp):
+            if self._budget:
                 self._turn_length()  # The budget learns of the LP.
-                extra = min(_SHARE_AT_AN_LP * self.scene.model.getSolvingTime(), _SECONDS_AT_AN_LP)
-                self._turn(name, self._budget.usual_turn + extra if self._budget else math.inf)
+                seconds = self._budget.usual_turn + min(_SHARE_AT_AN_LP * self.scene.clock.now, _SECONDS_AT_AN_LP)
+            self._turn(name, seconds)
 
     def run_others(self, between_turns: Callable[[], None] = lambda: None) -> None:
         """Those that need no LP, until it is SCIP's turn or none of them is ready."""
-        start = time.perf_counter()
         while not self.scene.is_settled and (seconds := self._turn_length()) > 0:
             name = next(filter(self._is_ready, self._bandit.in_order()), None)
             if name is None or self.scene.incumbents.must_stop:
                 return
-            spent, gain = self._turn(name, seconds)
-            self._bandit.record(name, spent, gain)
+            self._bandit.record(name, *self._turn(name, seconds))
             between_turns()
             if self._budget is None:
                 self._bandit.retire(name)
-            else:  # Were the time between turns taken for SCIP's, very short turns would earn more for ever.
-                now = time.perf_counter()
-                self._budget.charge(now - start - spent)
-                start = now
 
     def _turn_length(self) -> float:
-        left = self.scene.seconds_left
         if self._budget is None:
-            return min(_ONLY_TURN, left)
+            return _ONLY_TURN
         if self._has_own_core:
-            return min(self._budget.usual_turn, left)
-        now = self.scene.model.getSolvingTime()
+            return self._budget.usual_turn
+        clock = self.scene.clock
+        now = clock.now
         progress = self._progress
-        progress.observe(now - self.seconds)
-        return self._budget.turn_length(
-            now, now + left, progress.phase, self.scene.incumbents.exists, progress.is_out_of_reach(now, left)
-        )
+        progress.observe(now - clock.of_searches)
+        has_incumbent = self.scene.incumbents.exists
+        return self._budget.turn_length(now, clock.limit, progress.phase, has_incumbent, progress.is_out_of_reach())
 
     def _is_ready(self, name: str) -> bool:
         search = self._searches[name]
         return (Needs.INCUMBENT not in search.needs or self.scene.incumbents.exists) and search.is_ready(self.scene)
 
     def _turn(self, name: str, seconds: float) -> tuple[float, float | None]:
-        """The seconds that it took, and its gain as `BanditSelector` wants it."""
+        """The work that it took, and its gain as `BanditSelector` wants it."""
+        clock = self.scene.clock
         incumbents = self.scene.incumbents
         old_count, old_cost = incumbents.count, incumbents.cost
-        report, spent = self._run_and_count(name, seconds)
+        start = clock.now
+        report = self._run_and_count(name, seconds)
+        if self._budget:
+            clock.charge(TURN.at(size_of(self.scene.problem.rows.matrix)))
+        if name not in SEARCHES and math.isfinite(seconds):  # A user's own code may have taken all of its turn.
+            clock.charge(max(start + seconds - clock.now, 0.0))
+        spent = clock.now - start
+        clock.of_searches += spent
         # A worker's incumbent gets worse when the main solve refuses it.
         gain = max(old_cost - incumbents.cost, 0.0) if incumbents.count > old_count else 0.0
         if self._budget:
-            closed = self._progress.share_closed(old_cost, gain)
-            if report.progress:
-                closed = max(closed, _STEP_TOWARDS_A_SOLUTION)
+            closed = max(self._progress.share_closed(old_cost, gain), _STEP_TOWARDS_A_SOLUTION * bool(report.progress))
             worth = self._progress.seconds_saved_at_most(gain)
             self._budget.charge(spent, closed, is_at_lp=name in self._at_lp, worth=worth)
         has_size = math.isfinite(gain) and not report.progress
         return spent, gain if has_size else None
 
-    def _run_and_count(self, name: str, seconds: float) -> tuple[Report, float]:
-        """Its report and its seconds. They enter the totals also if the search fails."""
+    def _run_and_count(self, name: str, seconds: float) -> Report:
+        """The turn enters the totals also if the search fails."""
         scene = self.scene
         self.turns += 1
         self.current_search = name
@@ -220,13 +220,11 @@ class SearchScheduler:
         try:
             report = self._searches[name].run(scene, seconds) or report
         finally:
-            spent = time.perf_counter() - start
-            add_turn(self._stats, name, report, scene.incumbents.count - old_count, spent)
+            add_turn(self._stats, name, report, scene.incumbents.count - old_count, time.perf_counter() - start)
             self._stats.seconds_features += scene.stopwatch.seconds.pop("features", 0.0)
             self._stats.seconds_predict += scene.stopwatch.seconds.pop("predict", 0.0)
-            self.seconds += spent
             self.spent += report
-        return report, spent
+        return report
 
 
 def _budget_for(scene: Scene, share: float, plan: Plan) -> TimeBudget:

@@ -1,6 +1,5 @@
 """How much of a solve's time the searches get: what their gains are worth, and little else."""
 
-import bisect
 import enum
 import math
 
@@ -36,7 +35,6 @@ _PATIENCE = 0.1
 # Their largest share until SCIP leaves its root. A larger one starves the cuts of a model whose LPs are slow.
 _SHARE_AT_THE_ROOT = 0.6
 _IN_TIME = 0.9  # Solves that usually take less than this share of the limit are not ended by it.
-_TOO_SHORT = 0.01  # With no more seconds than these left, no turn starts.
 
 
 class Phase(enum.IntEnum):
@@ -49,7 +47,7 @@ class Phase(enum.IntEnum):
 
 
 class TimeBudget:
-    """A token bucket whose tokens are seconds.
+    """A token bucket whose tokens are seconds of work.
 
     A short opening comes first, and then nothing holds up presolve and the root LP. From then on SCIP's own work adds a
     small share of its time, as in SCIP's ALNS (Hendel 2022). A turn that closes the share f of the open gap is taken to
@@ -93,12 +91,9 @@ class TimeBudget:
         """The seconds of the next turn; 0 if it is SCIP's turn. `now` is the time since the solve began."""
         self._now = now
         self._time_limit = time_limit
-        left = min(self._share * time_limit - self._spent, time_limit - now)
-        if left <= _TOO_SHORT:
-            return 0.0
         opening = self._opening(phase, has_incumbent)
         if phase < Phase.ROOT_CUTS:
-            return self._turn_in_the_opening(opening, left)
+            return self._turn_in_the_opening(opening)
         if not self._has_seen_a_bound:
             self._start_afresh(has_incumbent)
         self._credit_scips_time(self._share_without_a_gain(has_incumbent, is_out_of_reach), has_incumbent)
@@ -107,9 +102,7 @@ class TimeBudget:
             self._deferred = 0.0
             return 0.0
         largest_share = self._share if phase == Phase.TREE else min(self._share, _SHARE_AT_THE_ROOT)
-        if self._spent - opening > largest_share * (now - opening):
-            return 0.0
-        return min(self.usual_turn, left)
+        return 0.0 if self._spent - opening > largest_share * (now - opening) else self.usual_turn
 
     def charge(self, seconds: float, closed: float = 0.0, *, is_at_lp: bool = False, worth: float = math.inf) -> None:
         """`closed` is the share of the open gap that the turn has closed, which earns at most `worth` seconds."""
@@ -130,8 +123,8 @@ class TimeBudget:
     def _scips_seconds(self) -> float:
         return max(self._now - self._spent, 0.0)
 
-    def _turn_in_the_opening(self, opening: float, left: float) -> float:
-        left = min(left, opening + self._unearned_share * self._scips_seconds - self._spent)
+    def _turn_in_the_opening(self, opening: float) -> float:
+        left = opening + self._unearned_share * self._scips_seconds - self._spent
         is_worth_starting = left >= min(self.usual_turn, opening) / 2
         return min(self.usual_turn, left) if is_worth_starting else 0.0
 
@@ -167,7 +160,7 @@ class TimeBudget:
         longest = _LONGEST_OPENING if is_promising else _OPENING_BEFORE_PRESOLVE
         is_guess = not self._usual_seconds
         shortest = _SHORTEST_WITH_MEMORY if self._has_memory and is_guess else _SHORTEST_TURN
-        return min(max(_OPENING_SHARE * self._root_seconds, shortest), longest)
+        return min(max(_OPENING_SHARE * self._root_seconds, shortest), longest, self._share * self._time_limit)
 
 
 _FIRST_SOLUTION = 0.3  # The share of the open gap that it counts as. More keeps the searches at it.
@@ -176,9 +169,6 @@ _FIRST_SOLUTION = 0.3  # The share of the open gap that it counts as. More keeps
 _PACE_MARGIN = 3.0
 _SHARE_FOR_A_PACE = 0.03
 _NO_BOUND = 1e19
-# The recent pace is that of this last share of SCIP's time. A smaller one follows the cuts' tailing off sooner, and
-# takes one round without progress for their end.
-_RECENT = 0.5
 
 
 class SolveProgress:
@@ -203,12 +193,13 @@ class SolveProgress:
         if abs(bound := self._bound) < _NO_BOUND:
             self._pace.observe(scips_seconds, bound)
 
-    def is_out_of_reach(self, now: float, seconds_left: float) -> bool:
+    def is_out_of_reach(self) -> bool:
         """Whether the time limit will end a solve that has an incumbent, to judge by the bound's pace."""
         incumbents = self._scene.incumbents
-        if not incumbents.exists or self._pace.seconds <= _SHARE_FOR_A_PACE * (now + seconds_left):
+        clock = self._scene.clock
+        if not incumbents.exists or self._pace.seconds <= _SHARE_FOR_A_PACE * clock.limit:
             return False
-        return bool(self._way_to_the_end(incumbents.cost) > _PACE_MARGIN * self._pace.over_the_last(1) * seconds_left)
+        return bool(self._way_to_the_end(incumbents.cost) > _PACE_MARGIN * self._pace.mean * clock.left)
 
     def share_closed(self, old_cost: float, gain: float) -> float:
         """Of the way from the old incumbent's cost to one that would end the solve."""
@@ -221,7 +212,7 @@ class SolveProgress:
 
         SCIP's best heuristics wait for the end of those cuts, and often make all earlier solutions moot.
         """
-        pace = self._pace.over_the_last(_RECENT)
+        pace = self._pace.mean
         return gain / pace if gain and pace and self.phase < Phase.TREE else math.inf
 
     @property
@@ -237,19 +228,16 @@ class BoundPace:
     """How fast SCIP's own work raises the dual bound, in units of the objective for each of SCIP's own seconds."""
 
     def __init__(self) -> None:
-        self._times: list[float] = []
-        self._bounds: list[float] = []
+        self._first: tuple[float, float] | None = None
+        self._rise = 0.0
         self.seconds = 0.0
         """Since the first bound."""
 
     def observe(self, now: float, bound: float) -> None:
-        if not self._bounds or bound > self._bounds[-1]:
-            self._times.append(now)
-            self._bounds.append(bound)
-        self.seconds = max(now - self._times[0], self.seconds)
+        start, first_bound = self._first = self._first or (now, bound)
+        self._rise = max(bound - first_bound, self._rise)
+        self.seconds = max(now - start, self.seconds)
 
-    def over_the_last(self, share: float) -> float:
-        if not self.seconds:
-            return 0.0
-        then = bisect.bisect_right(self._times, self._times[0] + (1 - share) * self.seconds) - 1
-        return (self._bounds[-1] - self._bounds[max(then, 0)]) / (share * self.seconds)
+    @property
+    def mean(self) -> float:
+        return self._rise / self.seconds if self.seconds else 0.0

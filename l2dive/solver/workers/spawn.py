@@ -58,7 +58,7 @@ class PackedScene:
             heuristic=scene.heuristic,
             parameters={name: model.getParam(name) for name in _INHERITED},
             cost_limit=cost_limit(model),
-            deadline=time.monotonic() + scene.seconds_left,
+            deadline=time.monotonic() + scene.clock.real_seconds_left,
             model_text=None if scene.problem.is_linear else _text_of(model),
             root=root,
         )

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from l2dive.history.racing.outcome import SEARCHES, Outcome
+from l2dive.history.racing.outcome import Outcome
 from l2dive.history.racing.plan import FamilyShape
 from l2dive.history.racing.race import Race
-from l2dive.scip.statistics import Statistics
+from l2dive.scip.statistics import SEARCHES, Statistics
 
 FAMILY = FamilyShape([1000, 500, 8000], [1, 1, 0, 1, 1], 0.0)
 USUAL_SECONDS, TIME_LIMIT = 10.0, 1000.0
@@ -22,7 +22,7 @@ def outcome_of(changes, seconds, time_limit=TIME_LIMIT, instance="", share_of_cu
     status, gap = ("optimal", 0.0) if seconds < time_limit else ("timelimit", min(seconds / time_limit / 1000, 1))
     seconds = min(seconds, time_limit)
     statistics = Statistics({"cuts": 0 if limits_cuts(changes) else share_of_cuts * seconds}, {"cuts": 0, SEARCHES: 1})
-    return Outcome(changes, seconds, status, gap, time_limit, statistics, instance)
+    return Outcome(changes, seconds, status, gap, time_limit, statistics, instance, seconds=seconds)
 
 
 def run_days(effects, seed, noise=0.3, family=FAMILY, **keywords):

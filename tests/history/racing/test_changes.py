@@ -9,8 +9,11 @@ from pyscipopt import Model
 import l2dive
 from l2dive.diving.settings import Schedule
 from l2dive.history.racing.changes import CHANGES, in_words, joined, parameters_of
-from l2dive.history.racing.outcome import SEARCHES, Outcome, suggestions
+from l2dive.history.racing.outcome import Outcome, suggestions
+from l2dive.history.racing.plan import Attempt
 from l2dive.scip.root_basis import BasisHeuristic
+from l2dive.scip.statistics import SEARCHES
+from l2dive.scip.work import WorkClock
 from tests.history.support import knapsack, solved
 from tests.support import random_milp, random_packing, with_changes
 
@@ -62,12 +65,8 @@ def test_the_optimum_stays(changes, falls_back):
 
 @pytest.mark.parametrize(("changes", "fallback"), [(EVERYTHING, ()), (("no-cuts",), EVERYTHING)], ids=["off", "on"])
 def test_the_optimum_stays_when_the_settings_change_in_the_tree(changes, fallback, monkeypatch):
-    class Clocked(Model):
-        def getSolvingTime(self):
-            return 2.0 if self.getNTotalNodes() > 2 else 0.0
-
-    monkeypatch.setattr("tests.history.support.Model", Clocked)
     model = knapsack(0)
+    monkeypatch.setattr(WorkClock, "now", property(lambda _: 2.0 if model.getNTotalNodes() > 2 else 0.0))
     model.setParams({"branching/pscost/priority": 10**6})
     diver = with_changes(*changes, deadline=1.0, fallback=fallback)
     heuristic = l2dive.attach(model, diver, schedule={"searches": [], "time_share": 0.5}, strict=True)
@@ -83,19 +82,19 @@ def test_changes_of_one_topic_replace_each_other_and_an_unknown_name_sets_nothin
     assert in_words(["from-a-later-release"]) == in_words([])
 
 
-def test_a_real_solve_says_where_its_time_went_and_suggests_only_known_changes():
+def test_a_real_solve_says_where_its_work_went_and_suggests_only_known_changes():
     model = knapsack(0)
     l2dive.attach(model, with_changes(), schedule={"searches": ["dive"]}, strict=True)
     model.setParam("separating/maxroundsroot", 3)
-    assert Outcome.of(model, ()) is None
+    assert Outcome.of(model, Attempt.of(model) or Attempt()) is None
     model.optimize()
-    outcome = Outcome.of(model, ())
-    seconds, yields = outcome.statistics.seconds, outcome.statistics.yields
+    outcome = Outcome.of(model, Attempt.of(model) or Attempt())
+    work, yields = outcome.statistics.work, outcome.statistics.yields
     assert (outcome.status, outcome.gap, outcome.seconds) == ("optimal", 0, model.getSolvingTime())
     assert (yields["nodes"], yields["restarts"]) == (model.getNTotalNodes(), model.getNRuns() - 1)
-    assert {SEARCHES, "separating/gomory", "presolving", "first LP"} <= seconds.keys()
-    assert 0 < outcome.root_seconds < outcome.seconds
-    assert 0 < seconds["cuts"] < outcome.seconds
+    assert {SEARCHES, "separating/gomory", "presolving", "first LP"} <= work.keys()
+    assert 0 < outcome.root_work < outcome.work
+    assert 0 < work["cuts"] < outcome.work
     assert 0 < yields["cuts"] <= 1
     assert 0 < sum(count for key, count in yields.items() if key.startswith("heuristics/")) <= model.getNBestSolsFound()
     assert {name for suggestion in suggestions([outcome]) for name in suggestion.changes} <= CHANGES.keys()
@@ -109,6 +108,6 @@ def test_only_an_answer_or_the_time_limit_makes_an_outcome(limits, status, capfd
     model = knapsack(0)
     model.setParams(limits)
     model.optimize()
-    outcome = Outcome.of(model, ())
+    outcome = Outcome.of(model, Attempt.of(model) or Attempt())
     assert (outcome and outcome.status) == status
     assert "ERROR" not in capfd.readouterr().err

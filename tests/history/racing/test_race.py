@@ -7,9 +7,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from l2dive.history.racing.outcome import SEARCHES
 from l2dive.history.racing.race import Evidence, Race
-from l2dive.scip.statistics import Statistics
+from l2dive.scip.statistics import SEARCHES, Statistics
 from tests.history.racing.support import FAMILY, USUAL_SECONDS, limits_cuts, outcome_of, run_days
 
 

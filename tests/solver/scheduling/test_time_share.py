@@ -38,8 +38,8 @@ def never(now):
 
 
 @pytest.mark.parametrize("share", [0.1, 0.6, 0.9])
-def test_the_share_of_the_time_limit_is_never_passed(share):
-    assert 0.85 * share * 20 < spent(turns(share, 20, always, 20)) <= share * 20 + 1e-9
+def test_the_share_is_passed_by_one_turn_at_most(share):
+    assert 0.85 * share * 20 < spent(turns(share, 20, always, 20)) < share * 20 + 1
 
 
 def test_scip_goes_on_even_while_the_searches_gain():
@@ -92,14 +92,14 @@ def test_a_large_share_waits_until_scip_has_left_its_root(phase, goes_on):
     assert (budget.turn_length(9.0, 40, phase, False) > 0) == goes_on
 
 
-def test_the_recent_pace_of_the_bound_falls_to_zero_once_it_stalls():
+def test_the_pace_of_the_bound_falls_once_it_stalls():
     pace = BoundPace()
-    assert pace.over_the_last(0.5) == pace.over_the_last(1) == 0
+    assert pace.mean == 0
     for now, bound in [(1, 100), (2, 180), (3, 190)]:
         pace.observe(now, bound)
-    assert (pace.seconds, pace.over_the_last(1), pace.over_the_last(0.5)) == (2, 45, 10)
+    assert (pace.seconds, pace.mean) == (2, 45)
     pace.observe(6, 190)
-    assert (pace.seconds, pace.over_the_last(1), pace.over_the_last(0.5)) == (5, 18, 0)
+    assert (pace.seconds, pace.mean) == (5, 18)
 
 
 def test_past_solutions_keep_the_searches_looking_for_a_first_one():
