@@ -60,7 +60,6 @@ init_from: null         # a diver or a checkpoint whose weights a new training s
 
 selection:              # dives on validation instances
   instances: 30         # for choosing the dive settings; 0 skips the choice
-  generations: 30       # of the fit of the dive's score, each of 48 dives; slow dives get fewer, and 0 skips it
   max_dives: 8
   dive_seconds: null    # the most for one dive
   monitor_every: 5      # epochs between dives during training; 0 is never
@@ -84,11 +83,17 @@ max_depth: null
 replace_scip_divers: null
 dive:
   max_lp_iterations: null
-  score: null           # weights of the guided rule, as in dive.score.network=0; `train` fits the others
+  direction: null
+  model_weight: null
+  network_weight: null
   noise: null
+  belief_weight: null
   belief_sweeps: null
   batch_above: null
   ask_again: null
+  hubs_first: null
+  costly_first: null
+  doubtful_first: null
   lookahead: null
   finish: null
 schedule:

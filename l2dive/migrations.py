@@ -84,25 +84,6 @@ def _replace_later_dives_by_searches(schedule: Stored) -> None:
         schedule["time_share"] = 0.6
 
 
-def _diver_7_to_8(diver: Stored) -> None:
-    """The flags of the guided rule become weights of its score, and a graph can leave out idle variables."""
-    diver["architecture"]["max_idle"] = None
-    for dive in (diver["settings"], diver["control"]):
-        predicted = dive.pop("model_weight")
-        network = predicted * dive.pop("network_weight")
-        dive["score"] = {
-            "network": network,
-            "beliefs": predicted - network,
-            "fraction": 1 - predicted,
-            **dict.fromkeys(("drift", "reduced_cost", "cost", "locks"), 0.0),
-            "belief_scale": dive.pop("belief_weight"),
-            "up": {"up": 10.0, "down": -10.0, "both": 0.0}[dive.pop("direction")],
-            "sureness": -1.0 if dive.pop("doubtful_first") else 1.0,
-            "cost_size": float(dive.pop("costly_first")),
-            "degree": float(dive.pop("hubs_first")),
-        }
-
-
 _DIVER_STEPS = (
     # 2: Dives can round in batches, wait for cuts, and run beside SCIP's own.
     _adding(dives={"belief_sweeps": 6, "batch_above": 1.0}, schedule={"cut_rounds": 0, "replace_scip_divers": True}),
@@ -115,7 +96,6 @@ _DIVER_STEPS = (
     # 6: There are dives for big-M models, and networks with scaled inputs.
     _adding(dives={"doubtful_first": False, "lookahead": False, "finish": False}),
     _diver_6_to_7,
-    _diver_7_to_8,
 )
 DIVER = Format(_DIVER_STEPS, DiverFileError)
 

@@ -23,7 +23,7 @@ from benchmarks.table import all_tables
 from l2dive.cli.main import COMMANDS
 from l2dive.config.changes import CHANGES
 from l2dive.config.compose import CONF, all_keys
-from l2dive.diving.settings import RULES, SEARCHES, DiveSettings, Schedule, Score
+from l2dive.diving.settings import RULES, SEARCHES, DiveSettings, Schedule
 from tests.cli.test_sweeps import read_offline_run
 from tests.preloaded import run_script
 from tests.support import QUICK, QUICK_OVERRIDES, ROOT, cli, tiny, write_covers
@@ -201,15 +201,10 @@ def table_of_settings():
         for field in fields(declaration):
             names = {"rule": RULES, "searches": SEARCHES}.get(field.name, ())
             meaning = field.metadata["meaning"] + (": " if names else "") + ", ".join(f"`{name}`" for name in names)
-            default = json.dumps(field.default, separators=(",", ":"), default=lambda _: "see below").replace('"', "")
+            default = json.dumps(field.default, separators=(",", ":")).replace('"', "")
             key = field.name if field.name in keys else f"{group}.{field.name}"
             rows.append(f"| `{key}` | `{default}` | {meaning} |")
     return "\n".join(rows)
-
-
-def table_of_weights():
-    rows = [f"| `{field.name}` | `{field.default:g}` | {field.metadata['meaning']} |" for field in fields(Score)]
-    return "\n".join(["| weight | before the fit | of |", "|---|---|---|", *rows])
 
 
 def table_of_changes():
@@ -217,7 +212,7 @@ def table_of_changes():
     return "\n".join(["| change | effect |", "|---|---|", *rows])
 
 
-@pytest.mark.parametrize("table", [table_of_settings, table_of_weights, table_of_changes])
+@pytest.mark.parametrize("table", [table_of_settings, table_of_changes])
 def test_tables_follow_their_declaration(table):
     assert f"\n{table()}\n\n" in REFERENCE, f"docs/reference.md should have this table:\n\n{table()}\n"
 

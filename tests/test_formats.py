@@ -20,7 +20,7 @@ from l2dive.data.graph.features import Features
 from l2dive.data.graph_store import root_graph
 from l2dive.data.solution_store import SolutionStore
 from l2dive.diving.diver import Diver
-from l2dive.diving.settings import DiveSettings, Schedule, Score
+from l2dive.diving.settings import DiveSettings, Schedule
 from l2dive.errors import CacheError
 from l2dive.history.memory.aligned import AlignedMemory
 from l2dive.io.reader import fingerprint, read_model
@@ -81,8 +81,7 @@ def test_a_migrated_diver_leaves_nothing_to_todays_defaults(name):
     for part, kind in kinds.items():
         assert set(migrated[part]) == {declared.name for declared in fields(kind)}
     assert stored == stored_description(name)
-    assert all(migrated["settings"].get(key, value) == value for key, value in stored["settings"].items())
-    assert set(migrated["settings"]["score"]) == {declared.name for declared in fields(Score)}
+    assert migrated["settings"].items() >= stored["settings"].items()
 
 
 @pytest.mark.parametrize("name", DIVERS)
@@ -172,7 +171,7 @@ def test_diver_version_2():
     described = diver.metadata
     assert (described["settings"]["belief_sweeps"], described["settings"]["batch_above"]) == (4, 0.8)
     assert (described["schedule"]["cut_rounds"], described["schedule"]["replace_scip_divers"]) == (4, False)
-    assert (diver.settings.score.degree, described["tuning"]["chosen"]) == (1, "batched+late+beside")
+    assert (described["settings"]["hubs_first"], described["tuning"]["chosen"]) == (True, "batched+late+beside")
 
 
 def test_diver_version_5_predicts_with_its_own_network_and_features_what_it_did(monkeypatch):
@@ -186,7 +185,7 @@ def test_diver_version_5_predicts_with_its_own_network_and_features_what_it_did(
 
 def test_diver_version_6_predicts_what_it_did_at_the_root_and_at_an_incumbent():
     parts, expected = Diver.load(V6 / "default.safetensors"), json.loads((V6 / "expected.json").read_text())
-    assert (parts.settings.rule, parts.settings.score.network) == ("bulk", parts.settings.score.beliefs)
+    assert (parts.settings.rule, parts.settings.network_weight) == ("bulk", 0.5)
     at_lp = build_graph(Features(root_lp(read_model(V6 / "lots.lp")), scaled=parts.predictor.scales_inputs))
     np.testing.assert_allclose(parts.network.logits(at_lp)[:, 0], expected["at_root"], atol=2e-3)
     model, points = read_model(V6 / "lots.lp"), map(np.array, (expected["incumbent"], expected["root"]))

@@ -87,7 +87,6 @@ _OPEN_GROUPS = (
     "model.optimizer.",
     "model.scheduler.",
     "problem.params.",
-    "dive.score.",
     "trainer.",
 )
 _PATH_KEYS = (

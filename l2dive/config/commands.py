@@ -109,10 +109,7 @@ def _idle_keys(config: Config, command: str) -> Iterator[tuple[list[str], str]]:
     if config.init_from:
         inputs = ["beliefs", "scale_inputs", "max_idle", "extra_variable_features", "extra_row_features"]
         shape = ["width", "rounds", "bits", *inputs]
-        yield (
-            [f"model.{key}" for key in shape],
-            "beside init_from, whose network keeps its shape",
-        )
+        yield [f"model.{key}" for key in shape], "beside init_from, whose network keeps its shape"
     if model.scheduler not in SCHEDULERS.values():
         yield ["model.lr_schedule"], "beside your own model.scheduler"
     if model.optimizer.get("lr") != model.lr or (model.scheduler or {}).get("max_lr", model.lr) != model.lr:
@@ -124,7 +121,7 @@ def _idle_keys(config: Config, command: str) -> Iterator[tuple[list[str], str]]:
     if config.labels.solutions != "optima":
         yield ["collect.max_optima"], "without labels.solutions=optima"
     if not config.selection.instances:
-        yield ["selection.max_dives", "selection.generations"], "under selection.instances=0"
+        yield ["selection.max_dives"], "under selection.instances=0"
     if command == "train" and not config.calibration.instances:
         yield ["calibration.time_limit"], "under calibration.instances=0"
     if config.selection.monitor_every and not config.callbacks.get("dive_gap"):

@@ -182,7 +182,6 @@ class Calibration(Group):
 
 class Selection(Group):
     instances: Whole
-    generations: Whole
     max_dives: Count
     dive_seconds: Positive | None
     monitor_every: Whole

@@ -260,8 +260,8 @@ def _assemble(description: dict[str, Any], arrays: dict[str, Any]) -> Diver:
     return Diver(
         architecture=Architecture(**description.pop("architecture")),
         weights=weights,
-        settings=DiveSettings().updated(**description.pop("settings")),
-        control=DiveSettings().updated(**description.pop("control")),
+        settings=DiveSettings(**description.pop("settings")),
+        control=DiveSettings(**description.pop("control")),
         schedule=Schedule(**description.pop("schedule")),
         memory=Memory.from_arrays(remembered) if description.pop("memory") else None,
         learned=LearnedSettings.from_json(learned) if learned else None,

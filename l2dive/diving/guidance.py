@@ -1,4 +1,4 @@
-"""What the searches share of one LP: the prediction, the beliefs that keep it current, and the variables' traits."""
+"""What the searches share of one LP: the prediction, the beliefs that keep it current, and the hubs."""
 
 import contextlib
 import copy
@@ -9,13 +9,13 @@ from collections.abc import Callable, Iterator
 from typing import Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from l2dive.data.graph.beliefs import Beliefs
-from l2dive.data.graph.bipartite import build_graph
+from l2dive.data.graph.bipartite import build_graph, hubs_of
 from l2dive.data.graph.features import Features
 from l2dive.data.graph.remainder import remainder_of
 from l2dive.diving.prediction import Prediction, Predictor
-from l2dive.diving.traits import Traits
 from l2dive.history.memory.aligned import AlignedMemory
 from l2dive.scip.lp import Floats, Indices, Lp, LpHandle
 from l2dive.scip.original import Images
@@ -79,6 +79,7 @@ class Guidance:
         self._stopwatch = stopwatch
         self._clock = clock
         self.size = size_of(lp.matrix)
+        self.costs = lp.cost[lp.integers]
         self.reduced_costs = lp.reduced_costs[lp.integers]
 
     @functools.cached_property
@@ -125,8 +126,8 @@ class Guidance:
             return DiveBeliefs(beliefs, self._lp.integers) if beliefs.in_some_row.any() else None
 
     @functools.cached_property
-    def traits(self) -> Traits:
-        return Traits.of(self._lp)
+    def hubs(self) -> NDArray[np.bool_]:
+        return hubs_of(self._lp.matrix, self._lp.integers)
 
     @functools.cached_property
     def _features(self) -> Features:

@@ -6,38 +6,31 @@ import numpy as np
 from scipy.special import expit, logit
 
 from l2dive.diving.rule import DiveContext, Rule, Step, fixings, nearest_rounding, noise_for, rounding
-from l2dive.scip.lp import Floats
+from l2dive.scip.lp import Floats, Indices
 from l2dive.scip.probing import Bound, Node
 
-_LEAST_CHANCE = 1e-6
+_WEIGHT_WITHOUT_COST = 0.01  # Above 0, so that the chances still order the variables that cost nothing.
 
 
 class Guided(Rule):
-    """Rounds the fractional variable with the highest score. With the weights w of `Score`, and the LP value x:
+    """Fractional diving, with a predicted chance mixed into each fraction. For a variable with the LP value x:
 
-        lean   = w.network * (network - 1/2) + w.beliefs * (beliefs - 1/2) + w.fraction * (fraction of x - 1/2)
-               + w.drift * (x - x at the root) + w.reduced_cost * reduced cost + w.cost * cost + w.locks * locks
-        chance = 1/2 + side * lean,     on the side (1 is up, -1 down) with the higher log(chance) + w.up * side
-        score  = w.sureness * log(chance) + w.up * side + w.cost_size * log(|cost|) + w.degree * log(degree)
+        network   = expit(logit(q(above x)) + belief_weight * (log-odds now - log-odds when q was predicted))
+        beliefs   = expit(belief_weight * log-odds now)
+        predicted = mix(beliefs, network, network_weight)
+        chance    = mix(fraction of x, predicted, model_weight)     of ending above x; 1 - that if it is to go down
+        score     = chance * noise
 
-    `network` and `beliefs` are chances of ending above x. Belief propagation follows the bounds so far, so the shift
-    of its log-odds since the network was asked keeps the network's chance current too.
+    Here mix(a, b, w) = a + w * (b - a). The log-odds are those of belief propagation under the bounds so far, which
+    keeps a prediction current. The variable with the highest score is rounded.
     """
 
     def __init__(self, context: DiveContext) -> None:
         super().__init__(context)
         count = len(context.root.x)
-        self._weights = weights = context.settings.score
         self._noise = noise_for(context) if context.number else np.ones(count)
-        self._lean = np.zeros(count)
-        self._priority = np.log(self._noise)
-        if traits := context.traits:
-            self._lean = (
-                weights.reduced_cost * traits.reduced_cost + weights.cost * traits.cost + weights.locks * traits.locks
-            )
-            self._priority += weights.cost_size * traits.log_cost_size + weights.degree * traits.log_degree
         self._beliefs = context.beliefs.fork() if context.beliefs else None
-        self._prediction = context.prediction if self.needs_prediction and weights.network else None
+        self._prediction = context.prediction
         self._predicted_columns = np.arange(count)
         self._log_odds_when_asked = context.beliefs.at_root if context.beliefs else np.zeros(count)
         self._doubt = 0.0
@@ -45,19 +38,15 @@ class Guided(Rule):
         self._went_up = True
 
     def step(self, node: Node) -> Step:
-        weights = self._weights
+        settings = self.context.settings
         columns = node.fractional
-        x = node.x[columns]
         predicted = self._predicted_chance_of_up(node)
-        lean = (weights.network + weights.beliefs) * (predicted - 0.5) + weights.fraction * (x % 1 - 0.5)
-        lean += weights.drift * (x - self.context.root.x[columns]) + self._lean[columns]
+        chance_of_up = _mix(node.x[columns] % 1, predicted, settings.model_weight)
+        if self.context.hubs is not None and (is_hub := self.context.hubs[columns]).any():
+            return self._settle_hub(node, columns[is_hub], chance_of_up[is_hub])
 
-        of_up, of_down = np.maximum([0.5 + lean, 0.5 - lean], _LEAST_CHANCE)
-        up = np.log(of_up) + weights.up >= np.log(of_down) - weights.up
-        chance = np.where(up, of_up, of_down)
-        scores = weights.sureness * np.log(chance) + np.where(up, weights.up, -weights.up) + self._priority[columns]
-
-        chosen = np.argsort(-scores, kind="stable")[: self._batch_size(node, chance)]
+        up = chance_of_up >= 0.5 if settings.direction == "both" else np.full(len(columns), settings.direction == "up")
+        chosen = self._choose(node, np.where(up, chance_of_up, 1 - chance_of_up))
         first = chosen[0]
         self._doubt += float(np.abs(up[chosen] - predicted[chosen]).sum())
         self._went_up = bool(up[first])
@@ -71,24 +60,34 @@ class Guided(Rule):
         if bound.up != self._went_up:
             self._doubt += 1
 
-    def _batch_size(self, node: Node, chance: Floats) -> int:
-        """More than one where they are sure, or too many for the depth to settle one by one."""
-        batch_above = self.context.settings.batch_above
-        needed = math.ceil(len(chance) / max(node.solves_left, 1) / 2)
-        if batch_above == 1 or self._weights.sureness < 0:
-            return needed
-        is_sure = np.minimum(chance, chance * self._noise[node.fractional]) > batch_above
-        return max(needed, int(np.count_nonzero(is_sure)))
+    def _choose(self, node: Node, chance: Floats) -> Indices:
+        """The positions in `node.fractional` of those to round, the best first."""
+        settings = self.context.settings
+        priority = np.minimum(chance, 1 - chance) if settings.doubtful_first else chance
+        scores = priority * self._noise[node.fractional]
+        # With more fractional variables than the depth can settle one by one, round several at a time.
+        count = math.ceil(len(chance) / max(node.solves_left, 1) / 2)
+        if settings.batch_above < 1 and not settings.doubtful_first:
+            is_sure = np.minimum(chance, scores) > settings.batch_above
+            count = max(count, int(np.count_nonzero(is_sure)))
+        if self.context.costs is not None and (sizes := np.abs(self.context.costs[node.fractional])).any():
+            scores *= sizes / sizes.max() + _WEIGHT_WITHOUT_COST
+        return np.array([scores.argmax()]) if count == 1 else np.argsort(-scores)[:count]
+
+    def _settle_hub(self, node: Node, hubs: Indices, chance_of_up: Floats) -> Step:
+        """The likeliest goes the way of its odds. Noise moves the odds, so that later dives try other hubs."""
+        noisy = chance_of_up * self._noise[hubs]
+        best = noisy.argmax()
+        return Step([rounding(node, hubs[best], noisy[best] >= 0.5)])
 
     def _predicted_chance_of_up(self, node: Node) -> Floats:
-        """The weighted mean of the network's and the beliefs'. Without a network, the beliefs have its weight too."""
-        weights = self._weights
+        weight = self.context.settings.network_weight if self.needs_prediction else 0
         log_odds = self._log_odds(node)
-        believed = self._by_beliefs(node, log_odds)
-        if self._prediction is None:
-            return believed
-        share = weights.network / (weights.network + weights.beliefs)
-        return believed + share * (self._by_network(node, log_odds) - believed)
+        if weight == 0:
+            return self._by_beliefs(node, log_odds)
+        if weight == 1:
+            return self._by_network(node, log_odds)
+        return _mix(self._by_beliefs(node, log_odds), self._by_network(node, log_odds), weight)
 
     def _log_odds(self, node: Node) -> Floats | None:
         if self._beliefs is None:
@@ -103,7 +102,7 @@ class Guided(Rule):
         fraction = node.x[columns] % 1
         if self._beliefs is None or log_odds is None:
             return fraction
-        believed = expit(self._weights.belief_scale * log_odds[columns])
+        believed = expit(self.context.settings.belief_weight * log_odds[columns])
         return np.where(self._beliefs.covers[columns], believed, fraction)
 
     def _by_network(self, node: Node, log_odds: Floats | None) -> Floats:
@@ -114,7 +113,7 @@ class Guided(Rule):
         if log_odds is None or node is self.context.root:
             return predicted
         shift = log_odds[columns] - self._log_odds_when_asked[columns]
-        moved: Floats = expit(logit(predicted) + self._weights.belief_scale * shift)
+        moved: Floats = expit(logit(predicted) + self.context.settings.belief_weight * shift)
         return moved
 
     def _ask_if_due(self, log_odds: Floats | None) -> None:
@@ -132,6 +131,10 @@ class Unguided(Guided):
     """The no-model control: the same search, with the beliefs alone in the network's place."""
 
     needs_prediction = False
+
+
+def _mix(first: Floats, second: Floats, weight_of_second: float) -> Floats:
+    return first + weight_of_second * (second - first)
 
 
 _SHARE = 0.4  # Of the unfixed variables, in each step. Less gives better solutions, and needs more questions.

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 from typing import ClassVar, NamedTuple, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from l2dive.diving.guidance import Asker, DiveBeliefs
 from l2dive.diving.prediction import Prediction
 from l2dive.diving.settings import RULES, DiveSettings
-from l2dive.diving.traits import Traits
 from l2dive.errors import ConfigError
 from l2dive.own_code import resolve
 from l2dive.scip.lp import Floats, Indices
@@ -38,10 +38,11 @@ class DiveContext:
     number: int
     """Counts the dives that share this prediction, from 0."""
     root: Node
-    # For the built-in rules, where their settings need them.
+    # For the built-in rules, each where its setting is on.
     beliefs: DiveBeliefs | None = None
-    traits: Traits | None = None
+    hubs: NDArray[np.bool_] | None = None
     ask: Asker | None = None
+    costs: Floats | None = None
 
 
 class Rule:

@@ -4,7 +4,7 @@ It imports nothing slow, so that a mistyped key is refused at once.
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Sequence
 from dataclasses import dataclass, field, fields, replace
 from numbers import Integral, Real
 from typing import Any, Self
@@ -39,11 +39,12 @@ SEARCHES = {
 }
 ALL_SEARCHES = tuple(name for name in SEARCHES if name != "polish")
 """Those that a history and a calibration start from. `polish` holds SCIP up, so it runs only where it is named."""
+DIRECTIONS = ("up", "down", "both")
 
 
-def _setting(default: Any, meaning: str, low: float = 0, high: float = math.inf) -> Any:
-    """A number lies from `low` to `high`."""
-    return field(default=default, metadata={"meaning": meaning, "low": low, "high": high})
+def _setting(default: Any, meaning: str, low: float = 0, high: float = math.inf, choices: Sequence[str] = ()) -> Any:
+    """A number lies from `low` to `high`. A text is one of `choices`, if there are any."""
+    return field(default=default, metadata={"meaning": meaning, "low": low, "high": high, "choices": choices})
 
 
 @dataclass(frozen=True)
@@ -63,15 +64,15 @@ class _Settings:
         return replace(self, **{key: value for key, value in changes.items() if value is not None})
 
 
-def _expectation(value: Any, kind: type, low: float, high: float, **_: Any) -> str | None:
+def _expectation(value: Any, kind: type, low: float, high: float, choices: Sequence[str], **_: Any) -> str | None:
     """What the value should have been, if it is not."""
     if kind is bool:
         return None if isinstance(value, bool) else "true or false"
     if kind is tuple:
         is_names = isinstance(value, list | tuple) and all(isinstance(name, str) for name in value)
         return None if is_names else "a list of names"
-    if issubclass(kind, _Settings):
-        return None if isinstance(value, kind) else "a dict of weights"
+    if kind is str and choices:
+        return None if value in choices else f"one of {', '.join(choices)}"
     if kind is str:
         return None if isinstance(value, str) else "a name"
     is_number = isinstance(value, Integral if kind is int else Real) and not isinstance(value, bool)
@@ -79,31 +80,6 @@ def _expectation(value: Any, kind: type, low: float, high: float, **_: Any) -> s
         return None
     limits = f"of at least {low}" if high == math.inf else f"from {low} to {high}"
     return f"{'a whole number' if kind is int else 'a number'} {limits}"
-
-
-_LARGEST_WEIGHT = 100
-
-
-def _weight(default: float, meaning: str, low: float = -_LARGEST_WEIGHT) -> Any:
-    return _setting(default, meaning, low, _LARGEST_WEIGHT)
-
-
-@dataclass(frozen=True)
-class Score(_Settings):
-    """The weights of the rule `guided`, whose docstring has the formula. `train` fits them."""
-
-    network: float = _weight(0.85, "the network's chance that a variable ends above its LP value", 0)
-    beliefs: float = _weight(0.0, "that chance by belief propagation", 0)
-    fraction: float = _weight(0.15, "the fraction of the LP value")
-    drift: float = _weight(0.0, "how far the LP value has risen since the root")
-    reduced_cost: float = _weight(0.0, "the reduced cost at the root")
-    cost: float = _weight(0.0, "the cost")
-    locks: float = _weight(0.0, "the share of its rows that a rise cannot violate, less that for a fall")
-    belief_scale: float = _weight(0.6, "a factor on the log-odds of belief propagation; 0 switches it off", 0)
-    up: float = _weight(3.0, "a bonus for rounding up, and a penalty for rounding down")
-    sureness: float = _weight(1.0, "sure variables go first, or doubtful ones if it is negative")
-    cost_size: float = _weight(0.0, "variables with a large cost go first")
-    degree: float = _weight(0.0, "variables in many rows go first")
 
 
 @dataclass(frozen=True)
@@ -114,28 +90,25 @@ class DiveSettings(_Settings):
     dives: int = _setting(1, "dives that share one prediction", 1)
     max_depth: int = _setting(100, "LP re-solves in one dive", 1, 30_000)
     max_lp_iterations: int = _setting(0, "simplex iterations in one dive; 0 is no limit")
-    score: Score = _setting(Score(), "the weights of `guided`, as in `dive.score.up=0`")  # noqa: RUF009
+    direction: str = _setting("up", "round `up`, `down`, or `both` ways, whichever is surer", choices=DIRECTIONS)
+    model_weight: float = _setting(0.85, "the prediction's share in a variable's chance, against its LP value", 0, 1)
+    network_weight: float = _setting(1.0, "the network's share in the prediction, against that of the control", 0, 1)
     noise: float = _setting(0.4, "size of the noise on the scores, from the second dive on", 0, 10)
+    belief_weight: float = _setting(0.6, "weight of belief propagation; 0 switches it off", 0, 1)
     belief_sweeps: int = _setting(6, "sweeps of belief propagation after each fixing", 1)
     batch_above: float = _setting(1.0, "variables with a better chance than this are rounded in one step", 0, 1)
     ask_again: float = _setting(0.0, "ask the network again once the doubts of the steps add up to this; 0 is never")
+    hubs_first: bool = _setting(False, "settle the variables that are in unusually many rows before all others")
+    costly_first: bool = _setting(False, "weigh each variable's score by the size of its cost")
+    doubtful_first: bool = _setting(False, "round the variable whose chance is nearest to a half, not the surest")
     lookahead: bool = _setting(False, "solve the LP on both sides of a doubtful variable, and keep the cheaper side")
     finish: bool = _setting(False, "when a dive runs out of depth or time, round all that is still fractional")
-
-    def updated(self, **changes: Any) -> Self:
-        """`score` may be a dict of some of the weights."""
-        if isinstance(weights := changes.get("score"), Mapping):
-            try:
-                changes["score"] = self.score.updated(**weights)
-            except ConfigError as error:
-                raise ConfigError(f"score.{error}") from None
-        return super().updated(**changes)
 
 
 _ALL_SETTINGS = frozenset(declared.name for declared in fields(DiveSettings))
 _READ_BY_THE_LOOP = frozenset({"rule", "dives", "max_depth", "max_lp_iterations", "lookahead", "finish"})
 _READ_BY_RULE = {
-    "unguided": _ALL_SETTINGS - {"ask_again"},
+    "unguided": _ALL_SETTINGS - {"network_weight", "ask_again"},
     "bulk": _READ_BY_THE_LOOP | {"noise", "ask_again"},
     **dict.fromkeys(("dual", "dual-fractional", "confidence", "random"), _READ_BY_THE_LOOP),
 }

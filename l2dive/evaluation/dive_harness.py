@@ -105,9 +105,7 @@ class Oracle(Method):
 
     def run(self, root: Root) -> Report | None:
         """It deserves all the weight. It is right from the start, and its values are for the columns of the root."""
-        weights = self.settings.score
-        trusting = {"network": weights.network + weights.beliefs, "beliefs": 0.0}
-        return Method.run(replace(self, settings=self.settings.updated(ask_again=0.0, score=trusting)), root)
+        return Method.run(replace(self, settings=self.settings.updated(ask_again=0.0, network_weight=1.0)), root)
 
     def predictor(self, root: Root) -> Predictor:
         values: Floats = np.full(len(root.handle.integers), np.nan)

@@ -107,8 +107,8 @@ def dive_methods(harness: Harness, diver: Diver, overrides: Overrides) -> list[M
         suffix = f"-x{settings.dives}" if settings.dives > 1 else ""
         control = control_for(diver, settings)
         methods += [Learned(name + suffix, settings, diver), Method("control" + suffix, control)]
-        if control.score.belief_scale and _is_wanted("control-lp", harness):
-            methods.append(Method("control-lp" + suffix, control.updated(score={"belief_scale": 0.0})))
+        if control.belief_weight and _is_wanted("control-lp", harness):
+            methods.append(Method("control-lp" + suffix, replace(control, belief_weight=0.0)))
 
     if overrides.schedule["searches"]:  # Only on request, as they may take minutes.
         methods.append(Learned(f"{name}-searches", diver.settings, diver, schedule=diver.schedule))

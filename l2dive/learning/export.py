@@ -50,7 +50,7 @@ def tuned_diver(
 
         runner = BenchmarkRunner(cache, pool, config.harness_time_limit, [config.seed], ResumeCache(folder))
         diving = replace(runner, dive_limit=config.selection.dive_seconds)
-        if choice := choose_settings(diver, training, validation, config.selection, given, diving, states.count > 0):
+        if choice := choose_settings(diver, validation, config.selection, given, diving, states.count > 0):
             report_choice(choice, output_dir, tracker)
             diver = choice.diver
             figures |= choice.figures

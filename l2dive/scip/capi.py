@@ -181,7 +181,6 @@ _SIGNATURES = {
     "SCIPstartProbing": "! p",
     "SCIPstartSolvingTime": "! p",
     "SCIPstopSolvingTime": "! p",
-    "SCIPtrySol": "! ppuuuuup",
     "SCIPtrySolFree": "! ppuuuuup",
     "SCIPupdateVarPseudocost": "! ppddd",
     "SCIPvarGetCol": "p p",

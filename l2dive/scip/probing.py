@@ -142,13 +142,10 @@ class Probing:
         c.SCIProundSol(scip, solution, self._flag_at)
         if self._flag.value and self._indicators:
             c.SCIPmakeIndicatorsFeasible(scip, self._indicators, solution, self._error_at)
-        is_better = self._flag.value and c.SCIPgetSolTransObj(scip, solution) < c.SCIPgetUpperbound(scip)
-        is_taken = bool(is_better and self.hand_in(solution))
-        c.SCIPfreeSol(scip, byref(solution))
-        return is_taken
-
-    def hand_in(self, solution: Pointer) -> bool:
-        self._c.SCIPtrySol(self._scip, solution, False, False, True, True, True, self._flag_at)
+        if not self._flag.value or c.SCIPgetSolTransObj(scip, solution) >= c.SCIPgetUpperbound(scip):
+            c.SCIPfreeSol(scip, byref(solution))
+            return False
+        c.SCIPtrySolFree(scip, byref(solution), False, False, True, True, True, self._flag_at)
         return bool(self._flag.value)
 
     def scip_scores(self, diver: str, columns: Indices, x: Floats) -> tuple[list[float], list[bool]]:

@@ -67,10 +67,6 @@ class Dive(Search):
     needs = Needs.LP
 
     def run(self, scene: Scene, seconds: float) -> Report:
-        assert scene.lp is not None
-        return self.run_on(Probing(scene.lp, scene.heuristic), scene, seconds)
-
-    def run_on(self, probing: Probing, scene: Scene, seconds: float) -> Report:
         assert scene.lp is not None and scene.guidance is not None
         guidance = scene.guidance
         settings = self.settings
@@ -84,14 +80,15 @@ class Dive(Search):
             scene.rng,
             number=0,
             root=scene.node._replace(solves_left=settings.max_depth),
-            beliefs=guidance.beliefs if issubclass(rule, Guided) and settings.score.belief_scale else None,
-            traits=guidance.traits if issubclass(rule, Guided) else None,
+            beliefs=guidance.beliefs if issubclass(rule, Guided) and settings.belief_weight > 0 else None,
+            hubs=guidance.hubs if settings.hubs_first else None,
             ask=guidance.asker(scene.lp, _SHARE_FOR_QUESTIONS * seconds) if settings.ask_again else None,
+            costs=guidance.costs if settings.costly_first else None,
         )
         if math.isfinite(seconds) and (settings.finish or context.ask):
             seconds = scene.clock.stretched(seconds, _TURNS_FOR_A_LONG_DIVE)
         share_spent = scene.clock.share_spent_of(seconds, reserve=_TIME_TO_FINISH if settings.finish else 0)
-        dives = Dives(probing, settings, share_spent)
+        dives = Dives(Probing(scene.lp, scene.heuristic), settings, share_spent)
         report = dives.run(context.root, lambda number: rule(replace(context, number=number)))
         scene.clock.charge(report.lp_solves * DIVE_STEP.at(guidance.size))
         return report

@@ -13,7 +13,7 @@ from tests.support import AWKWARD, QUICK, QUICK_OVERRIDES, ROOT, cli
         ("train model.widht=3", "model.widht: no such key; did you mean model.width?"),
         ("train problem=setcovr", "problem: 'setcovr' is not one of cauctions"),
         ("evaluate model.rule=dual", "model.rule: has no effect on `evaluate`"),
-        ("evaluate -m rule=dual,random dive.score.up=0,1", "dive.score.up: has no effect under rule=dual"),
+        ("evaluate -m rule=dual,random dive.model_weight=0.2,0.4", "dive.model_weight: has no effect under rule=dual"),
         ("train -m model.lr=0.1,-1", "model.lr: must be greater than 0"),
         ("train model.lr=0.1,0.2", "needs -m"),
         ("evaluate problem=files problem.path=.", "diver: name a diver file"),

@@ -55,9 +55,7 @@ def test_the_group_rule_has_every_rule():
         ({"dives": 0}, "dives: must be greater than or equal to 1"),
         ({"dive": {"noise": 11}}, "dive.noise: must be a number from 0 to 10"),
         ({"dive": {"nois": 1}}, "dive.nois: no such setting"),
-        ({"dive": {"score": {"network": -1}}}, "dive.score.network: must be a number from 0"),
-        ({"dive": {"score": {"left": 1}}}, "dive.score.left: no such setting"),
-        ({"dive": {"score": 1}}, "dive.score: must be a dict of weights"),
+        ({"dive": {"direction": "left"}}, "dive.direction: must be one of up, down, both"),
         ({"schedule": {"searches": ["dvie"]}}, "schedule.searches: 'dvie' is not one of replay, greedy"),
         ({"schedule": {"searches": "dive"}}, "schedule.searches: must be a list"),
         ({"dives": True}, "dives: a number is expected"),
@@ -81,10 +79,10 @@ def test_errors_name_the_key(keys, message):
     [
         ("evaluate", {"model": {"rule": "dual"}}, "model.rule"),
         ("evaluate", {"trainer": "gpu"}, "trainer"),
-        ("evaluate", {"rule": "dual", "dive": {"score": {"up": 0}}}, "dive.score"),
+        ("evaluate", {"rule": "dual", "dive": {"model_weight": 0.5}}, "dive.model_weight"),
         ("evaluate", {"gap_limit": 0.1}, "gap_limit"),
         ("evaluate", {"harness": {"name": "solve", "baselines": False}}, "harness.baselines"),
-        ("train", {"model": "paper", "dive": {"belief_sweeps": 5}}, "dive.belief_sweeps"),
+        ("train", {"model": "paper", "dive": {"belief_weight": 0.5}}, "dive.belief_weight"),
         ("train", {"labels": {"solutions": "best", "temperature": 0.1}}, "labels.temperature"),
         ("train", {"init_from": "setcover", "model": {"width": 8}}, "model.width"),
         ("train", {"diver": "setcover"}, "diver"),
@@ -99,8 +97,8 @@ def test_a_key_without_an_effect_is_refused(command, keys, idle):
 
 
 def test_a_weight_that_the_stored_rule_does_not_read_is_refused():
-    with pytest.raises(ConfigError, match=r"^dive.noise: has no effect under the rule dual"):
-        l2dive.solve(instance="a.lp", diver=ROOT / "tests/fixtures/format1/paper.safetensors", dive={"noise": 0})
+    with pytest.raises(ConfigError, match=r"^dive.model_weight: has no effect under the rule dual"):
+        l2dive.solve(instance="a.lp", diver=ROOT / "tests/fixtures/format1/paper.safetensors", dive={"model_weight": 0})
 
 
 def test_every_declared_setting_is_a_key_and_reaches_the_diver():
@@ -110,9 +108,7 @@ def test_every_declared_setting_is_a_key_and_reaches_the_diver():
         f"{name}={value}" if name in outside else f"{group}.{name}={json.dumps(value)}"
         for group, defaults in (("dive", settings), ("schedule", schedule))
         for name, value in defaults.items()
-        if name != "score"
     ]
-    overrides += [f"dive.score.{name}={value}" for name, value in settings["score"].items()]
     given = pickle.loads(pickle.dumps(from_command_line("evaluate", *overrides))).overrides
     assert {"rule": given.rule, **given.settings} == settings
     assert given.schedule == schedule | {"searches": list(schedule["searches"])}

@@ -3,10 +3,11 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from scipy import sparse
 from scipy.optimize import linprog
 
 import l2dive
-from l2dive.data.graph.bipartite import smallest_graph
+from l2dive.data.graph.bipartite import hubs_of, smallest_graph
 from l2dive.data.graph.bits import decode
 from l2dive.data.graph_store import root_graph
 from l2dive.diving.diver import Diver
@@ -16,8 +17,7 @@ from l2dive.diving.paper_rules import Confidence, Dual, DualAmongFractional, vio
 from l2dive.diving.prediction import Prediction
 from l2dive.diving.rule import DiveContext, Rule, Step
 from l2dive.diving.settings import RULES as BUILT_IN_RULES
-from l2dive.diving.settings import DiveSettings, Score, settings_read_by
-from l2dive.diving.traits import Traits
+from l2dive.diving.settings import DiveSettings, settings_read_by
 from l2dive.evaluation.dive_harness import Learned, Method, Oracle, Root
 from l2dive.problems import Routing
 from l2dive.scip.lp import LpHandle
@@ -25,7 +25,7 @@ from l2dive.scip.probing import Bound, Node, Probing
 from l2dive.scip.root import VISITOR, at_root
 from l2dive.scip.settings import stop_at_root_lp
 from l2dive.scip.solutions import original_variables, values_of
-from tests.support import RULES, random_milp, random_packing, root_lp, tiny
+from tests.support import RULES, random_milp, random_packing, tiny
 
 
 def in_standard_form(seed):
@@ -129,7 +129,9 @@ def test_a_setting_that_a_rule_does_not_read_leaves_its_dives_as_they_are(rule):
 
         return at_root(random_packing(2).model(), visit)
 
-    others = {"score": {"up": -3.0}, "noise": 5.0, "belief_sweeps": 1, "batch_above": 0.1, "ask_again": 1e-6}
+    others = {"direction": "down", "model_weight": 0.1, "network_weight": 0.1, "noise": 5.0, "belief_weight": 0.0}
+    others |= {"belief_sweeps": 1, "batch_above": 0.1, "ask_again": 1e-6}
+    others |= dict.fromkeys(["hubs_first", "costly_first", "doubtful_first"], True)
     unread = {declared.name for declared in fields(DiveSettings)} - settings_read_by(rule)
     plain = DiveSettings(rule=rule, dives=3)
     assert dive(plain.updated(**{key: others[key] for key in unread})) == dive(plain)
@@ -187,65 +189,43 @@ def test_a_failed_bound_is_replaced_by_its_opposite():
     assert seen == [Bound(0, False, 1)]
 
 
-def first_step(score=None, traits=None, **settings):
+def first_step(rule, hubs=None, **settings):
     """Four fractional binaries, which the prediction puts at 1 with chances 0.95, 0.9, 0.6 and 0.2."""
     x, chances = np.full(4, 0.5), np.array([0.95, 0.9, 0.6, 0.2])
-    node = Node(x, 0 * x, 0 * x, 2 * x, np.arange(4), 0.0, 100)
-    root = node._replace(x=np.array([0.5, 0.5, 0.0, 0.5]))
+    root = Node(x, 0 * x, 0 * x, 2 * x, np.arange(4), 0.0, 100)
     prediction = SimpleNamespace(above=lambda columns, _: chances[columns])
-    settings = DiveSettings(score=Score(network=1, fraction=0).updated(**score or {}), **settings)
-    known = Traits(*np.zeros((5, 4)))._replace(**traits or {})
-    step = Guided(DiveContext(prediction, settings, np.random.default_rng(0), 0, root, traits=known)).step(node)
+    settings = DiveSettings(model_weight=1, **settings)
+    step = rule(DiveContext(prediction, settings, np.random.default_rng(0), 0, root, None, hubs)).step(root)
     return [(bound.column, bound.up) for bound in step.bounds]
 
 
 def test_sure_variables_are_rounded_together():
-    assert first_step() == [(0, True)]
-    assert first_step(batch_above=0.75) == [(0, True), (1, True)]
-    assert first_step({"up": 0}, batch_above=0.75) == [(0, True), (1, True), (3, False)]
+    assert first_step(Guided) == [(0, True)]
+    assert first_step(Guided, batch_above=0.75) == [(0, True), (1, True)]
+    assert first_step(Guided, batch_above=0.75, direction="both") == [(0, True), (1, True), (3, False)]
 
 
-@pytest.mark.parametrize(
-    ("score", "trait", "first"),
-    [
-        ({"up": -3}, None, (3, False)),
-        ({"up": 0, "sureness": -1}, None, (2, True)),
-        ({"drift": 1}, None, (2, True)),
-        ({"cost": 1}, "cost", (3, True)),
-        ({"cost": -1, "up": 0}, "cost", (3, False)),
-        ({"reduced_cost": 1}, "reduced_cost", (3, True)),
-        ({"locks": 1}, "locks", (3, True)),
-        ({"cost_size": 2}, "log_cost_size", (3, True)),
-        ({"degree": 2, "up": 0}, "log_degree", (3, False)),
-    ],
-)
-def test_each_weight_of_the_score_can_change_the_step(score, trait, first):
-    traits = trait and {trait: np.array([0, 0, 0, 1.0])}
-    assert first_step(score, traits) == [first]
-    assert first_step(None, traits) == [(0, True)]
+def test_the_most_doubtful_variable_can_go_first():
+    assert first_step(Guided, direction="both", doubtful_first=True) == [(2, True)]
 
 
-@pytest.mark.parametrize("seed", range(4))
-def test_traits_ignore_the_scale_and_sign_of_rows_and_the_scale_of_costs(seed):
-    lp = root_lp(tiny("setcover", seed) if seed else tiny("lot_sizing", items=3, periods=10))
-    factor = np.random.default_rng(seed).choice([-7, 0.1, 3], len(lp.lhs))
-    lhs, rhs = np.sort([factor * lp.lhs, factor * lp.rhs], axis=0)
-    matrix = lp.matrix.multiply(factor[:, None]).tocsr()
-    scaled = replace(lp, matrix=matrix, lhs=lhs, rhs=rhs, cost=50 * lp.cost, reduced_costs=50 * lp.reduced_costs)
-    np.testing.assert_allclose(Traits.of(scaled), Traits.of(lp), atol=1e-9)
-    assert not seed or (Traits.of(lp).locks > 0).all()
+@pytest.mark.parametrize(("costs", "first"), [([1, 1, -3], 2), ([1, 1, 1.5], 0), ([0, 0, 0], 0), ([0, 1, 0], 1)])
+def test_the_size_of_the_cost_can_weigh_the_chance(costs, first):
+    x = np.array([0.9, 0.6, 0.4])
+    root = Node(x, 0 * x, 0 * x, 0 * x + 1, np.arange(3), 0.0, 100)
+    context = DiveContext(None, DiveSettings(), np.random.default_rng(0), 0, root, costs=np.array(costs, float))
+    assert Unguided(context).step(root).bounds[0].column == first
 
 
 def test_costly_variables_first_give_shorter_routes():
-    def length(seed, **weights):
+    def length(seed, **settings):
         def visit(model):
-            settings = DiveSettings(rule="unguided", score=Score(**weights))
-            Method("dive", settings).run(Root(model, LpHandle(model), None, 0))
+            Method("dive", DiveSettings(rule="unguided", **settings)).run(Root(model, LpHandle(model), None, 0))
             return model.getPrimalbound()
 
         return at_root(Routing().model("valid", seed), visit)
 
-    assert sum(length(seed, cost_size=1) for seed in range(3)) < sum(length(seed) for seed in range(3))
+    assert sum(length(seed, costly_first=True) for seed in range(3)) < sum(length(seed) for seed in range(3))
 
 
 def test_the_network_is_asked_again_once_the_doubts_add_up():
@@ -259,7 +239,7 @@ def test_the_network_is_asked_again_once_the_doubts_add_up():
         asked.append(len(steps))
         return predicting(0.1, 0.99), np.array([2, 3])
 
-    settings, steps = DiveSettings(score=Score(network=1, fraction=0), ask_again=0.25), []
+    settings, steps = DiveSettings(model_weight=1, ask_again=0.25), []
     first = predicting(0.9, 0.8, 0.7, 0.1)
     rule = Guided(DiveContext(first, settings, np.random.default_rng(0), 0, root, ask=ask))
     for left in ([0, 1, 2, 3], [1, 2, 3], [2, 3], [2]):
@@ -272,8 +252,7 @@ def test_the_network_can_give_way_to_what_the_control_would_do(weight, first):
     x = np.array([0.1, 0.7, 0.9])
     root = Node(x, 0 * x, 0 * x, 0 * x + 1, np.arange(3), 0.0, 100)
     prediction = SimpleNamespace(above=lambda columns, _: np.array([0.9, 0.7, 0.1])[columns])
-    settings = DiveSettings(score=Score(network=0.85 * weight, beliefs=0.85 * (1 - weight)))
-    context = DiveContext(prediction, settings, np.random.default_rng(0), 0, root)
+    context = DiveContext(prediction, DiveSettings(network_weight=weight), np.random.default_rng(0), 0, root)
     assert Guided(context).step(root).bounds[0].column == first
     assert Unguided(context).step(root).bounds[0].column == 2
 
@@ -308,12 +287,11 @@ def test_a_step_in_bulk_that_fails_is_halved_until_it_holds():
     assert nodes[1].upper[:4].tolist() == [0] * 4
 
 
-def lot_sizing_dive(kind=Method, known=None, up=3, network=0.85, **settings):
+def lot_sizing_dive(kind=Method, known=None, **settings):
     """The objective that one dive reaches, and its LP solves."""
 
     def visit(model):
-        score = Score(network=network, beliefs=0.85 - network, up=up)
-        report = kind("dive", DiveSettings(score=score, **settings)).run(Root(model, LpHandle(model), known, 0))
+        report = kind("dive", DiveSettings(**settings)).run(Root(model, LpHandle(model), known, 0))
         return model.getPrimalbound(), report.lp_solves
 
     return at_root(tiny("lot_sizing", items=3, periods=10, usage=0.4), visit)
@@ -324,12 +302,12 @@ def test_a_dive_that_runs_out_of_depth_can_finish():
 
 
 def test_looking_ahead_finds_the_cheaper_side_of_a_big_m_and_is_skipped_for_a_sure_prediction():
-    model, deep = tiny("lot_sizing", items=3, periods=10, usage=0.4), {"max_depth": 2000, "up": -3}
+    model, deep = tiny("lot_sizing", items=3, periods=10, usage=0.4), {"max_depth": 2000, "direction": "down"}
     model.optimize()
-    blind = min(lot_sizing_dive(max_depth=2000, up=up)[0] for up in (3, -3, 0))
+    blind = min(lot_sizing_dive(max_depth=2000, direction=way)[0] for way in ("up", "down", "both"))
     assert lot_sizing_dive(**deep, lookahead=True)[0] - model.getObjVal() < 0.6 * (blind - model.getObjVal())
     known = SimpleNamespace(best=0, values=[values_of(model.getBestSol(), original_variables(model))])
-    deep["up"] = 0
+    deep["direction"] = "both"
     objective, solves = lot_sizing_dive(Oracle, known, **deep, lookahead=True)
     assert (objective, solves) == (pytest.approx(model.getObjVal()), lot_sizing_dive(Oracle, known, **deep)[1])
 
@@ -338,7 +316,7 @@ def test_the_oracle_finds_the_optimum_under_settings_that_ask_again_and_ignore_t
     model = tiny("lot_sizing", items=3, periods=10, usage=0.4)
     model.optimize()
     known = SimpleNamespace(best=0, values=[values_of(model.getBestSol(), original_variables(model))])
-    objective, _ = lot_sizing_dive(Oracle, known, max_depth=2000, up=0, ask_again=1e-9, network=0)
+    objective, _ = lot_sizing_dive(Oracle, known, max_depth=2000, direction="both", ask_again=1e-9, network_weight=0)
     assert objective == pytest.approx(model.getObjVal())
 
 
@@ -347,3 +325,14 @@ def test_a_perfect_prediction_in_bulk_needs_one_lp():
     model.optimize()
     known = SimpleNamespace(best=0, values=[values_of(model.getBestSol(), original_variables(model))])
     assert lot_sizing_dive(Oracle, known, rule="bulk") == (pytest.approx(model.getObjVal()), 1)
+
+
+def test_hubs_come_first_and_go_the_way_of_their_odds():
+    assert first_step(Guided, np.array([False, False, True, True])) == [(2, True)]
+    assert first_step(Guided, np.array([False, False, False, True])) == [(3, False)]
+    assert first_step(Guided, np.zeros(4, dtype=bool)) == [(0, True)]
+
+
+def test_the_hubs_of_a_star_are_its_centre():
+    star = sparse.csr_array(np.column_stack([np.eye(8), np.ones(8), np.ones(8)]))
+    assert hubs_of(star, np.arange(9)).tolist() == [False] * 8 + [True]

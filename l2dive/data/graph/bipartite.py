@@ -80,3 +80,13 @@ def smallest_graph() -> Graph:
 def feature_names() -> tuple[tuple[str, ...], tuple[str, ...]]:
     """The names of this release's variable and row features."""
     return smallest_graph().variables.names, smallest_graph().rows.names
+
+
+# Lower finds weaker hubs, but also takes ordinary variables of uneven graphs for hubs.
+_TIMES_THE_MEDIAN = 5
+
+
+def hubs_of(matrix: sparse.csr_array, integers: Indices) -> NDArray[np.bool_]:
+    degrees = np.bincount(matrix.indices, minlength=matrix.shape[1])[integers]
+    hubs: NDArray[np.bool_] = degrees > _TIMES_THE_MEDIAN * np.median(degrees)
+    return hubs

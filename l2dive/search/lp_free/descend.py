@@ -157,12 +157,13 @@ class Descend(OnEstimate):
         root = probing.read(settings.max_depth)
         guidance = scene.shared(ApproximateRoot).guidance
         prediction = guidance.prediction
-        beliefs = guidance.beliefs if settings.score.belief_scale else None
+        beliefs = guidance.beliefs if settings.belief_weight else None
+        hubs = guidance.hubs if settings.hubs_first else None
 
         def rule_for(_: int) -> Rule:
             # The estimate leaves small fractions that an LP solver would not, and always rounding those up is costly.
-            own = settings.updated(score={"up": 0.0}) if self._count % 2 and not beliefs else settings
-            context = DiveContext(prediction, own, scene.rng, self._count, root, beliefs, guidance.traits)
+            own = replace(settings, direction="both") if self._count % 2 and not beliefs else settings
+            context = DiveContext(prediction, own, scene.rng, self._count, root, beliefs, hubs)
             return (Guided if prediction else Unguided)(context)
 
         for _ in range(_MOST_IN_A_TURN):
@@ -189,5 +190,4 @@ def _for_the_estimate(settings: DiveSettings) -> DiveSettings:
     """One plain dive. The depth of one that is finished by force is meant for simplex steps, which are far quicker."""
     if settings.finish:
         settings = replace(settings, finish=False, max_depth=min(settings.max_depth, DiveSettings.max_depth))
-    sure_first = {"sureness": abs(settings.score.sureness)}
-    return settings.updated(dives=1, max_lp_iterations=0, lookahead=False, score=sure_first)
+    return replace(settings, dives=1, max_lp_iterations=0, lookahead=False, doubtful_first=False)

@@ -19,7 +19,7 @@ def choose(diver, instances, known, runner, **keys):
     config = config_with(**keys)
     diver = diver.overridden(config.overrides.settings, {})
     validation = SimpleNamespace(instances=instances, known=known)
-    return choose_settings(diver, SimpleNamespace(instances=[]), validation, config.selection, config.overrides, runner)
+    return choose_settings(diver, validation, config.selection, config.overrides, runner)
 
 
 def test_a_big_m_family_gets_dives_that_finish_and_wait_for_cuts_at_the_users_depth(tmp_path):
@@ -38,8 +38,9 @@ def test_a_big_m_family_gets_dives_that_finish_and_wait_for_cuts_at_the_users_de
     assert (settings.finish, settings.max_depth, choice.diver.schedule.cut_rounds) == (True, 12, 5)
     gaps = choice.summary.set_index("method").gap_percent
     assert gaps.index.str.contains("lookahead").sum() >= 4
-    assert gaps.index.str.contains("cost_size").sum() >= 2
-    assert gaps.index.str.startswith("l2dive-bulk").any()
+    assert gaps.index.str.contains("costly").sum() >= 2
+    assert gaps[gaps.index.str.contains("-network0(?:-|$)")].item() == gaps[gaps.index.str.startswith("control")].min()
+    assert "l2dive-bulk" in gaps
 
 
 def made_up_choice(gaps_of):
@@ -58,7 +59,7 @@ def made_up_choice(gaps_of):
     known = {instance.name: Collected(100.0, "optimal", False) for instance in instances}
     shipped = Diver.load("setcover")
     diver = Diver(shipped.architecture, shipped.weights)
-    return choose(diver, instances, known, runner)
+    return choose(diver, instances, known, runner, dive={"hubs_first": False})
 
 
 @pytest.mark.parametrize(
@@ -90,7 +91,7 @@ def test_dual_needs_a_lead_that_is_no_luck(dual, rule):
 )
 def test_the_verdict_says_when_the_network_adds_nothing(with_network, opening, closing):
     def gaps_of(method):
-        if method.name.startswith("l2dive") and method.settings.score.network:
+        if method.name.startswith("l2dive") and method.settings.network_weight:
             return with_network
         return [2] * 4 if method.name.startswith(("l2dive", "control")) else [4] * 4
 
