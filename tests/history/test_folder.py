@@ -5,7 +5,6 @@ import itertools
 import json
 import locale
 import os
-import resource
 import shutil
 import signal
 import subprocess

@@ -4,19 +4,21 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from l2dive.config.schema import Overrides, Selection
 from l2dive.data.examples import Examples
 from l2dive.data.graph.bipartite import hubs_of
-from l2dive.data.graph_store import GraphStore
 from l2dive.diving.diver import Diver
 from l2dive.diving.settings import DIRECTIONS, DiveSettings, Schedule
 from l2dive.evaluation.dive_harness import SCIP_LOOP, Learned, Method, scip_divers
 from l2dive.evaluation.results import dives_made, summarise_dives
 from l2dive.evaluation.runner import BenchmarkRunner
 from l2dive.evaluation.tuning.trials import Trials
+from l2dive.io.reader import Limits, read_model
 from l2dive.problems.instance import Instance
+from l2dive.scip.original import Problem
 
 _CLEARLY = 2  # Standard errors. Fewer take more small gains, and more luck for a gain.
 _POOR_GAP = 0.05  # A family above it tries the dives for big-M models. Less makes more families pay for those trials.
@@ -228,6 +230,6 @@ def _figures(trials: Trials[Method], winner: Method, control: Method, rival: Met
     }
 
 
-def _has_hubs(graphs: GraphStore, instance: Instance) -> bool:
-    found = graphs.load(instance.content_hash)
-    return found is not None and bool(hubs_of(found[0].edges, found[0].integers).any())
+def _has_hubs(instance: Instance, limits: Limits) -> bool:
+    problem = Problem(read_model(instance.path, limits, instance.content_hash))
+    return bool(hubs_of(problem.rows.matrix, np.flatnonzero(problem.is_integer)).any())
