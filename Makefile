@@ -6,7 +6,7 @@ PROBLEMS ?= setcover cauctions facilities indset load_balancing nn_verification 
 # The tests start hundreds of processes, each of which would compile the package again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: setup test quick lint figures demo pretrained
+.PHONY: setup test quick lint figures demo demo-solves pretrained
 
 setup: .venv/.installed
 
@@ -31,13 +31,16 @@ lint: setup
 figures: setup
 	$(BIN)/python -m benchmarks --check
 
-# Trains on auctions, then compares single dives and whole solves in one report. HiGHS comes with the set-up.
-DEMO = experiment=demo problem=cauctions data_dir=$(DATA)
+DEMO = experiment=demo problem=lot_sizing data_dir=$(DATA)
 
+# Trains a network from nothing, and compares its dives with the control's and SCIP's.
 demo: setup
 	$(BIN)/python train.py $(DEMO) hydra.run.dir=outputs/demo/train
-	$(BIN)/python evaluate.py -m $(DEMO) harness=dive,solve 'harness.arms=[default,highs,settings,l2dive,control]' \
-		diver=outputs/demo/train hydra.sweep.dir=outputs/demo/evaluate
+	$(BIN)/python evaluate.py $(DEMO) diver=outputs/demo/train hydra.run.dir=outputs/demo/dives
+
+# After `make demo`, this compares whole solves with that diver.
+demo-solves: setup
+	$(BIN)/python evaluate.py $(DEMO) harness=solve diver=outputs/demo/train hydra.run.dir=outputs/demo/solves
 
 # Rebuilds the shipped divers; `make pretrained PROBLEMS=indset` rebuilds one.
 pretrained: $(PROBLEMS:%=pretrained-%)

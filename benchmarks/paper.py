@@ -8,8 +8,10 @@ import pandas as pd
 
 from benchmarks.facility_optima.store import prove_optima
 from benchmarks.label_pack import LABELS, unpack
-from benchmarks.work import Work
+from benchmarks.work import Row, Work
 from l2dive.config.compose import load_config
+from l2dive.diving.diver import Diver
+from l2dive.evaluation.results import penalised_gaps
 from l2dive.workspace import Workspace
 
 DIVERS = Path(__file__).parent / "divers"
@@ -69,6 +71,19 @@ def prepared(name: str, work: Work, *, training: bool = False, **problem: Any) -
 def paper_diver(part: str) -> Path:
     """`part` is one of the table `paper_training`."""
     return DIVERS / f"{part}-paper.safetensors"
+
+
+def with_better_reading(trained: Path, work: Work, keys: Row) -> Diver:
+    """The gap on validation instances chooses between the two readings of the paper's rule."""
+    harness = {"split": "valid", "baselines": False, "extra": {rule: {"rule": rule} for rule in READINGS}}
+    reading = better_reading(pd.DataFrame(work.evaluate("readings", diver=trained, harness=harness, **keys)))
+    diver = Diver.load(trained)
+    return replace(diver, settings=diver.settings.updated(rule=reading))
+
+
+def better_reading(dives: pd.DataFrame) -> str:
+    gaps = penalised_gaps(dives)
+    return min(READINGS, key=lambda reading: gaps[f"l2dive-{reading}"])
 
 
 def gap_cell(summary: "pd.Series[Any]") -> str:

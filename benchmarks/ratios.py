@@ -1,6 +1,5 @@
 """Whole solves as ratios to default SCIP's solves of the same instances."""
 
-import numpy as np
 import pandas as pd
 
 from l2dive.evaluation.results import FINISHED, lacks_optimum
@@ -8,11 +7,9 @@ from l2dive.evaluation.results import FINISHED, lacks_optimum
 TITLES = {
     "default": "default SCIP",
     "highs": "HiGHS",
-    "warm-start": "warm start",
     "settings": "learned settings alone",
     "control": "L2Dive without the network",
     "l2dive": "**L2Dive**",
-    "history": "**L2Dive with a history**",
 }
 
 
@@ -31,11 +28,6 @@ def ratio(runs: pd.DataFrame, method: str, measure: str = "seconds") -> float:
     return float(means.ours / means.default) if means.default else float("nan")
 
 
-def geometric_mean(results: pd.DataFrame, method: str, measure: str = "seconds") -> float:
-    """Of the parts' ratios."""
-    return float(np.exp(np.log([ratio(runs, method, measure) for _, runs in results.groupby("part")]).mean()))
-
-
 def unfinished(runs: pd.DataFrame, method: str) -> str:
     """For the end of a cell. It counts failed runs too."""
     count = (~runs[runs.method == method].status.isin(FINISHED)).sum()
@@ -52,9 +44,7 @@ def time_cells(runs: pd.DataFrame) -> dict[str, str]:
 
 
 def other_cells(runs: pd.DataFrame, method: str) -> dict[str, str]:
-    gaps = paired(runs, method, "final_gap").mean()
     return {
         "L2Dive's primal integral": f"{ratio(runs, method, 'primal_integral'):.2f}",
         "L2Dive's primal-dual integral": f"{ratio(runs, method, 'primal_dual_integral'):.2f}",
-        "L2Dive's final gap (default SCIP's)": f"{gaps.ours:.1%} ({gaps.default:.1%})",
     }

@@ -35,14 +35,16 @@ class Work:
 
     def train(self, name: str, **keys: Any) -> Path:
         """The run folder of `l2dive.train`."""
-        return self._job(l2dive.train, name, keys)
+        return self.job(l2dive.train, name, **keys)
 
     def evaluate(self, name: str = "evaluate", **keys: Any) -> list[Row]:
         """The rows of `l2dive.evaluate`."""
-        rows: list[Row] = pd.read_csv(self._job(l2dive.evaluate, name, keys) / "results.csv").to_dict("records")
+        rows: list[Row] = pd.read_csv(self.job(l2dive.evaluate, name, **keys) / "results.csv").to_dict("records")
         return rows
 
-    def _job(self, job: Callable[..., object], name: str, keys: dict[str, Any]) -> Path:
+    def job(self, job: Callable[..., object], name: str, /, **keys: Any) -> Path:
+        """Its run folder."""
+
         def run() -> None:
             job(output_dir=self.folder / name, **{"data_dir": self.data_dir, "logger": "none", **keys})
 

@@ -3,15 +3,15 @@
 import pandas as pd
 import pytest
 
-from benchmarks.paper import SUBJECTS, paper_diver
+from benchmarks.paper import SUBJECTS, TEST_SEED, better_reading, paper_diver
 from benchmarks.table import Table
 from benchmarks.tables import paper_dives
-from benchmarks.tables.paper_training import better_reading
 from benchmarks.work import Work
 
 
 def test_the_kept_diver_gives_the_recorded_dives(tmp_path):
     keys = {"collect": {"test_time_limit": 0.01}, "harness": {"baselines": False}, "parallel": {"workers": 1}}
+    keys["seed"] = TEST_SEED
     problem = SUBJECTS["cauctions"].problem | {"test": 2}
     now = Work(tmp_path, tmp_path, tmp_path).evaluate(problem=problem, diver=paper_diver("cauctions"), **keys)
     recorded = (
@@ -21,13 +21,15 @@ def test_the_kept_diver_gives_the_recorded_dives(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("gaps", "expected"), [([0.02, 0.03], True), ([0.03, 0.04], True), ([0.04, 0.05], False), ([0, 0, None], False)]
+    ("gaps", "of_scip", "expected"),
+    [([0.03, 0.04], 0.1, True), ([0.02, 0.03], 0.02, False), ([0.04, 0.05], 0.1, False), ([0, 0, None], 0.9, False)],
 )
-def test_a_gap_reproduces_within_two_standard_errors_and_without_a_miss(gaps, expected):
+def test_a_gap_reproduces_within_two_standard_errors_without_a_miss_and_ahead_of_scip(gaps, of_scip, expected):
     status = ["no_solution" if gap is None else "solution" for gap in gaps]
     common = {"method": "l2dive-paper", "seed": 0, "dives": 1, "seconds": 1}
     runs = pd.DataFrame({"instance": range(len(gaps)), "relative_gap": gaps, "status": status, **common})
-    assert paper_dives.reproduces(runs, "setcover") is expected
+    rival = runs.assign(method="farkas/scip-loop", relative_gap=of_scip, status="solution")
+    assert paper_dives.reproduces(pd.concat([runs, rival], ignore_index=True), "setcover") is expected
 
 
 @pytest.mark.parametrize(("gaps", "rule"), [([0.1, 0.2], "dual"), ([None, 0.2], "dual-fractional")])

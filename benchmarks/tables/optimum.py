@@ -9,14 +9,13 @@ from benchmarks.shared import side_by_side
 from benchmarks.work import Row, Work
 
 PARTS = {"auctions": "cauctions", "set_cover": "setcover", "independent_set": "indset", "facilities": "facilities"}
-COST = "10 core minutes for each class, and 20 for facilities"
+COST = "3 to 7 core minutes for each class"
 TIME_LIMIT = 120
 
 
 def run(part: str, work: Work) -> Iterator[Row]:
-    # Facilities take five times as long, and their diver does not use its network.
-    instances, control = (10, []) if part == "facilities" else (20, ["control"])
-    arms = ["default", "highs", "settings", "l2dive", *control]
+    instances = 4 if part == "facilities" else 10  # Facilities take five times as long.
+    arms = ["default", "highs", "settings", "l2dive", "control"]
     yield from work.evaluate(
         problem={"name": PARTS[part], "test": instances},
         collect={"test_time_limit": 0.01},  # The arms themselves find the reference.

@@ -1,16 +1,14 @@
 """Trains the paper's method for its 100 epochs, and writes the divers that `paper_dives` uses."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
 
-from benchmarks.paper import READINGS, SUBJECTS, paper_diver, prepared
+from benchmarks.paper import SUBJECTS, paper_diver, prepared, with_better_reading
 from benchmarks.shared import markdown
 from benchmarks.work import Row, Work
 from l2dive.diving.diver import Diver
-from l2dive.evaluation.results import penalised_gaps
 from l2dive.workspace import Workspace
 
 PARTS = (*SUBJECTS, *(f"{name}_plain" for name in SUBJECTS))
@@ -34,19 +32,6 @@ def run(part: str, work: Work) -> Iterator[Row]:
     diver.save(paper_diver(part))
     proven = _proven_labels(subject.workspace(work.data_dir))
     yield {"rate": subject.rate, "proven": proven, "reading": diver.settings.rule, **_training_figures(trained)}
-
-
-def with_better_reading(trained: Path, work: Work, keys: Row) -> Diver:
-    """The gap on validation instances chooses between the two readings of the paper's rule."""
-    harness = {"split": "valid", "baselines": False, "extra": {rule: {"rule": rule} for rule in READINGS}}
-    reading = better_reading(pd.DataFrame(work.evaluate("readings", diver=trained, harness=harness, **keys)))
-    diver = Diver.load(trained)
-    return replace(diver, settings=diver.settings.updated(rule=reading))
-
-
-def better_reading(dives: pd.DataFrame) -> str:
-    gaps = penalised_gaps(dives)
-    return min(READINGS, key=lambda reading: gaps[f"l2dive-{reading}"])
 
 
 def _proven_labels(workspace: Workspace) -> int:

@@ -1,5 +1,5 @@
 # @package _global_
-# What `make demo` runs, on auctions of the paper's size. Larger counts give surer figures, and take over five minutes.
+# Larger counts give surer figures, and take over five minutes.
 problem: {valid: 8, test: 10}
 collect: {emphasis: lean_reliable}
 selection: {monitor_every: 0}

@@ -231,5 +231,6 @@ def _figures(trials: Trials[Method], winner: Method, control: Method, rival: Met
 
 
 def _has_hubs(instance: Instance, limits: Limits) -> bool:
-    problem = Problem(read_model(instance.path, limits, instance.content_hash))
+    model = read_model(instance.path, limits, instance.content_hash)
+    problem = Problem(model)
     return bool(hubs_of(problem.rows.matrix, np.flatnonzero(problem.is_integer)).any())
