@@ -125,7 +125,7 @@ class Solve:
         if self._stands_back:
             return
         model = self.model
-        if self._plan.deadline < math.inf and self.clock.now > self._plan.deadline:
+        if self._plan.deadline < math.inf and self.clock.now >= self._plan.deadline:
             self._plan = replace(self._plan, changes=self._plan.fallback, deadline=math.inf)
             self._hold_settings()
         is_opening = self._scheduler is None

@@ -13,6 +13,7 @@ import l2dive
 from l2dive.history.history import race_for, races_to_json, read_races, with_outcome
 from l2dive.history.racing.changes import PLAIN_SCIP
 from l2dive.history.racing.plan import FamilyShape
+from l2dive.history.racing.race import Race
 from tests.history.racing.support import outcome_of, run_days
 from tests.history.support import filled, knapsack, load, replayed, solved
 from tests.history.test_folder import files_of, save_own
@@ -58,6 +59,23 @@ def test_settings_version_1_go_on_with_their_trial(history):
     assert (first.seconds, first.work, first.statistics.work["cuts"]) == pytest.approx((10.384, 10.384, 6.231), 1e-3)
     assert race.log_ratios(("no-cuts",), ())
     assert not race.log_ratios(race.trial.changes, race.champion)  # Work is not compared with times.
+
+
+def test_settings_version_2_go_on_with_their_work(history):
+    shutil.copy(FIXTURES / "settings2" / "settings.json", file_of(history))
+    (race,) = read_races(file_of(history))
+    assert (race.solves, race.champion, race.outcomes[-1].is_timed) == (8, ("no-cuts",), False)
+    assert race.outcomes[-1].work > race.outcomes[-1].statistics.work["heuristics/l2dive"] > 0
+    assert day(history, knapsack(1)) == NO_CUTS
+
+
+def test_after_a_retreat_a_solve_reads_no_memory_and_is_plain_scips(history, monkeypatch):
+    plain, model = knapsack(1), knapsack(1)
+    plain.optimize()
+    with_race(history, Race(FamilyShape.of(model), PLAIN_SCIP))
+    monkeypatch.setattr(l2dive.History, "_memory_for", None)
+    assert day(history, model) == {}
+    assert (model.getNTotalNodes(), model.getNLPIterations()) == (plain.getNTotalNodes(), plain.getNLPIterations())
 
 
 def test_one_solve_gets_the_trial_until_its_family_is_recorded_again(history):
