@@ -57,8 +57,8 @@ class Application:
     def tuned_settings(self, work: Work) -> Path:
         path = DIVERS / f"{self.name}-tuned.set"
         if not path.exists():
-            keys = {"tune": {"budget": 12, "instances": 2}, "harness": {"measure": self.measure}, **self.keys}
-            folder = work.job(l2dive.tune, "tune", time_limit=self.time_limit, **keys)
+            keys = {"tune": {"budget": 12, "instances": 2}, "harness": {"name": "solve", "measure": self.measure}}
+            folder = work.job(l2dive.tune, "tune", problem=self.keys["problem"], time_limit=self.time_limit, **keys)
             shutil.copyfile(folder / "tuned.set", path)
         return path
 
