@@ -13,7 +13,6 @@ from l2dive.config.compose import load_config
 from l2dive.diving.diver import Diver
 from l2dive.workspace import Workspace
 
-_DIVER = "diver.safetensors"
 _RATES = (1e-2, 1e-3, 1e-4)
 
 
@@ -40,7 +39,8 @@ class Application:
         if not (self.is_shipped or path.exists()):
             self._unpack_labels(work)
             quick = {"selection": {"dive_seconds": 1, "monitor_every": 0}, "calibration": {"instances": 4}}
-            shutil.copyfile(work.train("train", time_limit=self.time_limit, **quick, **self.keys) / _DIVER, path)
+            trained = work.train("train", time_limit=self.time_limit, memory={"keep": False}, **quick, **self.keys)
+            shutil.copyfile(trained / "diver.safetensors", path)
         return Diver.load(self.name if self.is_shipped else path)
 
     def paper_diver(self, work: Work) -> Diver:

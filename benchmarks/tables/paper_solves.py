@@ -8,7 +8,7 @@ from benchmarks.applications import APPLICATIONS
 from benchmarks.shared import side_by_side
 from benchmarks.work import Row, Work
 from l2dive.config.compose import load_config
-from l2dive.evaluation.experiment import runner_of, solve_arms
+from l2dive.evaluation.experiment import held_out_instances, runner_of, solve_arms
 from l2dive.evaluation.results import FINISHED, INTERNAL_COLUMNS, results_table
 from l2dive.evaluation.solve_harness import Arm
 from l2dive.workspace import Workspace
@@ -36,13 +36,15 @@ def run(part: str, work: Work) -> Iterator[Row]:
     application = APPLICATIONS[part]
     harness = {"name": "solve", "seeds": 1, "tuned": application.tuned_settings(work)}
     keys = {"problem": application.keys["problem"], "harness": harness, "time_limit": application.time_limit}
-    config = load_config("evaluate", data_dir=work.data_dir, **keys)
+    config = load_config("evaluate", data_dir=work.data_dir, collect={"test_time_limit": 0.01}, **keys)
     arms = solve_arms(config.harness, application.our_diver(work), None)
     arms.append(Arm("paper", diver=application.paper_diver(work)))
     workspace = Workspace.of(config)
     with workspace.open_pool() as pool:
-        rows = runner_of(config, workspace, pool, work.journal).run(arms, workspace.instances(pool, "test").of["test"])
-    yield from results_table(rows, {}).drop(columns=INTERNAL_COLUMNS, errors="ignore").to_dict("records")
+        held_out = held_out_instances(config.harness, workspace, pool)  # The arms themselves find the references.
+        rows = runner_of(config, workspace, pool, work.journal).run(arms, held_out.instances)
+    results = results_table(rows, held_out.known)
+    yield from results.drop(columns=INTERNAL_COLUMNS, errors="ignore").to_dict("records")
 
 
 def ratios_to_default(runs: pd.DataFrame, name: str) -> "pd.Series[float]":

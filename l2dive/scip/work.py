@@ -17,6 +17,7 @@ from scipy import sparse
 from l2dive.kernels.library import bind
 from l2dive.scip.capi import address_of, functions
 from l2dive.scip.incumbents import seconds_left
+from l2dive.scip.original import Problem
 
 _SIZE_OF_A_LINE = 10  # A row or a column costs about as much as this many nonzeros.
 
@@ -100,6 +101,10 @@ class _Counter(NamedTuple):
     owner: int
     price: Price
 
+    @property
+    def is_presolve(self) -> bool:
+        return self.key == "runs" or self.key.startswith("presolving/")
+
 
 def _counters_of(scip: int) -> list[_Counter]:
     counters = [_Counter(key, getattr(functions(), name), scip, price) for key, (name, price) in _STEPS.items()]
@@ -127,6 +132,8 @@ class WorkMeter:
         owners = [counter.owner for counter in self._counters]
         self._counts = np.zeros(len(owners), np.int32)
         self._count = bind("call_each", np.array(addresses, np.uintp), np.array(owners, np.uintp), self._counts)
+        self.original_size = 0
+        """The first presolve works on the user's model, which can be far larger than what it leaves."""
         self.reset()
 
     def reset(self) -> None:
@@ -153,7 +160,9 @@ class WorkMeter:
         if (run := c.SCIPgetNRuns(scip)) != self._run:  # A restart makes the problem smaller.
             self._run = run
             size = c.SCIPgetNNZs(scip) + _SIZE_OF_A_LINE * (c.SCIPgetNVars(scip) + c.SCIPgetNConss(scip))
-            self._prices = self._efforts * np.array([counter.price.at(size) for counter in self._counters])
+            to_presolve = max(size, self.original_size) if run == 1 else size
+            prices = [own.price.at(to_presolve if own.is_presolve else size) for own in self._counters]
+            self._prices = self._efforts * np.array(prices)
         self._count()
         self._work += np.maximum(self._counts - self._priced, 0) * self._prices
         self._priced[:] = self._counts
@@ -185,10 +194,11 @@ class WorkClock:
     def charge(self, seconds: float) -> None:
         self._charged += seconds
 
-    def charge_for_probing(self) -> None:
-        """After presolve. SCIP tells these steps only in its deterministic time, as a factor on the nonzeros."""
+    def charge_for_presolve(self) -> None:
+        """After it. SCIP tells the steps of probing only in its deterministic time, as a factor on the nonzeros."""
         c, scip = functions(), address_of(self._model())
         if c.SCIPgetNRuns(scip) == 1:
+            self.meter.original_size = size_of(Problem(self._model()).rows.matrix)
             steps = 1e9 * c.SCIPgetDeterministicTime(scip) / max(c.SCIPgetNNZs(scip), 1)
             others = _OTHER_STEPS_PER_LINE * (c.SCIPgetNOrigVars(scip) + c.SCIPgetNOrigConss(scip))
             self.of_probing = max(steps - others, 0) * _PROBING_STEP.at(0)

@@ -115,7 +115,7 @@ class Solve:
         """After presolve, and again after each restart."""
         if self._stands_back:
             return
-        self.clock.charge_for_probing()
+        self.clock.charge_for_presolve()
         self._switch_on()
         self._dive_timing.begin_run()
         if self._scheduler:
