@@ -74,7 +74,7 @@ APPLICATIONS = {
         "load_balancing",
         {"train": 40, "valid": 4, "test": 10, "params": _FIFTH},
         {"time_limit": 4},
-        time_limit=8,
+        time_limit=6,
         measure="primal_dual_integral",
         is_shipped=True,
     ),

@@ -29,7 +29,7 @@ class Subject:
     """Of the paper's three learning rates, the one with the lowest validation loss within 20 epochs."""
 
     def keys(self) -> dict[str, Any]:
-        collect = {"test_time_limit": 120, "optima_time_limit": 0.2, **self.collect}
+        collect = {"test_time_limit": 2, "optima_time_limit": 0.2, **self.collect}
         return {"problem": self.problem, "collect": collect}
 
     def workspace(self, data_dir: Path, seed: int = 0) -> Workspace:
@@ -45,7 +45,7 @@ SUBJECTS = {
     "cauctions": Subject(
         "auctions",
         {"name": "cauctions", "params": {"variant": "gasse"}, **_COUNTS},
-        {"time_limit": 4, "searches": True, **_QUICK_PROOFS},
+        {"time_limit": 4, "test_time_limit": 4, "searches": True, **_QUICK_PROOFS},
     ),
     "facilities": Subject(
         "facilities",

@@ -14,7 +14,7 @@ TIME_LIMIT = 120
 
 
 def run(part: str, work: Work) -> Iterator[Row]:
-    instances = 4 if part == "facilities" else 10  # Facilities take five times as long.
+    instances = 3 if part == "facilities" else 8  # Facilities take five times as long.
     arms = ["default", "highs", "settings", "l2dive", "control"]
     yield from work.evaluate(
         problem={"name": PARTS[part], "test": instances},
