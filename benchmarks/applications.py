@@ -14,6 +14,7 @@ from l2dive.diving.diver import Diver
 from l2dive.workspace import Workspace
 
 _RATES = (1e-2, 1e-3, 1e-4)
+_QUICK = {"data": {"states": 4}, "selection": {"dive_seconds": 2, "monitor_every": 0}, "calibration": {"instances": 5}}
 
 
 @dataclass(frozen=True)
@@ -38,8 +39,7 @@ class Application:
         path = DIVERS / f"{self.name}.safetensors"
         if not (self.is_shipped or path.exists()):
             self._unpack_labels(work)
-            quick = {"selection": {"dive_seconds": 1, "monitor_every": 0}, "calibration": {"instances": 4}}
-            trained = work.train("train", time_limit=self.time_limit, memory={"keep": False}, **quick, **self.keys)
+            trained = work.train("train", time_limit=self.time_limit, memory={"keep": False}, **_QUICK, **self.keys)
             shutil.copyfile(trained / "diver.safetensors", path)
         return Diver.load(self.name if self.is_shipped else path)
 
@@ -81,8 +81,8 @@ APPLICATIONS = {
     "mnist_verification": Application(
         "mnist_verification",
         {"train": 30, "valid": 5, "test": 8},
-        {"time_limit": 6, "emphasis": "lean_reliable", "settings": _QUICK_PRESOLVE},
-        time_limit=20,
+        {"time_limit": 15, "emphasis": "lean_reliable", "settings": _QUICK_PRESOLVE},
+        time_limit=40,
         measure="seconds",
     ),
 }

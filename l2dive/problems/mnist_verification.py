@@ -1,7 +1,7 @@
 """Robustness verification of the small convolutional network of Gowal et al. 2018 on MNIST.
 
-A stand-in for the set of Nair et al. 2020, which verifies that architecture at the radius of `medium`. Our weights,
-from benchmarks/mnist_classifier.py, leave more ReLUs open, so it is `small` that has about as many binaries.
+A stand-in for the set of Nair et al. 2020, which verifies that architecture at the radius of `small`. Our weights,
+from benchmarks/mnist_classifier.py, leave more ReLUs open than theirs.
 """
 
 from typing import ClassVar
@@ -59,9 +59,9 @@ class MnistVerification(Generated):
     build = staticmethod(mnist_verification)
     sizes: ClassVar = {
         "tiny": {"radius": 0.02, "formulation": "nair"},
-        "small": {"radius": 0.05, "formulation": "nair"},
-        "medium": {"radius": 0.1, "formulation": "nair"},
-        "large": {"radius": 0.15, "formulation": "nair"},
+        "small": {"radius": 0.1, "formulation": "nair"},
+        "medium": {"radius": 0.15, "formulation": "nair"},
+        "large": {"radius": 0.2, "formulation": "nair"},
     }
     added_parameters: ClassVar = {"formulation": "compact"}
     takes_split = True
