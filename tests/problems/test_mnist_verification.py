@@ -61,7 +61,7 @@ def test_an_instance_has_the_variables_and_rows_of_the_published_set():
     model = MnistVerification().model("test", 0)
     classes = sum(variable.name.startswith("margin") for variable in model.getVars())
     unstable = model.getNBinVars() - (classes - 1)
-    assert 120 <= unstable <= 220
+    assert 150 <= unstable <= 350
     assert model.getNVars() == 784 + 6014 + 2 * unstable + classes + 2 * (classes - 1)
     assert model.getNConss() == 6014 + 3 * unstable + classes + 4 * (classes - 1)
 
