@@ -25,6 +25,7 @@ COST = "1 to 8 core minutes for each family"
 _GROUPS = {"all": PARTS[:-1], "small": tuple(FAMILIES), "series": tuple(SERIES)}
 _DAYS = 16
 _SEED = 1  # The small families of seed 0 shaped the race.
+_FIRST_OF_A_SERIES = 18  # The last sixteen shaped a rule of the race.
 _FIRST_LOT_SIZING = 20  # The first twenty shaped a rule of the time budget.
 
 
@@ -44,7 +45,9 @@ def _paths(part: str, work: Work) -> list[Path]:
         for day, path in enumerate(paths):
             path.write_text(text_of(FAMILIES[part](day, _SEED), "lp"))
         return paths
-    return sorted(public_data(f"families/{part}" if part in SERIES else part).glob("*.mps*"))[-_DAYS:]
+    if part in SERIES:
+        return sorted(public_data(f"families/{part}").glob("*.mps*"))[_FIRST_OF_A_SERIES:][:_DAYS]
+    return sorted(public_data(part).glob("*.mps*"))[-_DAYS:]
 
 
 def table(results: pd.DataFrame) -> str:

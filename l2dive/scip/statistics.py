@@ -12,7 +12,8 @@ from l2dive.scip.work import WorkClock, getter, plug_in
 
 SEARCHES = "heuristics/l2dive"
 BEST_BY_SEARCHES = "best solution by the searches"
-FIRST_BOUND_SUFFICED = "first bound sufficed"
+WITHIN_THE_GAP_LIMIT = "within the gap limit"
+"""The share of the distance from the first bound to the best solution that the gap limit lets stand."""
 _YIELDS = {
     "heuristics": ("NBestSolsFound",),
     "separating": ("NCutsApplied",),
@@ -61,13 +62,13 @@ class Statistics:
             "strong branching": steps["strong branchings"] + steps["strong branching iterations"],
         }
         finder = c.SCIPsolGetHeur(c.SCIPgetBestSol(scip)) if model.getNSols() else None
-        way = _way_of_the_bound(model)
+        way = _way_of_the_bound(model, model.getParam("limits/gap"))
         others = {
             "cuts": _share_of_cuts(model, way),
             "restarts": max(model.getNRuns() - 1, 0),
             "nodes": model.getNTotalNodes(),
             BEST_BY_SEARCHES: int(finder == plug_in(scip, SEARCHES)),
-            FIRST_BOUND_SUFFICED: int(way is not None and way <= 0),
+            WITHIN_THE_GAP_LIMIT: _share_within_the_limit(way, _way_of_the_bound(model, 0.0)),
         }
         return cls(_rounded(work), _rounded(yields | others))
 
@@ -81,13 +82,19 @@ def _rounded(numbers: Mapping[str, float]) -> dict[str, float]:
     return {key: round(value, 4) for key, value in numbers.items()}
 
 
-def _way_of_the_bound(model: Model) -> float | None:
+def _way_of_the_bound(model: Model, gap_limit: float) -> float | None:
     """From the first LP's bound to one that would end the solve. None if that is unknown."""
     first = functions().SCIPgetFirstLPDualboundRoot(address_of(model))
     if not model.getNSols() or abs(first) >= INFINITY:
         return None
     best = model.getPrimalbound()
-    return float(abs(best - first) - model.getParam("limits/gap") * min(abs(best), abs(first)))
+    return float(abs(best - first) - gap_limit * min(abs(best), abs(first)))
+
+
+def _share_within_the_limit(way: float | None, whole_way: float | None) -> float:
+    if way is None or whole_way is None:
+        return 0.0
+    return 1 - way / whole_way if way > 0 else 1.0
 
 
 def _share_of_cuts(model: Model, way: float | None) -> float:

@@ -10,7 +10,7 @@ from pyscipopt import SCIP_STAGE, Model
 
 from l2dive.history.racing.changes import HEURISTICS, PLAIN_SCIP, PRESOLVERS, SEPARATORS, Changes
 from l2dive.history.racing.plan import Attempt
-from l2dive.scip.statistics import BEST_BY_SEARCHES, FIRST_BOUND_SUFFICED, SEARCHES, Statistics
+from l2dive.scip.statistics import BEST_BY_SEARCHES, SEARCHES, WITHIN_THE_GAP_LIMIT, Statistics
 
 _PLUG_INS = (
     *(f"heuristics/{name}" for name in HEURISTICS),
@@ -88,7 +88,7 @@ class Outcome:
     def share_of_the_bound(self) -> float:
         """How much of the solve was about raising the bound, as against finding solutions."""
         yields = self.statistics.yields
-        return 1 - yields.get(FIRST_BOUND_SUFFICED, 0) if self.is_finished else yields.get("cuts", 0)
+        return 1 - yields.get(WITHIN_THE_GAP_LIMIT, 0) if self.is_finished else yields.get("cuts", 0)
 
     @property
     def length(self) -> float:
@@ -230,15 +230,14 @@ def _about_searches(profile: _Profile) -> Iterator[Suggestion]:
     """Their work is known, and what they saved is not. It is likely to be much where a solution ended the solve."""
     share = profile.share(SEARCHES)
     ours = profile.yielded(SEARCHES)
-    unfinished = float(np.mean([not outcome.is_finished for outcome in profile.outcomes]))
     waits_for_the_bound = float(np.mean([outcome.share_of_the_bound for outcome in profile.outcomes]))
     in_vain = 1 - profile.yielded(BEST_BY_SEARCHES) * (1 - waits_for_the_bound / 2)
-    if len(profile.outcomes) >= _SOLVES_IN_VAIN:
+    if len(profile.outcomes) >= _SOLVES_IN_VAIN and in_vain >= 1 / 2:
         yield Suggestion(PLAIN_SCIP, share * in_vain, BOLD if ours else SURE)
-    if len(profile.outcomes) > 1 or waits_for_the_bound > 1 / 2:
+    if waits_for_the_bound > 1 / 2:
         yield Suggestion(("less-search",), 0.3 * share * (1 + waits_for_the_bound), LIKELY)
-    # Where the searches find most of the solutions, more of them may close more gap.
-    if profile.has_run(SEARCHES) and ours >= sum(profile.yielded(f"heuristics/{name}") for name in HEURISTICS):
-        yield Suggestion(("more-search",), 0.15 * unfinished * (1 - waits_for_the_bound), LIKELY)
+    elif profile.has_run(SEARCHES) and ours >= sum(profile.yielded(f"heuristics/{name}") for name in HEURISTICS):
+        # The solve waits for solutions, and the searches find most of them.
+        yield Suggestion(("more-search",), 0.15 * (1 - waits_for_the_bound), LIKELY)
     # Bold, so that it is tried alone. Among others it would win by their gains, whatever the network is worth.
     yield Suggestion(("no-network",), 0.3 * share, BOLD)

@@ -100,6 +100,15 @@ def test_a_real_solve_says_where_its_work_went_and_suggests_only_known_changes()
     assert {name for suggestion in suggestions([outcome]) for name in suggestion.changes} <= CHANGES.keys()
 
 
+@pytest.mark.parametrize(("gap_limit", "share"), [(0, 1), (0.5, 0)])
+def test_a_wide_gap_limit_leaves_the_bound_nothing_to_do(gap_limit, share):
+    model = knapsack(0)
+    model.setParam("limits/gap", gap_limit)
+    l2dive.attach(model, with_changes(), schedule={"searches": ["dive"]}, strict=True)
+    model.optimize()
+    assert Outcome.of(model, Attempt.of(model) or Attempt()).share_of_the_bound == share
+
+
 @pytest.mark.parametrize(
     ("limits", "status"),
     [({"limits/gap": 10}, "gaplimit"), ({"limits/time": 0}, "timelimit"), ({"limits/solutions": 1}, None)],

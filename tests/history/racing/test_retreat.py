@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from l2dive.history.racing.changes import PLAIN_SCIP
-from l2dive.history.racing.outcome import Outcome
+from l2dive.history.racing.outcome import Outcome, suggestions
 from l2dive.history.racing.race import Race
-from l2dive.scip.statistics import BEST_BY_SEARCHES, SEARCHES, Statistics
+from l2dive.scip.statistics import BEST_BY_SEARCHES, SEARCHES, WITHIN_THE_GAP_LIMIT, Statistics
 from tests.history.racing.support import FAMILY, TIME_LIMIT
 
 
@@ -35,6 +35,13 @@ def test_plain_scip_wins_where_the_searches_find_solutions_that_save_nothing():
 def test_plain_scip_is_tried_and_soon_dropped_where_the_searches_pay():
     for seed in range(10):
         assert 1 <= days(40, seed, left_for_scip=0.1).count(PLAIN_SCIP) <= 2
+
+
+@pytest.mark.parametrize(("within", "expected"), [(0.0, {"less-search", "no-search"}), (0.9, {"more-search"})])
+def test_the_searches_are_offered_more_time_only_where_the_gap_limit_leaves_the_bound_little_to_do(within, expected):
+    statistics = Statistics({SEARCHES: 4.0}, {SEARCHES: 9, BEST_BY_SEARCHES: 1, WITHIN_THE_GAP_LIMIT: within})
+    suggested = suggestions(3 * [Outcome((), 10.0, "gaplimit", 0.1, TIME_LIMIT, statistics)])
+    assert {name for suggestion in suggested for name in suggestion.changes if name.endswith("-search")} == expected
 
 
 @pytest.mark.parametrize(("gap", "integral", "ratio"), [(0.1, 8.0, 2), (0.4, 2.0, 2), (0.4, 0.0, 4)])
