@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import pandas as pd
 
 from benchmarks.applications import APPLICATIONS
+from benchmarks.paper import TEST_SEED
 from benchmarks.shared import side_by_side
 from benchmarks.work import Row, Work
 from l2dive.config.compose import load_config
@@ -36,7 +37,7 @@ def run(part: str, work: Work) -> Iterator[Row]:
     application = APPLICATIONS[part]
     harness = {"name": "solve", "seeds": 1, "tuned": application.tuned_settings(work)}
     keys = {"problem": application.keys["problem"], "harness": harness, "time_limit": application.time_limit}
-    config = load_config("evaluate", data_dir=work.data_dir, collect={"test_time_limit": 0.01}, **keys)
+    config = load_config("evaluate", seed=TEST_SEED, data_dir=work.data_dir, collect={"test_time_limit": 0.01}, **keys)
     arms = solve_arms(config.harness, application.our_diver(work), None)
     arms.append(Arm("paper", diver=application.paper_diver(work)))
     workspace = Workspace.of(config)

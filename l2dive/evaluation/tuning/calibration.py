@@ -128,6 +128,8 @@ def _may_gain(search: str, results: pd.DataFrame) -> bool:
 
 
 def _may_drop_network(diver: Diver) -> bool:
+    if diver.settings.rule == "bulk":  # It has nothing else to go by.
+        return False
     gaps = diver.record.get("validation", {})
     has_earned_it = gaps.get("gap_percent", math.inf) < _EARNS_ITS_PLACE * gaps.get("control_gap_percent", 0.0)
     return diver.schedule.use_network and not has_earned_it

@@ -126,7 +126,7 @@ def choose_settings(
         trials.run(in_bulk, "Choosing the dive in bulk")
     # `dual` gains little from further dives, so a lead that may be luck is not enough for it.
     winner = trials.winner(winner, duals, _CLEARLY)
-    if in_bulk and not _is_worth_the_wait(trials, winner, trials.best_of(in_bulk)):
+    if in_bulk and _prefers_bulk(trials, trials.best_of(in_bulk), winner, control):
         winner = trials.best_of(in_bulk)
 
     dives = dives_made(trials.results)
@@ -193,9 +193,14 @@ def _leader_wary_of_hubs(trials: Trials[Method], family: Sequence[Method], base:
     return trials.winner(trials.best_of(plain), [trials.best_of(family)], _CLEARLY)
 
 
-def _is_worth_the_wait(trials: Trials[Method], slow: Method, bulk: Method) -> bool:
-    """`bulk` needs a fraction of the LP solves, and the searches soon make up for a slightly worse first solution."""
-    return trials.beats(slow, bulk, _CLEARLY) and trials.mean(slow) < _SHARE_OF_BULKS_GAP * trials.mean(bulk)
+def _prefers_bulk(trials: Trials[Method], bulk: Method, slow: Method, control: Method) -> bool:
+    """`bulk` needs a fraction of the LP solves, and the searches soon make up for a slightly worse first solution.
+
+    It must be ahead of the control, as a few very poor dives make its errors so wide that nothing clearly beats it.
+    """
+    is_far_ahead = trials.mean(slow) < _SHARE_OF_BULKS_GAP * trials.mean(bulk)
+    is_worth_the_wait = is_far_ahead and trials.beats(slow, bulk, _CLEARLY)
+    return trials.mean(bulk) < trials.mean(control) and not is_worth_the_wait
 
 
 def _useful_dives(settings: DiveSettings, dives: pd.DataFrame, given: Overrides) -> int:
