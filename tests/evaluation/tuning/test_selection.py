@@ -71,8 +71,13 @@ def made_up_choice(gaps_of):
     ],
 )
 def test_a_slower_dive_replaces_bulk_only_if_it_surely_halves_the_gap(slow, rule):
-    choice = made_up_choice(lambda method: [30] * 4 if method.settings.rule == "bulk" else slow)
-    assert choice.diver.settings.rule == rule
+    gaps = {"bulk": [30] * 4, "unguided": [60] * 4, "dual": [60] * 4}
+    assert made_up_choice(lambda method: gaps.get(method.settings.rule, slow)).diver.settings.rule == rule
+
+
+def test_bulk_is_not_chosen_behind_the_control_however_its_gaps_spread():
+    choice = made_up_choice(lambda method: [6, 6, 6, 600] if method.settings.rule == "bulk" else [6] * 4)
+    assert choice.diver.settings.rule == "guided"
 
 
 @pytest.mark.parametrize(("dual", "rule"), [([1, 1, 1.5, 1], "dual"), ([3, 2, 0, 0], "guided")])
