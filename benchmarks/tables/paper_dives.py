@@ -27,7 +27,7 @@ _TITLES = {
 
 
 def run(part: str, work: Work) -> Iterator[Row]:
-    keys = prepared(part, work) | {"dives": 1, "max_depth": 100}
+    keys: Row = prepared(part, work) | {"dives": 1, "max_depth": 100}
     # A dive takes seconds on facilities, so only the baseline that was best on validation instances runs there.
     baselines = ["pseudocost"] if part == "facilities" else list(PAPER_DIVERS)
     yield from work.evaluate(harness={"baselines": baselines}, **keys)

@@ -1,7 +1,7 @@
 """Training graphs per second on one thread, beside a plain PyG network, with and without the idle variables."""
 
 import functools
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 import pandas as pd
@@ -11,6 +11,7 @@ from torch_geometric.data import Batch
 from torch_geometric.nn import MessagePassing
 
 from benchmarks.shared import instance, markdown, seconds
+from benchmarks.table import BenchmarkError
 from benchmarks.work import Row, Work
 from l2dive.data.graph.architecture import DEFAULT_ARCHITECTURE
 from l2dive.data.graph.bipartite import Graph
@@ -31,7 +32,7 @@ _GRAPHS = {
 }
 
 
-class PlainConv(MessagePassing):
+class PlainConv(MessagePassing):  # type: ignore[misc]
     """After Gasse et al. 2019, with a tensor that has a row for each edge."""
 
     def __init__(self) -> None:
@@ -42,10 +43,12 @@ class PlainConv(MessagePassing):
 
     def forward(self, sources: Tensor, targets: Tensor, edge_index: Tensor, coefficient: Tensor) -> Tensor:
         summed = self.propagate(edge_index, x=(sources, targets), coefficient=coefficient)
-        return self.combine(torch.cat([targets, self.norm(summed)], dim=1))
+        combined: Tensor = self.combine(torch.cat([targets, self.norm(summed)], dim=1))
+        return combined
 
     def message(self, x_j: Tensor, x_i: Tensor, coefficient: Tensor) -> Tensor:
-        return self.of_edge(torch.cat([x_j, x_i, coefficient[:, None]], dim=1))
+        message: Tensor = self.of_edge(torch.cat([x_j, x_i, coefficient[:, None]], dim=1))
+        return message
 
 
 def plain_gcnn() -> nn.Module:
@@ -55,7 +58,11 @@ def plain_gcnn() -> nn.Module:
     return network
 
 
-_NETWORKS = {"our default": ResidualGNN, "the paper's": PaperGNN, "the paper's in plain PyG": plain_gcnn}
+_NETWORKS: dict[str, Callable[[], nn.Module]] = {
+    "our default": ResidualGNN,
+    "the paper's": PaperGNN,
+    "the paper's in plain PyG": plain_gcnn,
+}
 
 
 def step(module: DiverModule, optimizer: torch.optim.Optimizer, samples: list[BipartiteSample]) -> None:
@@ -79,7 +86,9 @@ def samples_of(problem: str, max_idle: int | None, module: DiverModule) -> list[
 
 @functools.cache
 def _graph(problem: str, index: int) -> Graph:
-    return at_root(instance(problem, index), root_graph)[0]
+    if (root := at_root(instance(problem, index), root_graph)) is None:
+        raise BenchmarkError(f"{problem}: instance {index} has no fractional root LP")
+    return root[0]
 
 
 def run(part: str, work: Work) -> Iterator[Row]:

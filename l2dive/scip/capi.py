@@ -227,6 +227,10 @@ def address_of(model: pyscipopt.Model) -> int:
     return int(_capsule_pointer(model.to_ptr(False), b"scip"))
 
 
+def address_of_function(function: Any) -> int | None:
+    return ctypes.cast(function, c_void_p).value
+
+
 def pointers_at(address: int | None, count: int) -> NDArray[np.uintp]:
     """A copy of a C array of pointers."""
     if not address or not count:

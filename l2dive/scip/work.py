@@ -4,7 +4,6 @@ Steps such as simplex iterations are counted, and each has a price. The prices w
 of an AMD EPYC, so work is in that core's seconds. On most families it is within a factor of two of the time.
 """
 
-import ctypes
 import math
 import weakref
 from collections.abc import Callable
@@ -15,7 +14,7 @@ from pyscipopt import SCIP_STAGE, Model
 from scipy import sparse
 
 from l2dive.kernels.library import bind
-from l2dive.scip.capi import address_of, functions
+from l2dive.scip.capi import address_of, address_of_function, functions
 from l2dive.scip.incumbents import seconds_left
 from l2dive.scip.original import Problem
 
@@ -124,11 +123,11 @@ class WorkMeter:
 
     def __init__(self, model: Model, effort: float = 1.0) -> None:
         """`effort` is that of its plug-ins, against SCIP's default settings."""
-        self._model = weakref.ref(model)
+        self._model: Any = weakref.ref(model)
         self._scip = address_of(model)
         self._counters = _counters_of(self._scip)
         self._efforts = np.array([1.0 if counter.key in _STEPS else effort for counter in self._counters])
-        addresses = [ctypes.cast(counter.function, ctypes.c_void_p).value for counter in self._counters]
+        addresses = [address_of_function(counter.function) for counter in self._counters]
         owners = [counter.owner for counter in self._counters]
         self._counts = np.zeros(len(owners), np.int32)
         self._count = bind("call_each", np.array(addresses, np.uintp), np.array(owners, np.uintp), self._counts)
@@ -180,7 +179,7 @@ class WorkClock:
     """The work of one solve: SCIP's, and what L2Dive charges for its own steps."""
 
     def __init__(self, model: Model) -> None:
-        self._model = weakref.ref(model)
+        self._model: Any = weakref.ref(model)
         self.meter = WorkMeter(model)
         self._charged = 0.0
         self.of_searches = 0.0
