@@ -41,6 +41,8 @@ def dive(model: pyscipopt.Model, module: DiverModule) -> list[float]:
     LikeliestUp.objectives = []
     l2dive.attach(model, module.to_diver(), rule=f"{__name__}.LikeliestUp")
     model.optimize()
+    if not LikeliestUp.objectives:
+        raise SystemExit("The LP of this instance has a whole solution, so there is no dive. Give more --rows.")
     return LikeliestUp.objectives
 
 

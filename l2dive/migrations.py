@@ -62,7 +62,7 @@ def _diver_6_to_7(diver: Stored) -> None:
     _fill(diver, memory=None, scip_settings=None)
     for part in ("settings", "control"):
         _fill(diver[part], ask_again=0.0, costly_first=False, network_weight=1.0)
-    _fill(diver["architecture"], network=None, scales_inputs=False)
+    _fill(diver["architecture"], network=None, scales_inputs=False, max_idle=None)
     diver.pop("schedule_for_dives", None)
     _replace_later_dives_by_searches(diver["schedule"])
 
@@ -132,7 +132,7 @@ def _checkpoint_2_to_3(checkpoint: Stored) -> None:
     """The optimiser, the scheduler and the loss are named by their classes, and the module knows its rule."""
     old = checkpoint["hyper_parameters"]
     _fill(old, weight_decay=0.0, lr_schedule="constant")
-    _fill(old["architecture"], scales_inputs=False)
+    _fill(old["architecture"], scales_inputs=False, max_idle=None)
     is_linear = old["lr_schedule"] == "linear"
     checkpoint["hyper_parameters"] = {
         "architecture": old["architecture"],

@@ -17,7 +17,7 @@ def run_example(folder, *options):
 
 @pytest.mark.slow
 def test_the_example_by_hand_trains_and_plots_two_dives(tmp_path):
-    output = run_script(ROOT / "examples" / "by_hand.py", "--instances=2", "--epochs=1", "--rows=60", cwd=tmp_path)
+    output = run_script(ROOT / "examples" / "by_hand.py", "--instances=2", "--epochs=1", "--rows=80", cwd=tmp_path)
     steps = re.findall(r"trained network ends at [\d.]+ after (\d+) steps", output)
     assert len(steps) == 2 and "0" not in steps
     assert "test/loss" in output

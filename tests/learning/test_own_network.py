@@ -145,6 +145,7 @@ def test_an_edited_feature_meets_no_graph_from_before(own, tmp_path):
     before = stored_sum()
     own.write_text(own.read_text().replace("return lp.x**2", "return -(lp.x**2)"))
     assert stored_sum() == -before != 0
+    plain.ensure(instance)
     assert "own.Square" not in plain.load(instance.content_hash)[0].variables.names
 
 
