@@ -80,7 +80,7 @@ APPLICATIONS = {
     ),
     "mnist_verification": Application(
         "mnist_verification",
-        {"train": 30, "valid": 5, "test": 10},
+        {"train": 30, "valid": 5, "test": 30},
         {"time_limit": 15, "emphasis": "lean_reliable", "settings": _QUICK_PRESOLVE},
         time_limit=40,
         measure="seconds",

@@ -15,7 +15,7 @@ from l2dive.evaluation.solve_harness import Arm
 from l2dive.workspace import Workspace
 
 PARTS = tuple(APPLICATIONS)
-COST = "about 10 core minutes for each application, and as much again if its divers are missing"
+COST = "about 10 core minutes for load balancing and 20 for verification, and 15 more if their divers are missing"
 # Paulus and Krause 2023: the primal-dual integral on load balancing, and the seconds on verification.
 PUBLISHED: dict[str, dict[str, float]] = {
     "load_balancing": {"default": 4407, "no-diving": 4221, "tuned": 3067, "paper": 2863},
