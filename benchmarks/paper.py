@@ -16,7 +16,7 @@ from l2dive.workspace import Workspace
 
 DIVERS = Path(__file__).parent / "divers"
 READINGS = ("dual", "dual-fractional")
-TEST_SEED = 1  # The test instances of seed 0 had a part in choosing the belief features, and a rule of `train`.
+TEST_SEED = 1  # The test instances of seed 0 had a part in choosing the belief features and several rules.
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from benchmarks.paper import gap_cell
+from benchmarks.paper import TEST_SEED, gap_cell
 from benchmarks.ratios import ratio
 from benchmarks.shared import side_by_side
 from benchmarks.work import Row, Work
@@ -21,7 +21,7 @@ _DIVES = {"l2dive": "**with the network**", "control": "without it"}
 
 def run(part: str, work: Work) -> Iterator[Row]:
     # The arms themselves find the reference, and so they go first.
-    keys: Row = {"problem": {"name": part, "test": INSTANCES}, "collect": {"test_time_limit": 0.01}}
+    keys: Row = {"seed": TEST_SEED, "problem": {"name": part, "test": INSTANCES}, "collect": {"test_time_limit": 0.01}}
     harness = {"name": "solve", "arms": ["default", *_ARMS], "time_limit": TIME_LIMIT, "seeds": 1}
     solves = work.evaluate("solves", harness=harness, **keys)
     dives = work.evaluate("dives", dives=1, harness={"baselines": list(PAPER_DIVERS)}, **keys)

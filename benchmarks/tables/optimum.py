@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
+from benchmarks.paper import TEST_SEED
 from benchmarks.ratios import other_cells, ratio, time_cells
 from benchmarks.shared import side_by_side
 from benchmarks.work import Row, Work
@@ -17,6 +18,7 @@ def run(part: str, work: Work) -> Iterator[Row]:
     instances = 3 if part == "facilities" else 8  # Facilities take five times as long.
     arms = ["default", "highs", "settings", "l2dive", "control"]
     yield from work.evaluate(
+        seed=TEST_SEED,
         problem={"name": PARTS[part], "test": instances},
         collect={"test_time_limit": 0.01},  # The arms themselves find the reference.
         harness={"name": "solve", "arms": arms, "time_limit": TIME_LIMIT, "seeds": 1, "measure": "seconds"},
