@@ -243,7 +243,7 @@ def for_each(function: Any, objects: NDArray[np.uintp], scip: int | None = None)
     callers = {c_double: ("call_for_reals", np.float64), c_void_p: ("call_for_pointers", np.uintp)}
     caller, kind = callers.get(function.restype, ("call_for_ints", np.int32))
     results = np.empty(len(objects), kind)
-    bind(caller, ctypes.cast(function, c_void_p), scip, np.ascontiguousarray(objects), results)()
+    bind(caller, address_of_function(function), scip, np.ascontiguousarray(objects), results)()
     return results
 
 
