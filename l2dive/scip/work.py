@@ -1,7 +1,7 @@
 """Work, which takes the place of time in every decision, so that a solve repeats on a busy machine and an idle one.
 
 Steps such as simplex iterations are counted, and each has a price. The prices were fitted once to the time on one core
-of an AMD EPYC, so work is in that core's seconds. On most families it is within a factor of two of the time.
+of an AMD EPYC, so work is in that core's seconds. docs/results.md says how near it comes to the time.
 """
 
 import math
